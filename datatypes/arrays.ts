@@ -1,0 +1,90 @@
+/** The arrays that hold a message. A `Buffer` is a `Uint8Array`. */
+export type TypedArray =
+  | Int8Array
+  | Uint8Array
+  | Uint8ClampedArray
+  | Int16Array
+  | Uint16Array
+  | Int32Array
+  | Uint32Array
+  | Float32Array
+  | Float64Array
+  | BigInt64Array
+  | BigUint64Array;
+
+/**
+ * Which typed array a value is. Code that switches on the kind keeps one array class per branch,
+ * so it stays fast in a program that sends many kinds.
+ */
+export const enum ArrayKind {
+  None,
+  Int8,
+  Uint8,
+  Uint8Clamped,
+  Int16,
+  Uint16,
+  Int32,
+  Uint32,
+  Float32,
+  Float64,
+  BigInt64,
+  BigUint64,
+}
+
+const classNameOf = Object.getOwnPropertyDescriptor(
+  Object.getPrototypeOf(Int8Array.prototype),
+  Symbol.toStringTag,
+)!.get!;
+
+/** The kind of `value`, from any realm, or `None` when it is not a typed array. */
+export function kindOf(value: unknown): ArrayKind {
+  switch (classNameOf.call(value)) {
+    case "Float64Array":
+      return ArrayKind.Float64;
+    case "Uint8Array":
+      return ArrayKind.Uint8;
+    case "Int32Array":
+      return ArrayKind.Int32;
+    case "Float32Array":
+      return ArrayKind.Float32;
+    case "Uint32Array":
+      return ArrayKind.Uint32;
+    case "BigInt64Array":
+      return ArrayKind.BigInt64;
+    case "BigUint64Array":
+      return ArrayKind.BigUint64;
+    case "Int16Array":
+      return ArrayKind.Int16;
+    case "Uint16Array":
+      return ArrayKind.Uint16;
+    case "Int8Array":
+      return ArrayKind.Int8;
+    case "Uint8ClampedArray":
+      return ArrayKind.Uint8Clamped;
+    default:
+      return ArrayKind.None;
+  }
+}
+
+/** The bytes in `array` now: 0 once it is transferred. Each branch sees one class. */
+export function byteLengthOf(array: TypedArray, kind: ArrayKind): number {
+  switch (kind) {
+    case ArrayKind.Float64:
+      return array.length * 8;
+    case ArrayKind.Uint8:
+      return array.length;
+    case ArrayKind.Int32:
+      return array.length * 4;
+    case ArrayKind.Float32:
+      return array.length * 4;
+    case ArrayKind.Uint32:
+      return array.length * 4;
+    default:
+      return array.byteLength;
+  }
+}
+
+/** A byte view of part of `array`. It allocates, so keep it off the path of small messages. */
+export function bytesOf(array: TypedArray, start: number, bytes: number): Uint8Array {
+  return new Uint8Array(array.buffer, array.byteOffset + start, bytes);
+}

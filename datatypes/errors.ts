@@ -1,0 +1,91 @@
+/** The standard's error classes, in the order of their numbers. 0 is success. */
+export const ERROR_CLASSES = [
+  "MPI_SUCCESS",
+  "MPI_ERR_BUFFER",
+  "MPI_ERR_COUNT",
+  "MPI_ERR_TYPE",
+  "MPI_ERR_TAG",
+  "MPI_ERR_COMM",
+  "MPI_ERR_RANK",
+  "MPI_ERR_ROOT",
+  "MPI_ERR_GROUP",
+  "MPI_ERR_OP",
+  "MPI_ERR_TOPOLOGY",
+  "MPI_ERR_DIMS",
+  "MPI_ERR_ARG",
+  "MPI_ERR_UNKNOWN",
+  "MPI_ERR_TRUNCATE",
+  "MPI_ERR_OTHER",
+  "MPI_ERR_INTERN",
+  "MPI_ERR_IN_STATUS",
+  "MPI_ERR_PENDING",
+  "MPI_ERR_REQUEST",
+  "MPI_ERR_ACCESS",
+  "MPI_ERR_AMODE",
+  "MPI_ERR_BAD_FILE",
+  "MPI_ERR_CONVERSION",
+  "MPI_ERR_DUP_DATAREP",
+  "MPI_ERR_FILE_EXISTS",
+  "MPI_ERR_FILE_IN_USE",
+  "MPI_ERR_FILE",
+  "MPI_ERR_INFO",
+  "MPI_ERR_INFO_KEY",
+  "MPI_ERR_INFO_VALUE",
+  "MPI_ERR_INFO_NOKEY",
+  "MPI_ERR_IO",
+  "MPI_ERR_NAME",
+  "MPI_ERR_NO_MEM",
+  "MPI_ERR_NOT_SAME",
+  "MPI_ERR_NO_SPACE",
+  "MPI_ERR_NO_SUCH_FILE",
+  "MPI_ERR_PORT",
+  "MPI_ERR_QUOTA",
+  "MPI_ERR_READ_ONLY",
+  "MPI_ERR_SERVICE",
+  "MPI_ERR_SPAWN",
+  "MPI_ERR_UNSUPPORTED_DATAREP",
+  "MPI_ERR_UNSUPPORTED_OPERATION",
+  "MPI_ERR_WIN",
+  "MPI_ERR_BASE",
+  "MPI_ERR_LOCKTYPE",
+  "MPI_ERR_KEYVAL",
+  "MPI_ERR_RMA_CONFLICT",
+  "MPI_ERR_RMA_SYNC",
+  "MPI_ERR_SIZE",
+  "MPI_ERR_DISP",
+  "MPI_ERR_ASSERT",
+  "MPI_ERR_RMA_RANGE",
+  "MPI_ERR_RMA_ATTACH",
+  "MPI_ERR_RMA_SHARED",
+  "MPI_ERR_RMA_FLAVOR",
+  "MPI_ERR_EXITED",
+  "MPI_ERR_REVOKED",
+] as const;
+
+/** The name of an MPI error class. */
+export type ErrorClass = (typeof ERROR_CLASSES)[number];
+
+/** What every failing MPI call throws. */
+export class MpiError extends Error {
+  /** The MPI error class, such as `"MPI_ERR_TRUNCATE"`. */
+  readonly code: ErrorClass;
+
+  constructor(code: ErrorClass, message: string, options?: ErrorOptions) {
+    super(`${code}: ${message}`, options);
+    this.code = code;
+  }
+
+  override get name(): string {
+    return "MpiError";
+  }
+}
+
+/** A short rendering of a bad argument, for an error message. */
+export function quote(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value.slice(0, 60));
+  if (typeof value === "bigint") return `${value}n`;
+  if (typeof value === "function") return "a function";
+  if (typeof value !== "object" || value === null) return String(value);
+  const name = value.constructor?.name ?? "Object";
+  return `${/^[AEIO]/.test(name) ? "an" : "a"} ${name}`;
+}

@@ -1,0 +1,49 @@
+import js from "@eslint/js";
+import jsdoc from "eslint-plugin-jsdoc";
+import globals from "globals";
+import tseslint from "typescript-eslint";
+
+/** Top to bottom. A layer imports only from the layers after it. */
+const layers = ["launcher", "comm", "collectives", "actors", "datatypes", "native"];
+const source = ["index.ts", ...layers.map((layer) => `${layer}/**/*.ts`)];
+
+const layerRules = layers.map((layer, position) => ({
+  files: [`${layer}/**/*.ts`],
+  rules: {
+    "no-restricted-imports": [
+      "error",
+      {
+        patterns: [
+          ...layers.slice(0, position).map((above) => `^(\\.\\./)+${above}/`),
+          "^(\\.\\./)+(index\\.js|test/|examples/|bench/)",
+          "^actor-mpi$",
+        ].map((regex) => ({ regex, message: `Imports point down: ${layers.join(" > ")}.` })),
+      },
+    ],
+  },
+}));
+
+export default tseslint.config(
+  { ignores: ["dist", "out", "**/build", "test/fixtures"] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ["**/*.{ts,mts,cts}"], extends: [tseslint.configs.recommended] },
+  {
+    files: source,
+    plugins: { jsdoc },
+    rules: {
+      eqeqeq: "error",
+      "@typescript-eslint/explicit-module-boundary-types": "error",
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_" }],
+      "jsdoc/require-jsdoc": [
+        "error",
+        {
+          publicOnly: true,
+          enableFixer: false,
+          require: { FunctionDeclaration: true, ClassDeclaration: true },
+        },
+      ],
+    },
+  },
+  ...layerRules,
+);

@@ -1,0 +1,1 @@
+export { MpiError, type ErrorClass } from "./datatypes/errors.js";

@@ -1,0 +1,15 @@
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+
+function findRoot(): string {
+  let folder = dirname(import.meta.filename);
+  while (!existsSync(join(folder, "package.json")) && dirname(folder) !== folder) {
+    folder = dirname(folder);
+  }
+  return folder;
+}
+
+/** The path of a built file that ships in the package's `dist` folder. */
+export function distFile(name: string): string {
+  return join(findRoot(), "dist", name);
+}
