@@ -1,0 +1,106 @@
+// What is measured, and the targets. A case names a kernel that its contenders' programs implement.
+//
+//   contenders  who runs it; the first is the one that is judged
+//   against     the ratio is the first contender's median over the best of these
+//   limit, goal the ratio (with nothing to be against: the figure) that must be met, and the aim
+//   iterations  fixed for a kernel that does not report the time of one repetition
+//   rounds      a cap, for slow samples
+import * as setUps from "./set-ups.js";
+
+const KiB = 1024;
+const MiB = 1024 * KiB;
+const US = "actor-mpi";
+const C_PEERS = ["Open MPI", "MPICH"];
+
+function sizeName(bytes) {
+  if (bytes >= MiB) return `${bytes / MiB} MiB`;
+  return bytes >= KiB ? `${bytes / KiB} KiB` : `${bytes} B`;
+}
+
+/** A case that every contender of the set-up runs, judged against the faster C MPI. */
+function row(setUp, name, kernel, bytes, rest) {
+  const contenders = Object.keys(setUp.contenders);
+  return { setUp, name, kernel, bytes, unit: "seconds", contenders, against: C_PEERS, ...rest };
+}
+
+/** A case that only an MPI can run. */
+function mpiRow(setUp, name, kernel, bytes, rest) {
+  return row(setUp, name, kernel, bytes, { contenders: [US, ...C_PEERS, "mpi4py"], ...rest });
+}
+
+const pingPong = (setUp, bytes, rest) =>
+  row(setUp, `ping-pong ${sizeName(bytes)}`, "ping-pong", bytes, rest);
+
+const collective = (setUp, kernel, bytes, rest) =>
+  mpiRow(setUp, `${kernel} ${sizeName(bytes)}`, kernel, bytes, rest);
+
+const { twoThreads, eightThreads, startUp, service, progression } = setUps;
+
+export const cases = [
+  pingPong(twoThreads, 8, { limit: 1.5, goal: 1 }),
+  pingPong(twoThreads, KiB, { goal: 1 }),
+  pingPong(twoThreads, 64 * KiB, { limit: 0.7, goal: 0.5 }),
+  pingPong(twoThreads, 4 * MiB, { limit: 0.5, goal: 0.35 }),
+  mpiRow(twoThreads, "message rate, 64 x 8 B", "message-rate", 8, { goal: 1.25 }),
+  mpiRow(twoThreads, "barrier", "barrier", 0, { limit: 2, goal: 1 }),
+  collective(twoThreads, "allreduce", 8, { limit: 1.5, goal: 1 }),
+  collective(twoThreads, "allreduce", 4 * MiB, { limit: 0.8, goal: 0.6 }),
+  collective(twoThreads, "bcast", MiB, { goal: 0.5 }),
+  collective(twoThreads, "alltoall", 64 * KiB, { goal: 0.7 }),
+  mpiRow(twoThreads, "column of 1,024 doubles", "column", 8 * KiB, { limit: 1.2, goal: 0.8 }),
+  row(twoThreads, "small object", "object", 0, {
+    contenders: [US, "mpi4py", "postMessage"],
+    against: ["mpi4py"],
+    limit: 1,
+    goal: 0.6,
+  }),
+  row(twoThreads, "awaited ping-pong 8 B", "awaited", 8, {
+    contenders: [US, "postMessage"],
+    against: ["postMessage"],
+  }),
+  row(twoThreads, "CPU of a rank blocked for 2 s", "blocked", 0, {
+    contenders: [US, ...C_PEERS],
+    against: [],
+    unit: "percent",
+    iterations: 2,
+    rounds: 1,
+    limit: 2,
+  }),
+  row(twoThreads, "heap per small send and recv", "allocation", 8, {
+    contenders: [US],
+    against: [],
+    unit: "bytes",
+    iterations: 1000,
+  }),
+
+  collective(eightThreads, "allreduce", 8, { goal: 1, rounds: 7 }),
+  collective(eightThreads, "allreduce", 4 * MiB, { goal: 0.7, rounds: 7 }),
+
+  ...[
+    ["JavaScript, start to end", "empty.js", { limit: 3 }],
+    ["TypeScript, start to end", "empty.ts", { limit: 4.5, contenders: [US, "bare workers"] }],
+    [
+      "memory per rank",
+      "memory.js",
+      { unit: "bytes", against: [], limit: 25e6, contenders: [US, "bare workers"] },
+    ],
+  ].map(([name, kernel, rest]) =>
+    row(startUp, name, kernel, 0, { against: ["bare workers"], iterations: 1, rounds: 5, ...rest }),
+  ),
+
+  row(service, "empty call", "empty", 0, { against: ["piscina"], limit: 1.5 }),
+  row(service, "CG solve, 1,024 unknowns", "solve", 8 * KiB, { against: ["piscina"], limit: 0.2 }),
+  row(service, "CG solve, 16,384 unknowns", "solve", 128 * KiB, { against: ["piscina"] }),
+
+  pingPong(progression, 8, { against: ["without"] }),
+  row(progression, "wait for 64 MiB after computing", "overlap", 64 * MiB, {
+    against: ["without"],
+    iterations: 1,
+    rounds: 5,
+  }),
+];
+
+/** Every power of two, to show a cliff where the protocol changes. */
+export const sweep = [0, ...Array.from({ length: 27 }, (_, power) => 2 ** power)].map((bytes) =>
+  pingPong(twoThreads, bytes),
+);

@@ -1,0 +1,27 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+
+const run = ([command, ...args]) => promisify(execFile)(command, args, { timeout: 120_000 });
+
+/** A job that is started anew for each sample, to measure what starting costs. */
+export class FreshJob {
+  #commandFor;
+
+  /** `commandFor(kernel)` gives the command line. */
+  constructor(commandFor) {
+    this.#commandFor = commandFor;
+  }
+
+  /** The seconds from start to end, or the resident bytes that a rank adds to an empty process. */
+  async sample({ kernel, unit }) {
+    const command = this.#commandFor(kernel);
+    const start = performance.now();
+    const { stdout } = await run(command);
+    if (unit === "seconds") return (performance.now() - start) / 1000;
+    const { resident, ranks } = JSON.parse(stdout);
+    const empty = await run([process.execPath, "-p", "`${process.memoryUsage.rss()}`"]);
+    return (resident - Number(empty.stdout)) / ranks;
+  }
+
+  async close() {}
+}

@@ -1,0 +1,64 @@
+import { Missing } from "./set-ups.js";
+
+/** Finds how many iterations fill a sample. The runs that it takes also warm the kernel up. */
+async function calibrate(job, entry, sampleSeconds) {
+  if (entry.iterations) return entry.iterations;
+  let iterations = 1;
+  for (let fullSamples = 0; fullSamples < 3;) {
+    const seconds = await job.sample(entry, iterations);
+    const fitting = Math.ceil(sampleSeconds / seconds);
+    if (iterations * 2 >= fitting) fullSamples++;
+    iterations = Math.min(fitting, iterations * 10);
+  }
+  return iterations;
+}
+
+/**
+ * Samples the cases of one set-up. Each round visits every case, and in a case the contenders run
+ * back to back, a different one first each time. What the machine does to one sample (a virtual
+ * core that moves, a neighbour's load) it then most likely does to the others of that round too.
+ *
+ * Returns `samples`, by case and contender, and the `problems` of contenders that dropped out.
+ */
+export async function measure(setUp, entries, { rounds, sampleSeconds, only }) {
+  const jobs = new Map();
+  const problems = [];
+  const samples = new Map(entries.map((entry) => [entry, {}]));
+  const iterations = new Map(entries.map((entry) => [entry, {}]));
+
+  const running = (entry) =>
+    entry.contenders.filter(
+      (name) => (!only || only.includes(name)) && !problems.some((p) => p.contender === name),
+    );
+
+  async function withJob(contender, action) {
+    try {
+      if (!jobs.has(contender)) jobs.set(contender, setUp.contenders[contender]());
+      await action(jobs.get(contender));
+    } catch (error) {
+      problems.push({ contender, reason: error.message, failed: !(error instanceof Missing) });
+    }
+  }
+
+  for (const entry of entries) {
+    for (const name of running(entry)) {
+      await withJob(name, async (job) => {
+        iterations.get(entry)[name] = await calibrate(job, entry, sampleSeconds);
+      });
+    }
+  }
+  for (let round = 0; round < rounds; round++) {
+    for (const entry of entries.filter((entry) => round < (entry.rounds ?? rounds))) {
+      const names = running(entry);
+      for (let turn = 0; turn < names.length; turn++) {
+        const name = names[(round + turn) % names.length];
+        await withJob(name, async (job) => {
+          const figure = await job.sample(entry, iterations.get(entry)[name]);
+          (samples.get(entry)[name] ??= []).push(figure);
+        });
+      }
+    }
+  }
+  await Promise.all([...jobs.values()].map((job) => job.close()));
+  return { samples, problems };
+}

@@ -1,0 +1,157 @@
+// The kernels on a C MPI, step for step as in kernels.js. The protocol is in ../standing-job.js.
+#include <mpi.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#define WORLD MPI_COMM_WORLD
+enum { WINDOW = 64, STRIDE = 1000 };
+
+static int rank, size, peer, bytes;
+static double *outgoing, *incoming;
+static MPI_Datatype column;
+
+// Separate send and receive arrays. Every double of the first holds `rank + 1`.
+static void Buffers(size_t needed) {
+  static size_t doubles;
+  if (needed > doubles * 8 || doubles == 0) {
+    doubles = needed / 8 + 1;
+    free(outgoing);
+    free(incoming);
+    outgoing = malloc(doubles * 8);
+    incoming = malloc(doubles * 8);
+    for (size_t i = 0; i < doubles; i++) outgoing[i] = rank + 1;
+  }
+  memset(incoming, 0, needed);
+}
+
+// Checks the double that ends at byte `end` of the receive array.
+static void Expect(size_t end, double value) {
+  if (end < 8 || incoming[end / 8 - 1] == value) return;
+  fprintf(stderr, "rank %d received %g, not %g\n", rank, incoming[end / 8 - 1], value);
+  MPI_Abort(WORLD, 1);
+}
+
+// Seconds per step, until the last rank is done.
+static double Time(long iterations, int steps_per_iteration, void (*iteration)(void)) {
+  for (long i = 0; i < (iterations + 7) / 8; i++) iteration();
+  MPI_Barrier(WORLD);
+  double start = MPI_Wtime();
+  for (long i = 0; i < iterations; i++) iteration();
+  MPI_Barrier(WORLD);
+  return (MPI_Wtime() - start) / iterations / steps_per_iteration;
+}
+
+static void Bounce(int count, MPI_Datatype type) {
+  MPI_Status status;
+  if (rank == 0) MPI_Send(outgoing, count, type, peer, 0, WORLD);
+  MPI_Recv(incoming, count, type, peer, 0, WORLD, &status);
+  if (rank == 1) MPI_Send(outgoing, count, type, peer, 0, WORLD);
+}
+
+static void PingPong(void) { Bounce(bytes, MPI_BYTE); }
+
+static void Column(void) { Bounce(1, column); }
+
+static void Window(void) {
+  MPI_Request requests[WINDOW];
+  MPI_Status statuses[WINDOW];
+  for (int slot = 0; slot < WINDOW; slot++) {
+    char* data = (char*)(rank == 0 ? outgoing : incoming) + slot * bytes;
+    if (rank == 0) MPI_Isend(data, bytes, MPI_BYTE, peer, 0, WORLD, &requests[slot]);
+    if (rank == 1) MPI_Irecv(data, bytes, MPI_BYTE, peer, 0, WORLD, &requests[slot]);
+  }
+  MPI_Waitall(WINDOW, requests, statuses);
+  if (rank == 0) MPI_Recv(NULL, 0, MPI_BYTE, peer, 1, WORLD, statuses);
+  if (rank == 1) MPI_Send(NULL, 0, MPI_BYTE, peer, 1, WORLD);
+}
+
+static void Barrier(void) { MPI_Barrier(WORLD); }
+
+static void Allreduce(void) {
+  MPI_Allreduce(outgoing, incoming, bytes / 8, MPI_DOUBLE, MPI_SUM, WORLD);
+}
+
+static void Bcast(void) { MPI_Bcast(rank == 0 ? outgoing : incoming, bytes, MPI_BYTE, 0, WORLD); }
+
+static void Alltoall(void) {
+  MPI_Alltoall(outgoing, bytes, MPI_BYTE, incoming, bytes, MPI_BYTE, WORLD);
+}
+
+// Percent of a core that rank 0 uses while it waits for a sleeping rank 1.
+static double Blocked(long seconds) {
+  MPI_Barrier(WORLD);
+  clock_t before = clock();
+  if (rank == 0) {
+    MPI_Recv(NULL, 0, MPI_BYTE, peer, 0, WORLD, MPI_STATUS_IGNORE);
+  } else {
+    sleep(seconds);
+    MPI_Send(NULL, 0, MPI_BYTE, peer, 0, WORLD);
+  }
+  return 100.0 * (clock() - before) / CLOCKS_PER_SEC / seconds;
+}
+
+static double Run(const char* kernel, long iterations) {
+  double figure = 0;
+  if (!strcmp(kernel, "ping-pong")) {
+    Buffers(bytes);
+    figure = Time(iterations, 2, PingPong);
+    Expect(bytes, peer + 1);
+  } else if (!strcmp(kernel, "column")) {
+    Buffers((size_t)bytes * STRIDE);
+    MPI_Type_vector(bytes / 8, 1, STRIDE, MPI_DOUBLE, &column);
+    MPI_Type_commit(&column);
+    figure = Time(iterations, 2, Column);
+    MPI_Type_free(&column);
+    Expect((size_t)(bytes - 8) * STRIDE + 8, peer + 1);
+  } else if (!strcmp(kernel, "message-rate")) {
+    Buffers(bytes * WINDOW);
+    figure = Time(iterations, WINDOW, Window);
+    if (rank == 1) Expect(bytes * WINDOW, 1);
+  } else if (!strcmp(kernel, "barrier")) {
+    figure = Time(iterations, 1, Barrier);
+  } else if (!strcmp(kernel, "allreduce")) {
+    Buffers(bytes);
+    figure = Time(iterations, 1, Allreduce);
+    Expect(bytes, size * (size + 1) / 2);
+  } else if (!strcmp(kernel, "bcast")) {
+    Buffers(bytes);
+    figure = Time(iterations, 1, Bcast);
+    if (rank != 0) Expect(bytes, 1);
+  } else if (!strcmp(kernel, "alltoall")) {
+    Buffers((size_t)bytes * size);
+    figure = Time(iterations, 1, Alltoall);
+    for (int source = 0; source < size; source++) Expect((size_t)bytes * (source + 1), source + 1);
+  } else if (!strcmp(kernel, "blocked")) {
+    figure = Blocked(iterations);
+  } else {
+    fprintf(stderr, "no kernel named %s\n", kernel);
+    MPI_Abort(WORLD, 1);
+  }
+  return figure;
+}
+
+static void Serve(const char* folder) {
+  char path[4096], kernel[32];
+  long iterations;
+  snprintf(path, sizeof path, "%s/%d", folder, rank);
+  FILE* orders = fopen(path, "r");
+  while (orders && fscanf(orders, "%31s %d %ld", kernel, &bytes, &iterations) == 3) {
+    double figure = Run(kernel, iterations);
+    MPI_Barrier(WORLD);
+    if (rank == 0) printf("= %.9g\n", figure);
+    fflush(stdout);
+  }
+}
+
+int main(int argc, char** argv) {
+  MPI_Init(&argc, &argv);
+  MPI_Comm_rank(WORLD, &rank);
+  MPI_Comm_size(WORLD, &size);
+  peer = 1 - rank;
+  MPI_Barrier(WORLD);
+  if (argc > 1) Serve(argv[1]);
+  return MPI_Finalize();
+}

@@ -1,0 +1,196 @@
+// The kernels on this product. kernels.c and kernels.py do the same, step for step.
+import assert from "node:assert/strict";
+import { getHeapStatistics } from "node:v8";
+import { FLOAT64, init, SUM, waitAll, wtime } from "actor-mpi";
+import { answer, leadIn, orders, SMALL_OBJECT } from "./orders.js";
+import { warmUp } from "./warm-up.js";
+
+const WINDOW = 64;
+const STRIDE = 1000;
+const COMPUTING_SECONDS = 0.3;
+
+const world = init();
+const { rank, size } = world;
+const peer = 1 - rank;
+let outgoing = new Uint8Array(0);
+let incoming = new Uint8Array(0);
+
+/** Separate send and receive arrays. Every double of the first holds `rank + 1`. */
+function buffers(bytes, Type = Uint8Array) {
+  if (bytes > outgoing.length) {
+    outgoing = new Uint8Array(new Float64Array(Math.ceil(bytes / 8)).fill(rank + 1).buffer);
+    incoming = new Uint8Array(outgoing.length);
+  }
+  incoming.fill(0, 0, bytes);
+  const length = bytes / Type.BYTES_PER_ELEMENT;
+  return [new Type(outgoing.buffer, 0, length), new Type(incoming.buffer, 0, length)];
+}
+
+/** Checks the double that ends at byte `end` of the receive array. */
+function expect(end, value) {
+  if (end >= 8) assert.equal(new Float64Array(incoming.buffer)[end / 8 - 1], value);
+}
+
+/** Seconds per step of `loop(iterations)`, until the last rank is done. */
+async function time(iterations, stepsPerIteration, loop) {
+  await loop(leadIn(iterations));
+  world.barrier();
+  const start = wtime();
+  await loop(iterations);
+  world.barrier();
+  return (wtime() - start) / iterations / stepsPerIteration;
+}
+
+function bounce(send, receive, iterations) {
+  for (let i = 0; i < iterations; i++) {
+    if (rank === 0) world.send(send, peer);
+    world.recv(receive, peer, 0);
+    if (rank === 1) world.send(send, peer);
+  }
+}
+
+const kernels = {
+  async "ping-pong"(bytes, iterations) {
+    const [send, receive] = buffers(bytes);
+    const seconds = await time(iterations, 2, (count) => bounce(send, receive, count));
+    expect(bytes, peer + 1);
+    return seconds;
+  },
+
+  async column(bytes, iterations) {
+    const rows = bytes / 8;
+    const type = FLOAT64.vector(rows, 1, STRIDE);
+    const [send, receive] = buffers(bytes * STRIDE, Float64Array).map((data) => ({ data, type }));
+    const seconds = await time(iterations, 2, (count) => bounce(send, receive, count));
+    expect((rows - 1) * STRIDE * 8 + 8, peer + 1);
+    return seconds;
+  },
+
+  async "message-rate"(bytes, iterations) {
+    const array = buffers(bytes * WINDOW)[rank];
+    const slots = Array.from({ length: WINDOW }, (_, i) =>
+      array.subarray(i * bytes, (i + 1) * bytes),
+    );
+    const requests = new Array(WINDOW);
+    const nothing = new Uint8Array(0);
+    const seconds = await time(iterations, WINDOW, (count) => {
+      for (let i = 0; i < count; i++) {
+        for (let slot = 0; slot < WINDOW; slot++) {
+          requests[slot] =
+            rank === 0 ? world.isend(slots[slot], peer) : world.irecv(slots[slot], peer, 0);
+        }
+        waitAll(requests);
+        if (rank === 0) world.recv(nothing, peer, 1);
+        else world.send(nothing, peer, 1);
+      }
+    });
+    if (rank === 1) expect(bytes * WINDOW, 1);
+    return seconds;
+  },
+
+  barrier: (_, iterations) =>
+    time(iterations, 1, (count) => {
+      for (let i = 0; i < count; i++) world.barrier();
+    }),
+
+  async allreduce(bytes, iterations) {
+    const [send, receive] = buffers(bytes, Float64Array);
+    const seconds = await time(iterations, 1, (count) => {
+      for (let i = 0; i < count; i++) world.allreduce(send, receive, SUM);
+    });
+    expect(bytes, (size * (size + 1)) / 2);
+    return seconds;
+  },
+
+  async bcast(bytes, iterations) {
+    const data = buffers(bytes)[rank === 0 ? 0 : 1];
+    const seconds = await time(iterations, 1, (count) => {
+      for (let i = 0; i < count; i++) world.bcast(data, 0);
+    });
+    if (rank !== 0) expect(bytes, 1);
+    return seconds;
+  },
+
+  async alltoall(bytes, iterations) {
+    const [send, receive] = buffers(bytes * size);
+    const seconds = await time(iterations, 1, (count) => {
+      for (let i = 0; i < count; i++) world.alltoall(send, receive);
+    });
+    for (let source = 0; source < size; source++) expect(bytes * (source + 1), source + 1);
+    return seconds;
+  },
+
+  async object(_, iterations) {
+    let received;
+    const seconds = await time(iterations, 2, (count) => {
+      for (let i = 0; i < count; i++) {
+        if (rank === 0) world.values.send(SMALL_OBJECT, peer);
+        received = world.values.recv(peer, 0);
+        if (rank === 1) world.values.send(SMALL_OBJECT, peer);
+      }
+    });
+    assert.deepEqual(received, SMALL_OBJECT);
+    return seconds;
+  },
+
+  async awaited(bytes, iterations) {
+    const [send, receive] = buffers(bytes);
+    const seconds = await time(iterations, 2, async (count) => {
+      for (let i = 0; i < count; i++) {
+        if (rank === 0) await world.isend(send, peer);
+        await world.irecv(receive, peer, 0);
+        if (rank === 1) await world.isend(send, peer);
+      }
+    });
+    expect(bytes, peer + 1);
+    return seconds;
+  },
+
+  /** Percent of a core that rank 0's process uses while it waits for a sleeping rank 1. */
+  blocked(_, seconds) {
+    const nothing = new Uint8Array(0);
+    world.barrier();
+    const before = process.cpuUsage();
+    if (rank === 0) {
+      world.recv(nothing, peer, 0);
+    } else {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, seconds * 1000);
+      world.send(nothing, peer);
+    }
+    const { user, system } = process.cpuUsage(before);
+    return ((user + system) / 1e6 / seconds) * 100;
+  },
+
+  /** Heap bytes for one send and one receive. A batch that a collection falls into is left out. */
+  allocation(bytes, iterations) {
+    const [send, receive] = buffers(bytes);
+    const growth = Array.from({ length: 41 }, () => {
+      const before = getHeapStatistics().used_heap_size;
+      bounce(send, receive, iterations);
+      return getHeapStatistics().used_heap_size - before;
+    }).filter((grown) => grown >= 0);
+    return growth.sort((a, b) => a - b)[growth.length >> 1] / iterations;
+  },
+
+  /** Seconds that the receiver still waits after both ranks have computed, outside the library. */
+  overlap(bytes) {
+    const [send, receive] = buffers(bytes);
+    world.barrier();
+    const request = rank === 0 ? world.irecv(receive, peer, 0) : world.isend(send, peer);
+    const end = performance.now() + COMPUTING_SECONDS * 1000;
+    while (performance.now() < end);
+    const start = wtime();
+    request.wait();
+    const seconds = wtime() - start;
+    if (rank === 0) expect(bytes, peer + 1);
+    return seconds;
+  },
+};
+
+warmUp(world);
+for (const { kernel, bytes, iterations } of orders(rank)) {
+  const figure = await kernels[kernel](bytes, iterations);
+  // No rank may still be checking its result when the next contender starts.
+  world.barrier();
+  if (rank === 0) answer(figure);
+}

@@ -1,0 +1,3 @@
+import { init } from "actor-mpi";
+
+init().barrier();

@@ -1,0 +1,4 @@
+import { init, type Intracomm } from "actor-mpi";
+
+const world: Intracomm = init();
+world.barrier();

@@ -1,0 +1,122 @@
+// Who competes, and how each is started. A set-up is a placement of ranks; its contenders are
+// functions that return a job with `sample(entry, iterations)` and `close()`, or throw `Missing`.
+import { spawnSync } from "node:child_process";
+import { mkdirSync, readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import { FreshJob } from "./fresh-job.js";
+import { StandingJob } from "./standing-job.js";
+
+const root = join(import.meta.dirname, "..");
+const program = (name) => join(import.meta.dirname, "programs", name);
+export const buildFolder = join(import.meta.dirname, "build");
+
+/** Debian's mpi4py is built for its own Python and for Open MPI. */
+const PYTHON = "/usr/bin/python3";
+
+/** A peer that is not installed. */
+export class Missing extends Error {}
+
+function need(command, args, advice) {
+  const { status, error, stderr } = spawnSync(command, args, { encoding: "utf8" });
+  if (status === 0) return;
+  const cause = error ? error.code : stderr.trim().split("\n").at(-1);
+  throw new Missing(`${command}: ${cause} (install ${advice})`);
+}
+
+const compiled = new Set();
+
+function compile(flavour, packages) {
+  const binary = join(buildFolder, `kernels-${flavour}`);
+  if (compiled.has(flavour)) return binary;
+  mkdirSync(buildFolder, { recursive: true });
+  need(`mpicc.${flavour}`, ["-O2", "-o", binary, program("kernels.c")], packages);
+  compiled.add(flavour);
+  return binary;
+}
+
+const words = (text) => text.split(" ");
+const crowded = (ranks) => ranks > availableParallelism();
+
+/** Open MPI's transports. */
+const SHARED_MEMORY = words("--mca btl self,vader");
+
+function openMpiRun(ranks, transport) {
+  const common = "--allow-run-as-root --mca pml ob1 --mca oob_tcp_if_include lo";
+  const placement = crowded(ranks) ? ["--oversubscribe"] : [];
+  return ["mpirun.openmpi", ...words(common), ...transport, ...placement, "-np", `${ranks}`];
+}
+
+// Each of these gives the command line that runs the kernels on `ranks` ranks.
+
+function actorMpi(ranks, flags = [], file = "kernels.js") {
+  const { bin } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+  return [process.execPath, join(root, bin.mpirun), ...flags, "-np", `${ranks}`, program(file)];
+}
+
+function openMpi(ranks, transport = SHARED_MEMORY) {
+  return [...openMpiRun(ranks, transport), compile("openmpi", "openmpi-bin libopenmpi-dev")];
+}
+
+function mpich(ranks) {
+  const placement = crowded(ranks) ? [] : words("-bind-to core");
+  const launch = words(`mpirun.mpich -genv UCX_TLS self,sm -hosts 127.0.0.1 -np ${ranks}`);
+  return [...launch, ...placement, compile("mpich", "mpich libmpich-dev")];
+}
+
+function mpi4py(ranks, transport = SHARED_MEMORY) {
+  need("mpirun.openmpi", ["--version"], "openmpi-bin");
+  need(PYTHON, ["-c", "import mpi4py, numpy"], "python3-mpi4py python3-numpy");
+  return [...openMpiRun(ranks, transport), PYTHON, program("kernels.py")];
+}
+
+const node = (file) => [process.execPath, program(file)];
+
+/** The MPIs, on one machine. `flags` go to this product's mpirun, `transport` to Open MPI's. */
+function everyMpi(ranks, { flags, transport } = {}) {
+  return {
+    "actor-mpi": () => new StandingJob(actorMpi(ranks, flags), ranks),
+    "Open MPI": () => new StandingJob(openMpi(ranks, transport), ranks),
+    MPICH: () => new StandingJob(mpich(ranks), ranks),
+    mpi4py: () => new StandingJob(mpi4py(ranks, transport), ranks),
+  };
+}
+
+export const twoThreads = {
+  name: "2 ranks",
+  contenders: { ...everyMpi(2), postMessage: () => new StandingJob(node("post-message.js"), 1) },
+};
+
+export const eightThreads = { name: "8 ranks", contenders: everyMpi(8) };
+
+/** A peer's kernel program starts and ends at once when it is given no channels. */
+function startOnly(command) {
+  return new FreshJob(() => command);
+}
+
+export const startUp = {
+  name: "start-up of 4 ranks",
+  contenders: {
+    "actor-mpi": () => new FreshJob((file) => actorMpi(4, [], `start-up/${file}`)),
+    "Open MPI": () => startOnly(openMpi(4)),
+    MPICH: () => startOnly(mpich(4)),
+    mpi4py: () => startOnly(mpi4py(4)),
+    "bare workers": () => new FreshJob((file) => [...node("start-up/bare-workers.js"), "4", file]),
+  },
+};
+
+export const service = {
+  name: "pool of 2",
+  contenders: {
+    "actor-mpi": () => new StandingJob(node("service/on-rank-pool.js"), 1),
+    piscina: () => new StandingJob(node("service/on-piscina.js"), 1),
+  },
+};
+
+export const progression = {
+  name: "progress thread",
+  contenders: {
+    "actor-mpi": () => new StandingJob(actorMpi(2, ["-e", "MPI_MT_FLAGS=ct"]), 2),
+    without: () => new StandingJob(actorMpi(2), 2),
+  },
+};
