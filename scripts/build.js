@@ -1,36 +1,30 @@
-// Builds the addon, the bundle that users load (dist/) and the modules that unit tests load (out/).
-import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
-import { createRequire } from "node:module";
-import { build } from "esbuild";
+// Builds the addon, the bundles that users load (dist/) and the modules that unit tests load (out/).
+// With --types it also writes the type declarations, which takes a few seconds more.
+import { join } from "node:path";
+import { buildAddon } from "./build-addon.js";
+import { buildBundles, buildModules } from "./build-bundles.js";
+import { buildTypes } from "./build-types.js";
 
-const layers = ["launcher", "comm", "collectives", "actors", "datatypes", "native"];
-const common = { platform: "node", target: "node20", logLevel: "warning" };
+/**
+ * Modules that worker threads start from, each as `dist/<name>.cjs`. They are part of the one
+ * library bundle, so they share its state with the user's program, and importing one must start
+ * nothing. The file in dist/ has the module's exports, which is what piscina needs. When it is
+ * the main module of a `Worker`, it also calls the export `main`.
+ */
+const workerEntries = {};
 
-mkdirSync("dist", { recursive: true });
-if (existsSync("native/addon.cc")) {
-  const steps = existsSync("native/build/Makefile") ? ["build"] : ["rebuild"];
-  execFileSync("node-gyp", [...steps, "--loglevel=error", "-j", "max"], { cwd: "native" });
-  cpSync("native/build/Release/actor_mpi.node", `dist/addon-linux-${process.arch}.node`);
+/** Bundles of their own, each as `dist/<name>.cjs`, which stay out of every rank's start-up. */
+const separateEntries = {
+  compiler: "launcher/program/compiler.ts",
+};
+
+process.chdir(join(import.meta.dirname, ".."));
+try {
+  buildAddon();
+  await Promise.all([buildBundles(workerEntries, separateEntries), buildModules()]);
+  if (process.argv.includes("--types")) buildTypes();
+} catch (error) {
+  // esbuild has printed its own errors.
+  console.error(`The build failed${error.errors ? "." : `: ${error.message}`}`);
+  process.exitCode = 1;
 }
-
-await build({
-  ...common,
-  entryPoints: layers.map((l) => `${l}/**/*.ts`),
-  outdir: "out",
-  outbase: ".",
-});
-await build({
-  ...common,
-  entryPoints: ["index.ts"],
-  outfile: "dist/index.cjs",
-  bundle: true,
-  external: ["piscina", "esbuild"],
-  define: { "import.meta.filename": "__filename" },
-});
-const names = Object.keys(createRequire(import.meta.url)("../dist/index.cjs"));
-writeFileSync(
-  "dist/index.js",
-  `import { createRequire } from "node:module";\n` +
-    `export const { ${names.join(", ")} } = createRequire(import.meta.url)("./index.cjs");\n`,
-);

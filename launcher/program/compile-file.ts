@@ -1,0 +1,75 @@
+/**
+ * Compiles one file ahead of bundling, so that whatever depends on where the file is
+ * (`import.meta`, `__filename`, `require`, a computed `import()`) still means that file.
+ */
+import { dirname } from "node:path";
+import * as lexer from "es-module-lexer";
+import * as esbuild from "esbuild";
+import { SCOPE_FUNCTION, TYPESCRIPT } from "./program.js";
+
+/** What every run of esbuild on a user's program has in common. */
+export const SETTINGS = {
+  target: `node${process.versions.node}`,
+  platform: "node",
+  write: false,
+  sourcemap: "inline",
+  sourcesContent: false,
+  logLevel: "silent",
+} satisfies esbuild.BuildOptions;
+
+// No program has this name in its text, so a pattern that contains it matches only real code.
+const SCOPE = "__actorMpiFile";
+// As long as the keyword that it replaces, which keeps the source map's columns true.
+const IMPORT = "__mpiI";
+
+const LITERAL_REQUIRE = new RegExp(`${SCOPE}\\.require(?=\\("[^"\\n]*"\\))`, "g");
+const MAIN = `${SCOPE}\\.require\\.main`;
+const MODULE_BESIDE_MAIN = new RegExp(
+  `(?<=${MAIN} [!=]==? )module\\b|\\bmodule(?= [!=]==? ${MAIN})`,
+  "g",
+);
+
+async function redirectComputedImports(code: string): Promise<string> {
+  if (!code.includes("import(")) return code;
+  await lexer.init;
+  let redirected = code;
+  for (const { d: parenthesis, n: literal, ss: start } of lexer.parse(code)[0]) {
+    if (parenthesis < 0 || literal !== undefined) continue;
+    redirected = redirected.slice(0, start) + IMPORT + redirected.slice(start + IMPORT.length);
+  }
+  return redirected;
+}
+
+/** The file as JavaScript with a source map, or its errors. */
+export async function compileFile(path: string): Promise<esbuild.OnLoadResult> {
+  const isTypeScript = TYPESCRIPT.test(path);
+  const scope = `${SCOPE_FUNCTION}(${JSON.stringify(path)})`;
+  let code: string;
+  try {
+    // Unlike transform(), build() honours the nearest tsconfig.json.
+    const { outputFiles } = await esbuild.build({
+      ...SETTINGS,
+      entryPoints: [path],
+      outdir: dirname(path),
+      outExtension: { ".js": ".compiled" },
+      banner: { js: `var ${SCOPE} = ${scope}, ${IMPORT} = ${SCOPE}.import;` },
+      define: {
+        "import.meta": `${SCOPE}.meta`,
+        __filename: `${SCOPE}.meta.filename`,
+        __dirname: `${SCOPE}.meta.dirname`,
+        require: `${SCOPE}.require`,
+      },
+    });
+    code = outputFiles[0].text;
+  } catch (failure) {
+    const { errors } = failure as Partial<esbuild.BuildFailure>;
+    if (errors === undefined) throw failure;
+    return { errors };
+  }
+  const contents = (await redirectComputedImports(code))
+    // The bundler follows only calls that are spelled `require`.
+    .replace(LITERAL_REQUIRE, (call) => "require".padEnd(call.length))
+    .replace(MODULE_BESIDE_MAIN, `${SCOPE}.module`);
+  // As TypeScript, a file may re-export a type without saying that it is one.
+  return { contents, loader: isTypeScript ? "ts" : "js" };
+}

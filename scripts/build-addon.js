@@ -1,0 +1,72 @@
+// Compiles native/ into dist/addon-<platform>-<arch>.node, unless it is up to date.
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import * as fs from "node:fs";
+import { dirname, join } from "node:path";
+
+const target = `dist/addon-${process.platform}-${process.arch}.node`;
+const stampFile = "native/build/stamp.json";
+const nodePrefix = dirname(dirname(fs.realpathSync(process.execPath)));
+
+function nodeGyp(...args) {
+  const script =
+    process.env.npm_config_node_gyp ??
+    join(nodePrefix, "lib/node_modules/npm/node_modules/node-gyp/bin/node-gyp.js");
+  // Node's own headers, where it comes with them, save a download.
+  if (fs.existsSync(join(nodePrefix, "include/node/node_api.h"))) {
+    args.push(`--nodedir=${nodePrefix}`);
+  }
+  const { status, stdout, stderr } = spawnSync(process.execPath, [script, ...args, "--silent"], {
+    cwd: "native",
+    encoding: "utf8",
+  });
+  if (status !== 0) process.stderr.write(stdout);
+  process.stderr.write(stderr);
+  return status === 0;
+}
+
+/** `configuration` changes when the makefile must be written again, `content` when make must run. */
+function currentStamp() {
+  const files = fs.readdirSync("native").filter((name) => /\.(cc|h|gyp)$/.test(name));
+  const read = (name) => fs.readFileSync(join("native", name), "utf8");
+  const digest = (value) => createHash("sha256").update(JSON.stringify(value)).digest("hex");
+  const { CI, CXX } = process.env;
+  return {
+    configuration: digest([files, read("binding.gyp"), Boolean(CI), CXX, process.cwd()]),
+    content: digest(files.map(read)),
+  };
+}
+
+function missingTool() {
+  const tools = [process.env.CXX ?? "g++", "make"].map((command) => command.split(" ")[0]);
+  return tools.find((tool) => spawnSync(tool, ["--version"]).status !== 0);
+}
+
+/** Returns the reason when this machine cannot build the addon. Throws on a compile error. */
+function compile() {
+  if (process.platform !== "linux") return "it is written for Linux";
+  if (!fs.existsSync("native/addon.cc")) return "it has no source";
+  const stamp = currentStamp();
+  const built = fs.existsSync(stampFile) ? JSON.parse(fs.readFileSync(stampFile, "utf8")) : {};
+  const configured = built.configuration === stamp.configuration;
+  if (configured && built.content === stamp.content && fs.existsSync(target)) return undefined;
+
+  const tool = missingTool();
+  if (tool) return `${tool} was not found`;
+  if (!configured && !nodeGyp("configure")) return "node-gyp could not configure it";
+  if (!nodeGyp("build", "--jobs=max")) throw new Error("the addon does not compile");
+  // A running job has the old file mapped: replace it, never write into it.
+  fs.mkdirSync("dist", { recursive: true });
+  fs.copyFileSync("native/build/Release/actor_mpi.node", `${target}.new`);
+  fs.renameSync(`${target}.new`, target);
+  fs.writeFileSync(stampFile, JSON.stringify(stamp));
+  return undefined;
+}
+
+export function buildAddon() {
+  const obstacle = compile();
+  if (obstacle === undefined) return;
+  if (process.env.CI) throw new Error(`CI needs the addon, but ${obstacle}`);
+  fs.rmSync(target, { force: true });
+  console.error(`Building without the addon: ${obstacle}. Ranks will use SharedArrayBuffer.`);
+}

@@ -1,0 +1,112 @@
+// The JavaScript in dist/ and out/.
+//
+//   dist/library.cjs         index.ts and the worker entries: the only copy of the library's state
+//   dist/index.cjs, .js      the public names of library.cjs, for require and for import
+//   dist/<worker entry>.cjs  one worker entry of library.cjs
+//   out/                     one module per source file, for tests of internals
+import * as fs from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join, resolve } from "node:path";
+import { build } from "esbuild";
+
+const require = createRequire(import.meta.url);
+const layers = ["launcher", "comm", "collectives", "actors", "datatypes", "native"];
+const lazyPackages = ["piscina", "esbuild"];
+const common = { platform: "node", target: "node20", logLevel: "warning" };
+const bundled = {
+  ...common,
+  bundle: true,
+  metafile: true,
+  external: lazyPackages,
+  // Under Node, rxjs resolves to its CommonJS build, which cannot be tree-shaken.
+  alias: { rxjs: join(dirname(require.resolve("rxjs/package.json")), "dist/esm/index.js") },
+  define: {
+    "import.meta.filename": "__filename",
+    "import.meta.dirname": "__dirname",
+    "import.meta.url": "importMetaUrl",
+  },
+  banner: {
+    js: `"use strict";\nconst importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
+  },
+};
+
+// A program may resolve another copy of the package than the one that started its rank. It must
+// get the running one, or every rank would be a world of one.
+const running = `globalThis[Symbol.for("actor-mpi.running")]`;
+
+function writeFacades(workerEntries) {
+  const names = Object.keys(require("../dist/library.cjs").api);
+  const files = {
+    "index.cjs": `const { api } = ${running} ?? require("./library.cjs");
+${names.map((name) => `exports.${name} = api.${name};`).join("\n")}`,
+    "index.js": `import { createRequire } from "node:module";
+export const { ${names.join(", ")} } = createRequire(import.meta.url)("./index.cjs");`,
+  };
+  for (const name of Object.keys(workerEntries)) {
+    files[`${name}.cjs`] = `${running} = require("./library.cjs");
+module.exports = ${running}.${identifier(name)};
+if (require.main === module) module.exports.main();`;
+  }
+  for (const [name, text] of Object.entries(files)) {
+    fs.writeFileSync(
+      join("dist", name),
+      `${name.endsWith(".cjs") ? '"use strict";\n' : ""}${text}\n`,
+    );
+  }
+}
+
+function identifier(entryName) {
+  return `${entryName.replaceAll("-", "_")}_entry`;
+}
+
+function checkLazyImports({ inputs }) {
+  for (const [file, { imports }] of Object.entries(inputs)) {
+    const eager = imports.find(
+      ({ path, kind }) => lazyPackages.includes(path) && kind === "import-statement",
+    );
+    if (eager) throw new Error(`${file} must load ${eager.path} lazily: every rank would pay`);
+  }
+}
+
+function writeLicences(metafiles) {
+  const folders = metafiles
+    .flatMap(({ inputs }) => Object.keys(inputs))
+    .flatMap((file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []);
+  const notices = [...new Set(folders)].sort().map((folder) => {
+    const { name, version } = require(resolve(folder, "package.json"));
+    const licence = fs.readdirSync(folder).find((file) => /^licen[cs]e/i.test(file));
+    if (!licence) throw new Error(`${name} is bundled but has no licence file`);
+    return `${name} ${version}\n\n${fs.readFileSync(join(folder, licence), "utf8").trim()}\n`;
+  });
+  const heading = "The files in this folder contain code from these packages.\n";
+  fs.writeFileSync("dist/LICENSES.txt", [heading, ...notices].join(`\n${"-".repeat(80)}\n`));
+}
+
+export async function buildBundles(workerEntries, separateEntries) {
+  const contents = [
+    `export * as api from "./index.ts";`,
+    ...Object.entries(workerEntries).map(
+      ([name, file]) => `export * as ${identifier(name)} from "./${file}";`,
+    ),
+  ].join("\n");
+  const [library, separate] = await Promise.all([
+    build({ ...bundled, stdin: { contents, resolveDir: "." }, outfile: "dist/library.cjs" }),
+    build({
+      ...bundled,
+      entryPoints: separateEntries,
+      outdir: "dist",
+      outExtension: { ".js": ".cjs" },
+    }),
+  ]);
+  checkLazyImports(library.metafile);
+  writeFacades(workerEntries);
+  // node-addon-api is all headers, so the addon contains it.
+  const headers = { inputs: { "node_modules/node-addon-api/napi.h": {} } };
+  writeLicences([library.metafile, separate.metafile, headers]);
+}
+
+export async function buildModules() {
+  const sources = layers.filter(fs.existsSync).map((layer) => `${layer}/**/*.ts`);
+  fs.rmSync("out", { recursive: true, force: true });
+  await build({ ...common, entryPoints: sources, outdir: "out", outbase: "." });
+}

@@ -1,0 +1,16 @@
+// The type declarations. They are marked as CommonJS, which both kinds of module can import, so
+// that a class is the same type whichever way it was reached.
+import { execFileSync } from "node:child_process";
+import { rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+
+export function buildTypes() {
+  const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+  const options = ["--noCheck", "--declaration", "--emitDeclarationOnly", "--outDir", "dist/types"];
+  rmSync("dist/types", { recursive: true, force: true });
+  execFileSync(process.execPath, [tsc, ...options], { stdio: "inherit" });
+  writeFileSync("dist/types/package.json", `{ "type": "commonjs" }\n`);
+  for (const file of ["dist/index.d.ts", "dist/index.d.cts"]) {
+    writeFileSync(file, `export * from "./types/index.js";\n`);
+  }
+}
