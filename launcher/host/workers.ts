@@ -1,0 +1,22 @@
+import { createRequire } from "node:module";
+import type { Piscina } from "piscina";
+import { distFile } from "../../native/package-root.js";
+
+/**
+ * Starts `count` piscina workers from the worker entry `dist/<entry>.cjs`. They take one task
+ * each, all at once, and one that ends is not replaced unless a further task needs it.
+ */
+export function startWorkers(entry: string, count: number): Piscina {
+  const piscina = createRequire(import.meta.url)("piscina") as typeof import("piscina");
+  const pool = new piscina.Piscina({
+    filename: distFile(`${entry}.cjs`),
+    minThreads: count,
+    maxThreads: count,
+    idleTimeout: Infinity,
+    // Piscina's default freezes a worker's event loop between tasks.
+    atomics: "disabled",
+    recordTiming: false,
+  });
+  pool.options.minThreads = 0;
+  return pool;
+}

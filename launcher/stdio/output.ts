@@ -1,0 +1,101 @@
+/**
+ * The standard output and error of a process, as its threads share them. A thread writes to the
+ * descriptor itself, so its text appears even if it then blocks, and a slow reader slows it down.
+ */
+import { fstatSync, writeSync } from "node:fs";
+import { threadId } from "node:worker_threads";
+
+/** Standard output or standard error. */
+export type Descriptor = 1 | 2;
+
+/** The cloneable state that writers share: see `Word`. */
+export type OutputHandle = Int32Array;
+
+const enum Word {
+  /** The writer that holds the lock, or 0. Both descriptors may lead to one pipe, so they share it. */
+  Lock = 0,
+  // Words 1 and 2: the writer that left a line unfinished on that descriptor, or 0.
+  /** 1 if both descriptors lead to one place. Word 1 then speaks for both. */
+  Merged = 3,
+  /** 1 once text is dropped. */
+  Closed = 4,
+  Count = 5,
+}
+
+const NEWLINE = Buffer.from("\n");
+const LONGEST_PAUSE_MILLISECONDS = 20;
+const neverSignalled = new Int32Array(new SharedArrayBuffer(4));
+
+const writerOf = (thread: number): number => thread + 1;
+
+/** Writes all of `bytes`, waiting for room if the descriptor does not block. */
+function writeFully(descriptor: Descriptor, bytes: Uint8Array): void {
+  let pause = 0.1;
+  for (let written = 0; written < bytes.length;) {
+    try {
+      written += writeSync(descriptor, bytes, written, Math.min(bytes.length - written, 2 ** 30));
+      pause = 0.1;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw error;
+      Atomics.wait(neverSignalled, 0, 0, pause);
+      pause = Math.min(2 * pause, LONGEST_PAUSE_MILLISECONDS);
+    }
+  }
+}
+
+/** One thread's access to the shared output. */
+export class Output {
+  constructor(readonly handle: OutputHandle) {}
+
+  /** Makes the shared state. Other threads construct their `Output` from its `handle`. */
+  static create(): Output {
+    const handle = new Int32Array(new SharedArrayBuffer(4 * Word.Count));
+    const [out, error] = [fstatSync(1), fstatSync(2)];
+    handle[Word.Merged] = Number(out.dev === error.dev && out.ino === error.ino);
+    return new Output(handle);
+  }
+
+  /** Writes `bytes` with no other thread's in between. Throws what the descriptor does (EPIPE). */
+  write(descriptor: Descriptor, bytes: Uint8Array): void {
+    const { handle } = this;
+    for (;;) {
+      const holder = Atomics.compareExchange(handle, Word.Lock, 0, writerOf(threadId));
+      if (holder === 0) break;
+      // The timeout covers a wake-up that went to a thread which was then terminated.
+      Atomics.wait(handle, Word.Lock, holder, 100);
+    }
+    try {
+      if (Atomics.load(handle, Word.Closed) === 0) this.writeUnlocked(descriptor, bytes);
+    } finally {
+      this.release(threadId);
+    }
+  }
+
+  /** Writes without waiting for other threads, even after `close()`: for a job's last words. */
+  writeUnlocked(descriptor: Descriptor, bytes: Uint8Array): void {
+    if (bytes.length === 0) return;
+    const { handle } = this;
+    const unfinished = handle[Word.Merged] ? 1 : descriptor;
+    const writer = writerOf(threadId);
+    const interrupts = handle[unfinished] !== 0 && handle[unfinished] !== writer;
+    handle[unfinished] = writer;
+    if (interrupts) writeFully(descriptor, NEWLINE);
+    writeFully(descriptor, bytes);
+    if (bytes[bytes.length - 1] === NEWLINE[0]) handle[unfinished] = 0;
+  }
+
+  /** Frees the lock if this thread holds it. Call it for a worker that died while others go on. */
+  release(thread: number): void {
+    Atomics.compareExchange(this.handle, Word.Lock, writerOf(thread), 0);
+    Atomics.notify(this.handle, Word.Lock, 1);
+  }
+
+  /** Drops whatever is written from now on, and gives a write under way some time to finish. */
+  async close(patienceMilliseconds: number): Promise<void> {
+    Atomics.store(this.handle, Word.Closed, 1);
+    const deadline = performance.now() + patienceMilliseconds;
+    while (Atomics.load(this.handle, Word.Lock) !== 0 && performance.now() < deadline) {
+      await new Promise((resolve) => setTimeout(resolve, 5));
+    }
+  }
+}
