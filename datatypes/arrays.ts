@@ -79,8 +79,16 @@ export function byteLengthOf(array: TypedArray, kind: ArrayKind): number {
       return array.length * 4;
     case ArrayKind.Uint32:
       return array.length * 4;
+    case ArrayKind.BigInt64:
+      return array.length * 8;
+    case ArrayKind.BigUint64:
+      return array.length * 8;
+    case ArrayKind.Int16:
+      return array.length * 2;
+    case ArrayKind.Uint16:
+      return array.length * 2;
     default:
-      return array.byteLength;
+      return array.length;
   }
 }
 
@@ -88,3 +96,28 @@ export function byteLengthOf(array: TypedArray, kind: ArrayKind): number {
 export function bytesOf(array: TypedArray, start: number, bytes: number): Uint8Array {
   return new Uint8Array(array.buffer, array.byteOffset + start, bytes);
 }
+
+/** By kind: the base-2 logarithm of an element's size in bytes. */
+export const ELEMENT_SHIFTS = Uint8Array.of(0, 0, 0, 0, 1, 1, 2, 2, 2, 3, 3, 3);
+
+/** The constructor of any typed array. */
+export interface ArrayClass {
+  new (length: number): TypedArray;
+  new (buffer: ArrayBufferLike, byteOffset?: number, length?: number): TypedArray;
+}
+
+/** By kind: the array's class. */
+export const ARRAY_CLASSES: readonly ArrayClass[] = [
+  Uint8Array,
+  Int8Array,
+  Uint8Array,
+  Uint8ClampedArray,
+  Int16Array,
+  Uint16Array,
+  Int32Array,
+  Uint32Array,
+  Float32Array,
+  Float64Array,
+  BigInt64Array,
+  BigUint64Array,
+];

@@ -1,8 +1,13 @@
 import { addon } from "../native/addon.js";
-import { ArrayKind, bytesOf, type TypedArray } from "./arrays.js";
+import { ARRAY_CLASSES, ArrayKind, bytesOf, ELEMENT_SHIFTS, type TypedArray } from "./arrays.js";
 
-/** Up to this many bytes, a loop beats a call out of JavaScript. */
-const LOOP_LIMIT = addon ? 128 : 1024;
+/** Up to this many elements, a loop beats a call out of JavaScript. */
+const LOOP_LIMIT = addon ? 128 : 256;
+
+const enum Limit {
+  /** The last offset that an unsigned shift can turn into an index. */
+  Shiftable = 0xffffffff,
+}
 
 /** Like memmove, between two typed arrays of any kinds. Offsets are in bytes. */
 export function copyBytes(
@@ -12,8 +17,78 @@ export function copyBytes(
   toAt: number,
   bytes: number,
 ): void {
+  if (bytes === 0) return;
   if (addon) addon.copy(from, fromAt, to, toAt, bytes);
   else bytesOf(to, toAt, bytes).set(bytesOf(from, fromAt, bytes));
+}
+
+/** `copyBytes` for two arrays of one kind that do not overlap. Small copies allocate nothing. */
+export function copyAlike(
+  kind: ArrayKind,
+  from: TypedArray,
+  fromAt: number,
+  to: TypedArray,
+  toAt: number,
+  bytes: number,
+): void {
+  const shift = ELEMENT_SHIFTS[kind];
+  const looped =
+    bytes <= LOOP_LIMIT << shift &&
+    fromAt + toAt <= Limit.Shiftable &&
+    ((fromAt | toAt | bytes) & ((1 << shift) - 1)) === 0 &&
+    copyElements(kind, from, fromAt >>> shift, to, toAt >>> shift, bytes >>> shift);
+  if (!looped) copyBytes(from, fromAt, to, toAt, bytes);
+}
+
+/**
+ * The loops look alike but must stay apart: each sees one array class, which keeps it fast.
+ * Returns false when the copy has to be made again bytewise.
+ */
+function copyElements(
+  kind: ArrayKind,
+  from: TypedArray,
+  first: number,
+  to: TypedArray,
+  at: number,
+  count: number,
+): boolean {
+  switch (kind) {
+    case ArrayKind.Float64:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+    case ArrayKind.Uint8:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+    case ArrayKind.Int32:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+    case ArrayKind.Float32:
+      for (let i = 0; i < count; i++) {
+        const value = from[first + i];
+        // Reading widens to a double, which changes the bits of a signalling NaN.
+        if (value !== value) return false;
+        to[at + i] = value;
+      }
+      return true;
+    case ArrayKind.Uint32:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+    case ArrayKind.BigInt64:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+    case ArrayKind.BigUint64:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+    case ArrayKind.Int16:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+    case ArrayKind.Uint16:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+    default:
+      for (let i = 0; i < count; i++) to[at + i] = from[first + i];
+      return true;
+  }
 }
 
 /**
@@ -27,96 +102,28 @@ export class Memory {
   readonly f32: Float32Array;
   readonly f64: Float64Array;
   readonly i64: BigInt64Array;
+  /** Every view, by `ArrayKind`. */
+  readonly views: readonly TypedArray[];
 
   constructor(buffer: ArrayBufferLike, start = 0, bytes = buffer.byteLength - start) {
-    this.u8 = new Uint8Array(buffer, start, bytes);
-    this.i16 = new Int16Array(buffer, start, bytes / 2);
-    this.i32 = new Int32Array(buffer, start, bytes / 4);
-    this.f32 = new Float32Array(buffer, start, bytes / 4);
-    this.f64 = new Float64Array(buffer, start, bytes / 8);
-    this.i64 = new BigInt64Array(buffer, start, bytes / 8);
+    this.views = ARRAY_CLASSES.map(
+      (View, kind) => new View(buffer, start, bytes / (1 << ELEMENT_SHIFTS[kind])),
+    );
+    this.u8 = this.views[ArrayKind.Uint8] as Uint8Array;
+    this.i16 = this.views[ArrayKind.Int16] as Int16Array;
+    this.i32 = this.views[ArrayKind.Int32] as Int32Array;
+    this.f32 = this.views[ArrayKind.Float32] as Float32Array;
+    this.f64 = this.views[ArrayKind.Float64] as Float64Array;
+    this.i64 = this.views[ArrayKind.BigInt64] as BigInt64Array;
   }
 
   /** Copies `bytes` from byte `start` of `array` to byte `at` here. The caller checks bounds. */
   write(at: number, array: TypedArray, kind: ArrayKind, start: number, bytes: number): void {
-    if (bytes > LOOP_LIMIT || !this.writeElements(at, array, kind, start, bytes)) {
-      copyBytes(array, start, this.u8, at, bytes);
-    }
+    copyAlike(kind, array, start, this.views[kind], at, bytes);
   }
 
   /** Copies `bytes` from byte `at` here to byte `start` of `array`. The caller checks bounds. */
   read(at: number, array: TypedArray, kind: ArrayKind, start: number, bytes: number): void {
-    if (bytes > LOOP_LIMIT || !this.readElements(at, array, kind, start, bytes)) {
-      copyBytes(this.u8, at, array, start, bytes);
-    }
+    copyAlike(kind, this.views[kind], at, array, start, bytes);
   }
-
-  private writeElements(
-    at: number,
-    array: TypedArray,
-    kind: ArrayKind,
-    start: number,
-    bytes: number,
-  ): boolean {
-    const alignment = at | start | bytes;
-    if (kind === ArrayKind.Float64 && (alignment & 7) === 0) {
-      return copyFloat64(array as Float64Array, start / 8, this.f64, at / 8, bytes / 8);
-    }
-    if (kind === ArrayKind.Uint8) return copyUint8(array as Uint8Array, start, this.u8, at, bytes);
-    if (kind === ArrayKind.Int32 && (alignment & 3) === 0) {
-      return copyInt32(array as Int32Array, start / 4, this.i32, at / 4, bytes / 4);
-    }
-    return bytes === 0;
-  }
-
-  private readElements(
-    at: number,
-    array: TypedArray,
-    kind: ArrayKind,
-    start: number,
-    bytes: number,
-  ): boolean {
-    const alignment = at | start | bytes;
-    if (kind === ArrayKind.Float64 && (alignment & 7) === 0) {
-      return copyFloat64(this.f64, at / 8, array as Float64Array, start / 8, bytes / 8);
-    }
-    if (kind === ArrayKind.Uint8) return copyUint8(this.u8, at, array as Uint8Array, start, bytes);
-    if (kind === ArrayKind.Int32 && (alignment & 3) === 0) {
-      return copyInt32(this.i32, at / 4, array as Int32Array, start / 4, bytes / 4);
-    }
-    return bytes === 0;
-  }
-}
-
-function copyFloat64(
-  from: Float64Array,
-  first: number,
-  to: Float64Array,
-  at: number,
-  count: number,
-): true {
-  for (let i = 0; i < count; i++) to[at + i] = from[first + i];
-  return true;
-}
-
-function copyUint8(
-  from: Uint8Array,
-  first: number,
-  to: Uint8Array,
-  at: number,
-  count: number,
-): true {
-  for (let i = 0; i < count; i++) to[at + i] = from[first + i];
-  return true;
-}
-
-function copyInt32(
-  from: Int32Array,
-  first: number,
-  to: Int32Array,
-  at: number,
-  count: number,
-): true {
-  for (let i = 0; i < count; i++) to[at + i] = from[first + i];
-  return true;
 }

@@ -1,0 +1,137 @@
+import { checkChoice, checkCount, checkIndex, checkList, checkObject } from "./checks.js";
+import { MpiError } from "./errors.js";
+import { extentOf, joinedLayout, resizedLayout, stridedLayout, type Layout } from "./layout.js";
+
+/** Which index varies fastest in memory: the last (`"C"`) or the first (`"F"`). */
+export type ArrayOrder = "C" | "F";
+
+/** How one dimension of an array is dealt to the ranks of a grid. */
+export type Distribution = "block" | "cyclic" | "none";
+
+/** A box inside a multidimensional array. */
+export interface SubarrayOptions {
+  sizes: ArrayLike<number>;
+  subsizes: ArrayLike<number>;
+  starts: ArrayLike<number>;
+  order?: ArrayOrder;
+}
+
+/** One rank's share of a multidimensional array that is dealt over a grid of ranks. */
+export interface DarrayOptions {
+  rank: number;
+  sizes: ArrayLike<number>;
+  distributions: readonly Distribution[];
+  /** `null`, or leaving it out, takes the default: an even share for block, 1 for cyclic. */
+  blockSizes?: ArrayLike<number | null>;
+  grid: ArrayLike<number>;
+  order?: ArrayOrder;
+}
+
+function checkPositive(value: unknown, what: string): number {
+  if (value === 0) throw new MpiError("MPI_ERR_ARG", `${what} must be at least 1, not 0`);
+  return checkCount(value, what, "MPI_ERR_ARG");
+}
+
+function checkSizes(given: unknown): number[] {
+  const sizes = checkList(given, "sizes", "MPI_ERR_ARG", checkPositive);
+  if (sizes.length === 0) throw new MpiError("MPI_ERR_DIMS", "sizes must have a dimension");
+  return sizes;
+}
+
+/** Builds from the fastest dimension outwards; `select` picks a dimension's share of its slices. */
+function byDimension(
+  element: Layout,
+  { sizes, order }: { sizes: ArrayLike<number>; order: ArrayOrder },
+  select: (slice: Layout, dimension: number) => Layout,
+): Layout {
+  const dimensions = Array.from(sizes, (_, dimension) => dimension);
+  if (order === "C") dimensions.reverse();
+  return dimensions.reduce(
+    (slice, dimension) =>
+      resizedLayout(select(slice, dimension), 0, sizes[dimension] * extentOf(slice)),
+    element,
+  );
+}
+
+/** A checked copy of a user's options. */
+export function checkSubarray(options: SubarrayOptions): Required<SubarrayOptions> {
+  const sizes = checkSizes(checkObject(options, "a subarray's description").sizes);
+  const { length } = sizes;
+  const subsizes = checkList(options.subsizes, "subsizes", "MPI_ERR_ARG", checkCount, length);
+  const starts = checkList(options.starts, "starts", "MPI_ERR_ARG", checkCount, length);
+  sizes.forEach((size, dimension) => {
+    if (starts[dimension] + subsizes[dimension] <= size) return;
+    throw new MpiError(
+      "MPI_ERR_ARG",
+      `${subsizes[dimension]} items from ${starts[dimension]} do not fit in dimension ` +
+        `${dimension}, which has ${size}`,
+    );
+  });
+  const order = checkChoice<ArrayOrder>(options.order ?? "C", ["C", "F"], "order");
+  return { sizes, subsizes, starts, order };
+}
+
+/** The layout of a box of `element`s, whose extent is the whole array's. */
+export function subarrayLayout(element: Layout, options: Required<SubarrayOptions>): Layout {
+  const { subsizes, starts } = options;
+  return byDimension(element, options, (layout, dimension) =>
+    joinedLayout([
+      { layout, count: subsizes[dimension], offset: starts[dimension] * extentOf(layout) },
+    ]),
+  );
+}
+
+/** A checked copy of a user's options. */
+export function checkDarray(options: DarrayOptions): Required<DarrayOptions> {
+  const sizes = checkSizes(checkObject(options, "a distributed array's description").sizes);
+  const list = <T>(given: unknown, what: string, check: (entry: unknown, what: string) => T) =>
+    checkList(given, what, "MPI_ERR_ARG", check, sizes.length);
+  const grid = list(options.grid, "grid", checkPositive);
+  const distributions = list(options.distributions, "distributions", (entry, what) =>
+    checkChoice<Distribution>(entry, ["block", "cyclic", "none"], what),
+  );
+  const blockSizes = list(options.blockSizes ?? sizes.map(() => null), "blockSizes", (size, what) =>
+    size === null ? null : checkPositive(size, what),
+  );
+  distributions.forEach((distribution, dimension) => {
+    const [size, ranks, block] = [sizes[dimension], grid[dimension], blockSizes[dimension]];
+    if (distribution === "none" && ranks !== 1) {
+      const problem = `dimension ${dimension} is not distributed, so its grid must be 1, not ${ranks}`;
+      throw new MpiError("MPI_ERR_ARG", problem);
+    }
+    if (distribution === "block" && block !== null && block * ranks < size) {
+      const problem = `${ranks} blocks of ${block} do not cover the ${size} items of dimension ${dimension}`;
+      throw new MpiError("MPI_ERR_ARG", problem);
+    }
+  });
+  const ranks = grid.reduce((product, side) => product * side);
+  const rank = checkIndex(options.rank, ranks, "rank", "MPI_ERR_RANK");
+  const order = checkChoice<ArrayOrder>(options.order ?? "C", ["C", "F"], "order");
+  return { rank, sizes, distributions, blockSizes, grid, order };
+}
+
+/** The layout of a rank's share of `element`s, whose extent is the whole array's. */
+export function darrayLayout(element: Layout, options: Required<DarrayOptions>): Layout {
+  const { rank, sizes, distributions, blockSizes, grid } = options;
+  return byDimension(element, options, (slice, dimension) => {
+    const size = sizes[dimension];
+    const ranks = grid[dimension];
+    // The grid is in row-major order whatever the array's order.
+    const later = Array.from(grid).slice(dimension + 1);
+    const coordinate = Math.floor(rank / later.reduce((a, b) => a * b, 1)) % ranks;
+    const block = {
+      none: size,
+      block: blockSizes[dimension] ?? Math.ceil(size / ranks),
+      cyclic: blockSizes[dimension] ?? 1,
+    }[distributions[dimension]];
+    const cycle = block * ranks;
+    const first = coordinate * block;
+    const whole = Math.max(0, Math.floor((size - first - block) / cycle) + 1);
+    const last = first + whole * cycle;
+    const extent = extentOf(slice);
+    return joinedLayout([
+      { layout: stridedLayout(slice, whole, block, cycle * extent), count: 1, offset: first * extent },
+      { layout: slice, count: Math.max(0, size - last), offset: last * extent },
+    ]);
+  });
+}

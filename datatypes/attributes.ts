@@ -1,0 +1,97 @@
+import { checkFunction, checkObject } from "./checks.js";
+import { MpiError, quote } from "./errors.js";
+
+/** What happens to an attribute when its owner is duplicated or freed. */
+export interface KeyvalOptions<T, Owner = unknown> {
+  /** Returns the duplicate's value, or `undefined` for none. Left out, nothing is copied. */
+  copy?(value: T, owner: Owner): T | undefined;
+  /** Runs when the value is deleted or replaced, or its owner is freed. */
+  delete?(value: T, owner: Owner): void;
+}
+
+/** The key of an attribute: a value of type `T` cached on a communicator or a datatype. */
+export class Keyval<T = unknown> {
+  /** @internal */
+  freed = false;
+
+  private constructor(
+    /** @internal */
+    readonly callbacks: KeyvalOptions<T>,
+    /** @internal Computes the value of a predefined attribute. */
+    readonly predefined?: (owner: never) => T | undefined,
+  ) {}
+
+  /** Makes a new key. */
+  static create<T = unknown, Owner = unknown>(options: KeyvalOptions<T, Owner> = {}): Keyval<T> {
+    checkObject(options, "a keyval's options");
+    if (options.copy !== undefined) checkFunction(options.copy, "copy");
+    if (options.delete !== undefined) checkFunction(options.delete, "delete");
+    return new Keyval<T>({ copy: options.copy, delete: options.delete });
+  }
+
+  /** @internal A read-only key whose value comes from `read`. */
+  static computed<T>(read: (owner: never) => T | undefined): Keyval<T> {
+    return new Keyval<T>({}, read);
+  }
+
+  /** Retires the key. Values that are already set still get their callbacks. */
+  free(): void {
+    checkWritable(this).freed = true;
+  }
+}
+
+function checkKeyval<T>(keyval: Keyval<T>): Keyval<T> {
+  if (!(keyval instanceof Keyval)) {
+    throw new MpiError("MPI_ERR_KEYVAL", `expected a Keyval, not ${quote(keyval)}`);
+  }
+  if (keyval.freed) throw new MpiError("MPI_ERR_KEYVAL", "the keyval was freed");
+  return keyval;
+}
+
+function checkWritable<T>(keyval: Keyval<T>): Keyval<T> {
+  if (!checkKeyval(keyval).predefined) return keyval;
+  throw new MpiError("MPI_ERR_KEYVAL", "a predefined attribute cannot be changed or freed");
+}
+
+/** The attributes of one object. A callback that throws leaves its attribute in place. */
+export class Attributes {
+  private readonly values = new Map<Keyval, unknown>();
+
+  constructor(private readonly owner: object) {}
+
+  get<T>(keyval: Keyval<T>): T | undefined {
+    const { predefined } = checkKeyval(keyval);
+    return predefined ? predefined(this.owner as never) : (this.values.get(keyval) as T);
+  }
+
+  set<T>(keyval: Keyval<T>, value: T): void {
+    this.delete(keyval);
+    this.values.set(keyval, value);
+  }
+
+  delete(keyval: Keyval): void {
+    if (this.values.has(checkWritable(keyval))) this.remove(keyval);
+  }
+
+  /** Runs the copy callbacks now, and returns a function that gives the results to a duplicate. */
+  copy(): (duplicate: Attributes) => void {
+    const copies = [...this.values].map(
+      ([keyval, value]) => [keyval, keyval.callbacks.copy?.(value, this.owner)] as const,
+    );
+    return ({ values }) => {
+      for (const [keyval, value] of copies) if (value !== undefined) values.set(keyval, value);
+    };
+  }
+
+  /** Deletes every attribute, the latest first. */
+  clear(): void {
+    for (const keyval of [...this.values.keys()].reverse()) {
+      if (this.values.has(keyval)) this.remove(keyval);
+    }
+  }
+
+  private remove(keyval: Keyval): void {
+    keyval.callbacks.delete?.(this.values.get(keyval), this.owner);
+    this.values.delete(keyval);
+  }
+}

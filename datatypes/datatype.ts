@@ -1,0 +1,274 @@
+import {
+  checkDarray,
+  checkSubarray,
+  darrayLayout,
+  subarrayLayout,
+  type DarrayOptions,
+  type SubarrayOptions,
+} from "./array-layouts.js";
+import { Attributes, type Keyval } from "./attributes.js";
+import { checkCount, checkInteger, checkList, checkObject, checkString } from "./checks.js";
+import { freezeContents, type DatatypeContents, type StructField } from "./contents.js";
+import { MpiError, quote } from "./errors.js";
+import {
+  bytesOfElements,
+  elementsIn,
+  extentOf,
+  joinedLayout,
+  resizedLayout,
+  stridedLayout,
+  type Layout,
+} from "./layout.js";
+import { PlanShape, type Plan } from "./plan.js";
+
+/**
+ * Where the data of one item lies in an array. Types are immutable: each constructor method
+ * returns a new one made of this one. All sizes and bounds are in bytes.
+ *
+ * @example
+ * const column = FLOAT64.vector(rows, 1, columns);
+ * comm.send({ data: grid, type: column, offset: 3 }, dest);
+ */
+export class Datatype {
+  /** The bytes of data in one item, without gaps. */
+  readonly size: number;
+  /** Where an item begins, relative to its origin. */
+  readonly lowerBound: number;
+  /** The distance from one item to the next. */
+  readonly extent: number;
+  /** Where an item's first byte of data lies, whatever resizing says. */
+  readonly trueLowerBound: number;
+  /** The distance from an item's first byte of data to just past its last. */
+  readonly trueExtent: number;
+  /** The constructor that made this type, and its arguments. */
+  readonly contents: Readonly<DatatypeContents>;
+  /** @internal */
+  readonly layout: Layout;
+  /** @internal */
+  readonly plan: Plan;
+  /** @internal True when any number of items is one run of bytes. */
+  readonly dense: boolean;
+  /** @internal */
+  readonly predefined: boolean;
+  /** @internal */
+  freed = false;
+  private label: string;
+  private attributes: Attributes | undefined = undefined;
+
+  private constructor(layout: Layout, contents: DatatypeContents, name = "") {
+    this.size = layout.size;
+    this.lowerBound = layout.lowerBound;
+    this.extent = extentOf(layout);
+    this.trueLowerBound = layout.trueLowerBound;
+    this.trueExtent = layout.trueUpperBound - layout.trueLowerBound;
+    this.contents = freezeContents(contents);
+    this.layout = layout;
+    this.plan = layout.plan;
+    this.dense = this.plan.shape === PlanShape.Run && this.extent === this.size;
+    this.predefined = contents.combiner === "named";
+    this.label = name;
+  }
+
+  /** @internal */
+  static named(name: string, layout: Layout): Datatype {
+    return new Datatype(layout, { combiner: "named" }, name);
+  }
+
+  /** Fields of any types at byte offsets. The extent is padded as a C compiler pads a struct. */
+  static struct(fields: readonly StructField[]): Datatype {
+    const checked = checkList(fields, "fields", "MPI_ERR_ARG", (field, what) => {
+      const { type, count = 1, offset } = checkObject(field as StructField, what);
+      return Object.freeze({
+        type: checkDatatype(type),
+        count: checkCount(count, "a field's count", "MPI_ERR_COUNT"),
+        offset: checkInteger(offset, "a field's offset", "MPI_ERR_ARG"),
+      });
+    });
+    const blocks = checked.map(({ type, count, offset }) => ({ layout: type.layout, count, offset }));
+    return new Datatype(joinedLayout(blocks), { combiner: "struct", fields: checked });
+  }
+
+  /** `count` items, one after another. */
+  contiguous(count: number): Datatype {
+    checkCount(count, "count", "MPI_ERR_COUNT");
+    const layout = joinedLayout([{ layout: checkDatatype(this).layout, count, offset: 0 }]);
+    return new Datatype(layout, { combiner: "contiguous", type: this, count });
+  }
+
+  /** `count` blocks of `blockLength` items, whose starts are `stride` items apart. */
+  vector(count: number, blockLength: number, stride: number): Datatype {
+    return this.strided("vector", count, blockLength, stride, this.extent);
+  }
+
+  /** Like `vector`, with the stride in bytes. */
+  hvector(count: number, blockLength: number, strideBytes: number): Datatype {
+    return this.strided("hvector", count, blockLength, strideBytes, 1);
+  }
+
+  /** Blocks of the given lengths at the given displacements, both in items. */
+  indexed(blockLengths: ArrayLike<number>, displacements: ArrayLike<number>): Datatype {
+    return this.listed("indexed", blockLengths, displacements, this.extent);
+  }
+
+  /** Like `indexed`, with the displacements in bytes. */
+  hindexed(blockLengths: ArrayLike<number>, byteDisplacements: ArrayLike<number>): Datatype {
+    return this.listed("hindexed", blockLengths, byteDisplacements, 1);
+  }
+
+  /** Like `indexed`, with one length for all blocks. */
+  indexedBlock(blockLength: number, displacements: ArrayLike<number>): Datatype {
+    return this.evenlyListed("indexedBlock", blockLength, displacements, this.extent);
+  }
+
+  /** Like `indexedBlock`, with the displacements in bytes. */
+  hindexedBlock(blockLength: number, byteDisplacements: ArrayLike<number>): Datatype {
+    return this.evenlyListed("hindexedBlock", blockLength, byteDisplacements, 1);
+  }
+
+  /** The same data with other bounds, which changes how consecutive items are spaced. */
+  resized(lowerBound: number, extent: number): Datatype {
+    const layout = resizedLayout(
+      checkDatatype(this).layout,
+      checkInteger(lowerBound, "lowerBound", "MPI_ERR_ARG"),
+      checkInteger(extent, "extent", "MPI_ERR_ARG"),
+    );
+    return new Datatype(layout, { combiner: "resized", type: this, lowerBound, extent });
+  }
+
+  /** A box inside a multidimensional array of this type. */
+  subarray(options: SubarrayOptions): Datatype {
+    const checked = checkSubarray(options);
+    const layout = subarrayLayout(checkDatatype(this).layout, checked);
+    return new Datatype(layout, { combiner: "subarray", type: this, ...checked });
+  }
+
+  /** One rank's share of a multidimensional array of this type. */
+  darray(options: DarrayOptions): Datatype {
+    const checked = checkDarray(options);
+    const layout = darrayLayout(checkDatatype(this).layout, checked);
+    return new Datatype(layout, { combiner: "darray", type: this, ...checked });
+  }
+
+  /** An equal type, with the attributes that their keyvals copy. */
+  dup(): Datatype {
+    const duplicate = new Datatype(checkDatatype(this).layout, { combiner: "dup", type: this });
+    this.attributes?.copy()(duplicate.ownAttributes());
+    return duplicate;
+  }
+
+  /** Returns this type. Optional: a type is ready as soon as it is made. */
+  commit(): this {
+    checkDatatype(this);
+    return this;
+  }
+
+  /** Deletes the attributes and refuses further use. Optional. Types made of it still work. */
+  free(): void {
+    if (checkDatatype(this).predefined) {
+      throw new MpiError("MPI_ERR_TYPE", `the predefined type ${this.label} cannot be freed`);
+    }
+    this.attributes?.clear();
+    this.freed = true;
+  }
+
+  /** A name for messages. A derived type has none until one is set. */
+  get name(): string {
+    return this.label;
+  }
+
+  set name(name: string) {
+    this.label = checkString(name, "a name");
+  }
+
+  /** The value cached under `keyval`, if any. */
+  getAttribute<T>(keyval: Keyval<T>): T | undefined {
+    if (keyval?.predefined) throw new MpiError("MPI_ERR_KEYVAL", "the keyval is not for datatypes");
+    return this.ownAttributes().get(keyval);
+  }
+
+  /** Caches `value` under `keyval`, deleting any earlier one. */
+  setAttribute<T>(keyval: Keyval<T>, value: T): void {
+    this.ownAttributes().set(keyval, value);
+  }
+
+  /** Deletes the value cached under `keyval`, if any. */
+  deleteAttribute<T>(keyval: Keyval<T>): void {
+    this.ownAttributes().delete(keyval);
+  }
+
+  /** @internal The basic elements in `bytes` packed bytes, or undefined if the last is cut. */
+  elementsIn(bytes: number): number | undefined {
+    return elementsIn(this.layout, bytes);
+  }
+
+  /** @internal The packed size of the first `elements` basic elements. */
+  bytesOfElements(elements: number): number {
+    return bytesOfElements(this.layout, elements);
+  }
+
+  /** The type's name, or else how it was made. */
+  toString(): string {
+    return this.label || `a ${this.contents.combiner} type`;
+  }
+
+  private ownAttributes(): Attributes {
+    return (checkDatatype(this).attributes ??= new Attributes(this));
+  }
+
+  private strided(
+    combiner: "vector" | "hvector",
+    count: number,
+    blockLength: number,
+    stride: number,
+    unit: number,
+  ): Datatype {
+    const layout = stridedLayout(
+      checkDatatype(this).layout,
+      checkCount(count, "count", "MPI_ERR_COUNT"),
+      checkCount(blockLength, "blockLength", "MPI_ERR_COUNT"),
+      checkInteger(stride, "stride", "MPI_ERR_ARG") * unit + 0,
+    );
+    return new Datatype(layout, { combiner, type: this, count, blockLength, stride });
+  }
+
+  private listed(
+    combiner: "indexed" | "hindexed",
+    lengths: ArrayLike<number>,
+    places: ArrayLike<number>,
+    unit: number,
+  ): Datatype {
+    const blockLengths = checkList(lengths, "blockLengths", "MPI_ERR_COUNT", checkCount);
+    const { length } = blockLengths;
+    const displacements = checkList(places, "displacements", "MPI_ERR_ARG", checkInteger, length);
+    const layout = this.placed(displacements, unit, (block) => blockLengths[block]);
+    return new Datatype(layout, { combiner, type: this, blockLengths, displacements });
+  }
+
+  private evenlyListed(
+    combiner: "indexedBlock" | "hindexedBlock",
+    blockLength: number,
+    places: ArrayLike<number>,
+    unit: number,
+  ): Datatype {
+    checkCount(blockLength, "blockLength", "MPI_ERR_COUNT");
+    const displacements = checkList(places, "displacements", "MPI_ERR_ARG", checkInteger);
+    const layout = this.placed(displacements, unit, () => blockLength);
+    return new Datatype(layout, { combiner, type: this, blockLength, displacements });
+  }
+
+  private placed(places: number[], unit: number, lengthOf: (block: number) => number): Layout {
+    const { layout } = checkDatatype(this);
+    return joinedLayout(
+      places.map((place, block) => ({ layout, count: lengthOf(block), offset: place * unit + 0 })),
+    );
+  }
+}
+
+/** Returns `type` if it is a datatype that was not freed. */
+export function checkDatatype(type: unknown): Datatype {
+  if (!(type instanceof Datatype)) {
+    throw new MpiError("MPI_ERR_TYPE", `expected a Datatype, not ${quote(type)}`);
+  }
+  if (type.freed) throw new MpiError("MPI_ERR_TYPE", `${type} was freed`);
+  return type;
+}

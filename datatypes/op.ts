@@ -1,0 +1,182 @@
+import { ARRAY_CLASSES, ArrayKind, kindOf, type TypedArray } from "./arrays.js";
+import { checkFunction, checkObject } from "./checks.js";
+import type { Datatype } from "./datatype.js";
+import { MpiError, quote } from "./errors.js";
+import { Operator } from "./kernels.js";
+import type { Family } from "./layout.js";
+import { ChoosingReducer, ElementReducer, LocationReducer, type Reducer } from "./reducers.js";
+import { Span, type Data } from "./span.js";
+import { UserReducer, type OpFunction } from "./user-reducer.js";
+import { combinePredefined } from "./value-operators.js";
+
+export type { Reducer };
+
+/** A reduction operator: one of `SUM`, `MAX` and the rest, or the result of `Op.create`. */
+export class Op {
+  private freed = false;
+  private readonly reducers = new WeakMap<Datatype, Reducer>();
+  private lastType: Datatype | undefined = undefined;
+  private lastReducer: Reducer | undefined = undefined;
+
+  private constructor(
+    /** The constant's name, or `"a user operator"`. */
+    readonly name: string,
+    /** Whether operands may be combined out of rank order. */
+    readonly commutative: boolean,
+    private readonly action: Operator | OpFunction,
+    private readonly families: readonly Family[],
+  ) {}
+
+  /**
+   * An operator from an associative function. Unless it is declared `commutative`, operands are
+   * combined in rank order.
+   *
+   * @example
+   * const hypot = Op.create<Float64Array>((input, inout) => {
+   *   for (let i = 0; i < inout.length; i++) inout[i] = Math.hypot(input[i], inout[i]);
+   * }, { commutative: true });
+   */
+  static create<Elements extends TypedArray = Float64Array>(
+    combine: OpFunction<Elements>,
+    options: { commutative?: boolean } = {},
+  ): Op {
+    checkFunction(combine, "an operator");
+    const { commutative = false } = checkObject(options, "an operator's options");
+    return new Op("a user operator", Boolean(commutative), combine as OpFunction, []);
+  }
+
+  /** @internal */
+  static predefined(name: string, operator: Operator, families: readonly Family[]): Op {
+    return new Op(name, operator < Operator.Replace, operator, families);
+  }
+
+  /** Refuses further use of a user operator. Optional. Reductions under way still finish. */
+  free(): void {
+    if (typeof this.action !== "function") {
+      throw new MpiError("MPI_ERR_OP", `the predefined operator ${this.name} cannot be freed`);
+    }
+    this.checkLive();
+    this.freed = true;
+    this.lastType = undefined;
+  }
+
+  /** @internal This operator on `type`, for a reduction. Throws if they do not fit. */
+  reducerFor(type: Datatype): Reducer {
+    if (type === this.lastType) return this.lastReducer!;
+    this.checkReduces();
+    let reducer = this.reducers.get(type);
+    if (!reducer) this.reducers.set(type, (reducer = this.bind(type)));
+    this.lastType = type;
+    this.lastReducer = reducer;
+    return reducer;
+  }
+
+  /** @internal Like `reducerFor`, for one-sided accumulation: the incoming data is on the left. */
+  accumulatorFor(type: Datatype): Reducer {
+    const { action } = this;
+    if (typeof action === "function") {
+      throw new MpiError("MPI_ERR_OP", "accumulation takes only predefined operators");
+    }
+    return action >= Operator.Replace ? new ChoosingReducer(action) : this.reducerFor(type);
+  }
+
+  /** @internal `a` op `b` for `comm.values`. Neither is changed. */
+  combineValues(a: unknown, b: unknown): unknown {
+    this.checkReduces();
+    const kind = kindOf(a);
+    if (kind !== ArrayKind.None && kind === kindOf(b)) {
+      const result = new ARRAY_CLASSES[kind]((b as TypedArray).length);
+      result.set(b as never);
+      reduceLocal(a as TypedArray, result, this);
+      return result;
+    }
+    const { action } = this;
+    if (typeof action !== "function") return combinePredefined(action, this.name, a, b, this);
+    throw new MpiError(
+      "MPI_ERR_OP",
+      `an operator from Op.create combines typed arrays, not ${quote(a)} with ${quote(b)}; ` +
+        "for other values pass a function (a, b) => result",
+    );
+  }
+
+  private checkLive(): void {
+    if (this.freed) throw new MpiError("MPI_ERR_OP", "the operator was freed");
+  }
+
+  private checkReduces(): void {
+    this.checkLive();
+    if (this.action === Operator.Replace || this.action === Operator.Keep) {
+      throw new MpiError("MPI_ERR_OP", `${this.name} is only for one-sided accumulation`);
+    }
+  }
+
+  private bind(type: Datatype): Reducer {
+    const { action } = this;
+    if (typeof action === "function") return new UserReducer(action, type);
+    if (type.size === 0) return new ChoosingReducer(Operator.Keep);
+    const { basic } = type.layout;
+    if (!basic || !this.families.includes(basic.family)) {
+      throw new MpiError(
+        "MPI_ERR_OP",
+        `${this.name} does not apply to ${type}: it takes ${this.families.join(", ")} types, ` +
+          "or a type built of just one of them",
+      );
+    }
+    if (basic.family === "pair") return new LocationReducer(action, basic);
+    return new ElementReducer(action, type);
+  }
+}
+
+/** Returns `op` if it is an operator. */
+export function checkOp(op: unknown): Op {
+  if (op instanceof Op) return op;
+  throw new MpiError("MPI_ERR_OP", `expected an Op such as SUM, not ${quote(op)}`);
+}
+
+/** Sets each item of `inout` to that of `input` combined with it, without communication. */
+export function reduceLocal(input: Data, inout: Data, op: Op): void {
+  const left = new Span().describe(input);
+  const right = new Span().describe(inout);
+  const reducer = checkOp(op).reducerFor(right.type);
+  if (left.bytes > 0 && left.type.layout.basic !== right.type.layout.basic) {
+    throw new MpiError("MPI_ERR_TYPE", `cannot combine ${left.type} with ${right.type}`);
+  }
+  if (left.bytes !== right.bytes) {
+    throw new MpiError("MPI_ERR_COUNT", `cannot combine ${left.bytes} bytes with ${right.bytes}`);
+  }
+  reducer.apply(left, right, right);
+}
+
+const ORDERED: Family[] = ["integer", "float"];
+const NUMERIC: Family[] = [...ORDERED, "complex"];
+const LOGICAL: Family[] = ["integer", "logical"];
+const BITWISE: Family[] = ["integer", "byte"];
+
+/** The sum. Integers wrap around. */
+export const SUM = Op.predefined("SUM", Operator.Sum, NUMERIC);
+/** The product. Integers wrap around. */
+export const PROD = Op.predefined("PROD", Operator.Product, NUMERIC);
+/** The minimum, as `Math.min` defines it. */
+export const MIN = Op.predefined("MIN", Operator.Minimum, ORDERED);
+/** The maximum, as `Math.max` defines it. */
+export const MAX = Op.predefined("MAX", Operator.Maximum, ORDERED);
+/** Logical and. */
+export const LAND = Op.predefined("LAND", Operator.LogicalAnd, LOGICAL);
+/** Logical or. */
+export const LOR = Op.predefined("LOR", Operator.LogicalOr, LOGICAL);
+/** Logical exclusive or. */
+export const LXOR = Op.predefined("LXOR", Operator.LogicalXor, LOGICAL);
+/** Bitwise and. */
+export const BAND = Op.predefined("BAND", Operator.BitwiseAnd, BITWISE);
+/** Bitwise or. */
+export const BOR = Op.predefined("BOR", Operator.BitwiseOr, BITWISE);
+/** Bitwise exclusive or. */
+export const BXOR = Op.predefined("BXOR", Operator.BitwiseXor, BITWISE);
+/** The pair with the least value, and of those the least index. */
+export const MINLOC = Op.predefined("MINLOC", Operator.MinimumLocation, ["pair"]);
+/** The pair with the greatest value, and of those the least index. */
+export const MAXLOC = Op.predefined("MAXLOC", Operator.MaximumLocation, ["pair"]);
+/** In one-sided accumulation, overwrites the target. */
+export const REPLACE = Op.predefined("REPLACE", Operator.Replace, []);
+/** In one-sided accumulation, leaves the target as it is. */
+export const NO_OP = Op.predefined("NO_OP", Operator.Keep, []);

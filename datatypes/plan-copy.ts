@@ -1,0 +1,160 @@
+import { addon } from "../native/addon.js";
+import type { TypedArray } from "./arrays.js";
+import { copyBytes } from "./memory.js";
+import { PlanShape, type Plan } from "./plan.js";
+
+const enum Limit {
+  /** A longer run is worth a call out of JavaScript. */
+  LoopedRun = 256,
+  /** So are this many evenly spaced runs. */
+  NativeRuns = 16,
+}
+
+const NO_BYTES = new Uint8Array(0);
+
+/** Walks a plan, moving bytes between a laid-out array and a packed one. */
+class PlanCopy {
+  private laidOut: TypedArray = NO_BYTES;
+  private packed: TypedArray = NO_BYTES;
+  private packing = true;
+  /** The next byte of `packed`. */
+  private at = 0;
+  private laidOutView: DataView | undefined = undefined;
+  private packedView: DataView | undefined = undefined;
+
+  begin(laidOut: TypedArray, packed: TypedArray, at: number, packing: boolean): void {
+    this.laidOut = laidOut;
+    this.packed = packed;
+    this.at = at;
+    this.packing = packing;
+    this.laidOutView = this.packedView = undefined;
+  }
+
+  /** Copies a packed range of an endless row of `plan`s that lie `stride` apart from `origin`. */
+  row(plan: Plan, stride: number, origin: number, position: number, bytes: number): void {
+    const { size } = plan;
+    if (plan.shape === PlanShape.Run && stride === size) {
+      this.runs(origin + plan.offset + position, 0, bytes, 1);
+      return;
+    }
+    const inside = position % size;
+    let item = origin + ((position - inside) / size) * stride;
+    let left = bytes;
+    if (inside > 0) {
+      const head = Math.min(size - inside, left);
+      this.item(plan, item, inside, head);
+      item += stride;
+      left -= head;
+    }
+    const tail = left % size;
+    const whole = (left - tail) / size;
+    if (plan.shape !== PlanShape.Run) {
+      for (let i = 0; i < whole; i++) this.item(plan, item + i * stride, 0, size);
+    } else if (whole > 0) {
+      this.runs(item + plan.offset, stride, size, whole);
+    }
+    if (tail > 0) this.item(plan, item + whole * stride, 0, tail);
+  }
+
+  private item(plan: Plan, origin: number, position: number, bytes: number): void {
+    const start = origin + plan.offset;
+    if (plan.shape === PlanShape.Run) this.runs(start + position, 0, bytes, 1);
+    else if (plan.shape === PlanShape.List) this.list(plan, start, position, bytes);
+    else this.row(plan.child!, plan.stride, start, position, bytes);
+  }
+
+  private list(plan: Plan, start: number, position: number, bytes: number): void {
+    const { children, strides, offsets, ends } = plan;
+    const end = position + bytes;
+    let block = position === 0 ? 0 : firstAbove(ends, position);
+    let inside = block === 0 ? position : position - ends[block - 1];
+    for (let next = position; next < end; block++) {
+      const stop = Math.min(ends[block], end);
+      this.row(children[block], strides[block], start + offsets[block], inside, stop - next);
+      next = stop;
+      inside = 0;
+    }
+  }
+
+  /** Copies `count` runs of `size` bytes that lie `stride` apart from byte `start`. */
+  private runs(start: number, stride: number, size: number, count: number): void {
+    const { laidOut, packed, at, packing } = this;
+    this.at = at + size * count;
+    if (addon && count >= Limit.NativeRuns) {
+      if (packing) addon.copyStrided(laidOut, start, stride, packed, at, size, size, count);
+      else addon.copyStrided(packed, at, size, laidOut, start, stride, size, count);
+    } else if (size > Limit.LoopedRun) {
+      for (let i = 0; i < count; i++) {
+        if (packing) copyBytes(laidOut, start + i * stride, packed, at + i * size, size);
+        else copyBytes(packed, at + i * size, laidOut, start + i * stride, size);
+      }
+    } else {
+      const laidOutView = (this.laidOutView ??= viewOf(laidOut));
+      const packedView = (this.packedView ??= viewOf(packed));
+      if (packing) loopRuns(laidOutView, start, stride, packedView, at, size, size, count);
+      else loopRuns(packedView, at, size, laidOutView, start, stride, size, count);
+    }
+  }
+}
+
+function viewOf(array: TypedArray): DataView {
+  return new DataView(array.buffer, array.byteOffset, array.byteLength);
+}
+
+function firstAbove(sorted: Float64Array, value: number): number {
+  let low = 0;
+  let high = sorted.length - 1;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (sorted[middle] > value) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+function loopRuns(
+  from: DataView,
+  fromAt: number,
+  fromStride: number,
+  to: DataView,
+  toAt: number,
+  toStride: number,
+  size: number,
+  count: number,
+): void {
+  for (let run = 0; run < count; run++) {
+    const source = fromAt + run * fromStride;
+    const target = toAt + run * toStride;
+    let i = 0;
+    for (; i + 4 <= size; i += 4) to.setInt32(target + i, from.getInt32(source + i, true), true);
+    for (; i < size; i++) to.setUint8(target + i, from.getUint8(source + i));
+  }
+}
+
+const walker = new PlanCopy();
+
+/** Items of one plan in an array: the first has its origin at byte `start`. */
+export interface PlannedItems {
+  readonly array: TypedArray;
+  readonly start: number;
+  readonly type: { readonly plan: Plan; readonly extent: number };
+}
+
+/**
+ * Moves the items' packed bytes [position, position + bytes) to byte `at` of `packed`, or from
+ * there when not `packing`. The caller checks bounds.
+ */
+export function copyPlanned(
+  items: PlannedItems,
+  position: number,
+  bytes: number,
+  packed: TypedArray,
+  at: number,
+  packing: boolean,
+): void {
+  if (bytes === 0) return;
+  walker.begin(items.array, packed, at, packing);
+  walker.row(items.type.plan, items.type.extent, items.start, position, bytes);
+  // The walker outlives the call and must not keep the arrays alive.
+  walker.begin(NO_BYTES, NO_BYTES, 0, true);
+}

@@ -1,0 +1,102 @@
+/** What a plan node is. */
+export const enum PlanShape {
+  /** `size` adjacent bytes. */
+  Run,
+  /** Copies of one child, `stride` bytes apart. */
+  Repeat,
+  /** Blocks at arbitrary offsets, each made of copies of a child. */
+  List,
+}
+
+/** `count` copies of `plan`, `stride` bytes apart, from byte `offset`. */
+export interface PlanBlock {
+  plan: Plan;
+  stride: number;
+  count: number;
+  offset: number;
+}
+
+const NO_NUMBERS = new Float64Array(0);
+
+/**
+ * Where the bytes of one item of a datatype lie, in packing order. A plan is a tree as large as
+ * the constructor calls that made it, whatever their counts, and each node knows its packed size,
+ * so a copy can begin at any packed byte. One class serves all shapes to keep the walk monomorphic.
+ */
+export class Plan {
+  child: Plan | undefined = undefined;
+  stride = 0;
+  /** Of a list, by block: its child, that child's stride, its offset and where it ends packed. */
+  children: Plan[] = [];
+  strides = NO_NUMBERS;
+  offsets = NO_NUMBERS;
+  ends = NO_NUMBERS;
+
+  constructor(
+    readonly shape: PlanShape,
+    readonly size: number,
+    readonly offset: number,
+  ) {}
+}
+
+/** The plan of a type without data. */
+export const EMPTY_PLAN = new Plan(PlanShape.Run, 0, 0);
+
+function moved(plan: Plan, by: number): Plan {
+  if (by === 0) return plan;
+  return Object.assign(new Plan(plan.shape, 0, 0), plan, { offset: plan.offset + by });
+}
+
+/** The simplest plan for one block. */
+export function repeatPlan({ plan, stride, count, offset }: PlanBlock): Plan {
+  const size = plan.size * count;
+  if (size === 0) return EMPTY_PLAN;
+  if (count === 1) return moved(plan, offset);
+  if (plan.shape === PlanShape.Run && stride === plan.size) {
+    return new Plan(PlanShape.Run, size, offset + plan.offset);
+  }
+  const continuesChild =
+    plan.shape === PlanShape.Repeat && stride === (plan.size / plan.child!.size) * plan.stride;
+  const repeat = new Plan(PlanShape.Repeat, size, continuesChild ? offset + plan.offset : offset);
+  repeat.child = continuesChild ? plan.child : plan;
+  repeat.stride = continuesChild ? plan.stride : stride;
+  return repeat;
+}
+
+const ONE_BYTE = new Plan(PlanShape.Run, 1, 0);
+
+/** Drops empty blocks, restates solid ones as bytes, and joins those that touch. */
+function simplify(blocks: readonly PlanBlock[]): PlanBlock[] {
+  const kept: PlanBlock[] = [];
+  for (const block of blocks) {
+    const { plan, count } = block;
+    if (plan.size * count === 0) continue;
+    if (plan.shape !== PlanShape.Run || (count > 1 && block.stride !== plan.size)) {
+      kept.push(block);
+      continue;
+    }
+    const offset = block.offset + plan.offset;
+    const last = kept.at(-1);
+    if (last?.plan === ONE_BYTE && last.offset + last.count === offset) {
+      last.count += plan.size * count;
+    } else {
+      kept.push({ plan: ONE_BYTE, stride: 1, count: plan.size * count, offset });
+    }
+  }
+  return kept;
+}
+
+/** The simplest plan for several blocks. */
+export function listPlan(given: readonly PlanBlock[]): Plan {
+  const blocks = simplify(given);
+  if (blocks.length === 0) return EMPTY_PLAN;
+  if (blocks.length === 1) return repeatPlan(blocks[0]);
+  let size = 0;
+  const ends = Float64Array.from(blocks, ({ plan, count }) => (size += plan.size * count));
+  const list = new Plan(PlanShape.List, size, 0);
+  list.children = blocks.map(({ plan }) => plan);
+  list.strides = Float64Array.from(blocks, ({ stride }) => stride);
+  list.offsets = Float64Array.from(blocks, ({ offset }) => offset);
+  list.ends = ends;
+  return list;
+}

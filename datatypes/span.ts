@@ -1,0 +1,229 @@
+import { ArrayKind, byteLengthOf, ELEMENT_SHIFTS, kindOf, type TypedArray } from "./arrays.js";
+import { checkCount, checkInteger } from "./checks.js";
+import { checkDatatype, type Datatype } from "./datatype.js";
+import { MpiError, quote } from "./errors.js";
+import { copyAlike, copyBytes, type Memory } from "./memory.js";
+import { copyPlanned } from "./plan-copy.js";
+import { PlanShape } from "./plan.js";
+import { BYTE, TYPES_BY_KIND } from "./predefined.js";
+
+/** A message buffer: a typed array, or a typed array read through a datatype. */
+export type Data =
+  TypedArray | { data: TypedArray; type?: Datatype; count?: number; offset?: number };
+
+const enum Bounce {
+  /** Small enough to stay in the first-level cache between packing and unpacking. */
+  Bytes = 16 * 1024,
+}
+
+const NO_BYTES = new Uint8Array(0);
+let bounce: Uint8Array | undefined;
+
+/**
+ * A checked `Data`: `count` items of `type` in `array`. Spans are mutable so that hot paths can
+ * reuse one; whoever keeps a span past the call that lent it takes a `clone()`.
+ */
+export class Span {
+  array: TypedArray = NO_BYTES;
+  kind = ArrayKind.Uint8;
+  type: Datatype = BYTE;
+  count = 0;
+  /** The packed size: `count * type.size`. */
+  bytes = 0;
+  /** True when the data is one run of `bytes` bytes that begins at `start`. */
+  contiguous = true;
+  /** Bytes from the array's first element to the run, or else to the first item's origin. */
+  start = 0;
+
+  /** Checks a user's argument and takes it on. Allocates nothing. Throws `MpiError`. */
+  describe(data: Data): this {
+    const kind = kindOf(data);
+    if (kind === ArrayKind.None) return this.describeObject(data as Exclude<Data, TypedArray>);
+    const array = data as TypedArray;
+    const type = TYPES_BY_KIND[kind];
+    const bytes = byteLengthOf(array, kind);
+    if (bytes === 0) checkAttached(array);
+    this.array = array;
+    this.kind = kind;
+    this.type = type;
+    this.count = bytes / type.size;
+    this.bytes = bytes;
+    this.contiguous = true;
+    this.start = 0;
+    return this;
+  }
+
+  /** Takes on a run of raw bytes, unchecked. */
+  setBytes(array: Uint8Array, start: number, bytes: number): this {
+    this.array = array;
+    this.kind = ArrayKind.Uint8;
+    this.type = BYTE;
+    this.count = bytes;
+    this.bytes = bytes;
+    this.contiguous = true;
+    this.start = start;
+    return this;
+  }
+
+  /** Takes on `count` items of `whole` from item `first`, unchecked. Allocates nothing. */
+  setItems(whole: Span, first: number, count: number): this {
+    const { array, kind, type } = whole;
+    return this.set(array, kind, type, count, whole.origin() + first * type.extent);
+  }
+
+  /** Takes on `count` items of `type`, the first with its origin at byte `origin`, unchecked. */
+  set(array: TypedArray, kind: ArrayKind, type: Datatype, count: number, origin: number): this {
+    const bytes = count * type.size;
+    const solid = type.dense || (count === 1 && type.plan.shape === PlanShape.Run);
+    this.array = array;
+    this.kind = kind;
+    this.type = type;
+    this.count = count;
+    this.bytes = bytes;
+    this.contiguous = solid || bytes === 0;
+    this.start = solid && bytes > 0 ? origin + type.trueLowerBound : origin;
+    return this;
+  }
+
+  /** Bytes from the array's first element to the first item's origin. */
+  origin(): number {
+    return this.contiguous && this.bytes > 0 ? this.start - this.type.trueLowerBound : this.start;
+  }
+
+  /** The lowest byte of the array that holds data of this span. */
+  low(): number {
+    if (this.contiguous) return this.start;
+    const { trueLowerBound, extent } = this.type;
+    return this.start + trueLowerBound + Math.min(0, (this.count - 1) * extent);
+  }
+
+  /** Just past the highest byte of the array that holds data of this span. */
+  high(): number {
+    if (this.contiguous) return this.start + this.bytes;
+    const { trueLowerBound, trueExtent, extent } = this.type;
+    return this.start + trueLowerBound + trueExtent + Math.max(0, (this.count - 1) * extent);
+  }
+
+  /** Throws unless all the data lies inside the array. */
+  checkBounds(): this {
+    if (this.bytes === 0) return this;
+    const available = byteLengthOf(this.array, this.kind);
+    if (this.low() < 0 || this.high() > available) {
+      throw new MpiError(
+        "MPI_ERR_BUFFER",
+        `${this.count} of ${this.type} from byte ${this.origin()} reach bytes ${this.low()} to ` +
+          `${this.high()}, but the array has ${available}`,
+      );
+    }
+    if (this.bytes > Number.MAX_SAFE_INTEGER) {
+      throw new MpiError("MPI_ERR_COUNT", `${this.count} of ${this.type} are past 2^53 bytes`);
+    }
+    return this;
+  }
+
+  clone(): Span {
+    return new Span().set(this.array, this.kind, this.type, this.count, this.origin());
+  }
+
+  /** Forgets the array, so that a reused span does not keep it alive. */
+  release(): void {
+    this.array = NO_BYTES;
+  }
+
+  /** False once the array was transferred or has shrunk below what the span covers. */
+  intact(): boolean {
+    return this.bytes === 0 || this.high() <= byteLengthOf(this.array, this.kind);
+  }
+
+  /** Copies packed bytes [position, position + bytes) to byte `at` of `target`. */
+  pack(position: number, bytes: number, target: Memory, at: number): void {
+    if (this.contiguous) target.write(at, this.array, this.kind, this.start + position, bytes);
+    else copyPlanned(this, position, bytes, target.u8, at, true);
+  }
+
+  /** The reverse of `pack`. */
+  unpack(position: number, bytes: number, source: Memory, at: number): void {
+    if (this.contiguous) source.read(at, this.array, this.kind, this.start + position, bytes);
+    else copyPlanned(this, position, bytes, source.u8, at, false);
+  }
+
+  /** Like `pack`, into any typed array. */
+  packInto(position: number, bytes: number, target: TypedArray, at: number): void {
+    if (this.contiguous) copyBytes(this.array, this.start + position, target, at, bytes);
+    else copyPlanned(this, position, bytes, target, at, true);
+  }
+
+  /** Like `unpack`, from any typed array. */
+  unpackFrom(position: number, bytes: number, source: TypedArray, at: number): void {
+    if (this.contiguous) copyBytes(source, at, this.array, this.start + position, bytes);
+    else copyPlanned(this, position, bytes, source, at, false);
+  }
+
+  /** Copies all of this span's data into `target`, whose layout may differ and is no smaller. */
+  copyTo(target: Span): void {
+    const { array, kind, start, bytes } = this;
+    if (!this.contiguous) {
+      if (target.contiguous) this.packInto(0, bytes, target.array, target.start);
+      else this.bounceTo(target);
+    } else if (target.contiguous && kind === target.kind && array !== target.array) {
+      copyAlike(kind, array, start, target.array, target.start, bytes);
+    } else {
+      target.unpackFrom(0, bytes, array, start);
+    }
+  }
+
+  private bounceTo(target: Span): void {
+    bounce ??= new Uint8Array(Bounce.Bytes);
+    for (let position = 0; position < this.bytes; position += Bounce.Bytes) {
+      const bytes = Math.min(Bounce.Bytes, this.bytes - position);
+      this.packInto(position, bytes, bounce, 0);
+      target.unpackFrom(position, bytes, bounce, 0);
+    }
+  }
+
+  private describeObject(described: Exclude<Data, TypedArray>): this {
+    const array = described?.data;
+    if (kindOf(array) === ArrayKind.None) throw notData(described);
+    // Every property is read before the array is measured, since a getter could shrink it.
+    const { type: givenType, count: givenCount, offset = 0 } = described;
+    const kind = kindOf(array);
+    const type = givenType === undefined ? TYPES_BY_KIND[kind] : checkDatatype(givenType);
+    const available = byteLengthOf(array, kind);
+    if (available === 0) checkAttached(array);
+    const elementSize = 1 << ELEMENT_SHIFTS[kind];
+    const origin = checkInteger(offset, "offset", "MPI_ERR_BUFFER") * elementSize;
+    if (origin < 0 || origin > available) {
+      const problem = `offset ${offset} is outside an array of ${available / elementSize} elements`;
+      throw new MpiError("MPI_ERR_BUFFER", problem);
+    }
+    const count =
+      givenCount === undefined
+        ? defaultCount(type, available - origin)
+        : checkCount(givenCount, "count", "MPI_ERR_COUNT");
+    return this.set(array, kind, type, count, origin).checkBounds();
+  }
+}
+
+function defaultCount(type: Datatype, room: number): number {
+  if (!type.predefined) return 1;
+  // The last pair needs no room for its padding.
+  const padded = room + type.extent - type.trueExtent;
+  return (padded - (padded % type.extent)) / type.extent;
+}
+
+/** A transferred array looks empty, and sending nothing in its place would hide the mistake. */
+function checkAttached(array: TypedArray): void {
+  try {
+    Uint8Array.prototype.at.call(array, 0);
+  } catch {
+    throw new MpiError("MPI_ERR_BUFFER", "the array's buffer was transferred or has shrunk");
+  }
+}
+
+function notData(value: unknown): MpiError {
+  const inner = typeof value === "object" && value !== null && "data" in value;
+  const problem = inner
+    ? `data must be a typed array, not ${quote(value.data)}`
+    : `expected a typed array or { data, type, count, offset }, not ${quote(value)}`;
+  return new MpiError("MPI_ERR_BUFFER", `${problem}; comm.values sends other values`);
+}
