@@ -3,8 +3,54 @@ export type { TypedArray } from "./datatypes/arrays.js";
 export type { Data } from "./datatypes/span.js";
 export { Datatype } from "./datatypes/datatype.js";
 export type { DatatypeContents, StructField } from "./datatypes/contents.js";
-export type { ArrayOrder, DarrayOptions, Distribution, SubarrayOptions } from "./datatypes/array-layouts.js";
+export type {
+  ArrayOrder,
+  DarrayOptions,
+  Distribution,
+  SubarrayOptions,
+} from "./datatypes/array-layouts.js";
 export { Keyval, type KeyvalOptions } from "./datatypes/attributes.js";
-export { BYTE, PACKED, BOOL, INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64, COMPLEX64, COMPLEX128, INT16_INT32, INT32_INT32, INT64_INT32, FLOAT32_INT32, FLOAT64_INT32, FLOAT32_FLOAT32, FLOAT64_FLOAT64, matchSize } from "./datatypes/predefined.js";
-export { Op, SUM, PROD, MIN, MAX, LAND, LOR, LXOR, BAND, BOR, BXOR, MINLOC, MAXLOC, REPLACE, NO_OP, reduceLocal } from "./datatypes/op.js";
+export {
+  BYTE,
+  PACKED,
+  BOOL,
+  INT8,
+  INT16,
+  INT32,
+  INT64,
+  UINT8,
+  UINT16,
+  UINT32,
+  UINT64,
+  FLOAT32,
+  FLOAT64,
+  COMPLEX64,
+  COMPLEX128,
+  INT16_INT32,
+  INT32_INT32,
+  INT64_INT32,
+  FLOAT32_INT32,
+  FLOAT64_INT32,
+  FLOAT32_FLOAT32,
+  FLOAT64_FLOAT64,
+  matchSize,
+} from "./datatypes/predefined.js";
+export {
+  Op,
+  SUM,
+  PROD,
+  MIN,
+  MAX,
+  LAND,
+  LOR,
+  LXOR,
+  BAND,
+  BOR,
+  BXOR,
+  MINLOC,
+  MAXLOC,
+  REPLACE,
+  NO_OP,
+  reduceLocal,
+} from "./datatypes/op.js";
 export type { OpFunction } from "./datatypes/user-reducer.js";

@@ -90,8 +90,10 @@ export function checkDarray(options: DarrayOptions): Required<DarrayOptions> {
   const distributions = list(options.distributions, "distributions", (entry, what) =>
     checkChoice<Distribution>(entry, ["block", "cyclic", "none"], what),
   );
-  const blockSizes = list(options.blockSizes ?? sizes.map(() => null), "blockSizes", (size, what) =>
-    size === null ? null : checkPositive(size, what),
+  const blockSizes = list(
+    options.blockSizes ?? sizes.map(() => null),
+    "blockSizes",
+    (size, what) => (size === null ? null : checkPositive(size, what)),
   );
   distributions.forEach((distribution, dimension) => {
     const [size, ranks, block] = [sizes[dimension], grid[dimension], blockSizes[dimension]];
@@ -130,7 +132,11 @@ export function darrayLayout(element: Layout, options: Required<DarrayOptions>):
     const last = first + whole * cycle;
     const extent = extentOf(slice);
     return joinedLayout([
-      { layout: stridedLayout(slice, whole, block, cycle * extent), count: 1, offset: first * extent },
+      {
+        layout: stridedLayout(slice, whole, block, cycle * extent),
+        count: 1,
+        offset: first * extent,
+      },
       { layout: slice, count: Math.max(0, size - last), offset: last * extent },
     ]);
   });

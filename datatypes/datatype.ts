@@ -84,7 +84,11 @@ export class Datatype {
         offset: checkInteger(offset, "a field's offset", "MPI_ERR_ARG"),
       });
     });
-    const blocks = checked.map(({ type, count, offset }) => ({ layout: type.layout, count, offset }));
+    const blocks = checked.map(({ type, count, offset }) => ({
+      layout: type.layout,
+      count,
+      offset,
+    }));
     return new Datatype(joinedLayout(blocks), { combiner: "struct", fields: checked });
   }
 

@@ -97,35 +97,45 @@ export type Loop<Elements = TypedArray> = (
 // The loops look alike but must stay apart: each sees one array class, which keeps it fast.
 const LOOPS: Partial<Record<ArrayKind, Loop<never>>> = {
   [ArrayKind.Int8]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
-}) satisfies Loop<Int8Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<Int8Array>,
   [ArrayKind.Uint8]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
-}) satisfies Loop<Uint8Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<Uint8Array>,
   [ArrayKind.Int16]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
-}) satisfies Loop<Int16Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<Int16Array>,
   [ArrayKind.Uint16]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
-}) satisfies Loop<Uint16Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<Uint16Array>,
   [ArrayKind.Int32]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
-}) satisfies Loop<Int32Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<Int32Array>,
   [ArrayKind.Uint32]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
-}) satisfies Loop<Uint32Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineIntegers(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<Uint32Array>,
   [ArrayKind.Float32]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineFloats(operator, left[l + i], right[r + i]);
-}) satisfies Loop<Float32Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineFloats(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<Float32Array>,
   [ArrayKind.Float64]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineFloats(operator, left[l + i], right[r + i]);
-}) satisfies Loop<Float64Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineFloats(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<Float64Array>,
   [ArrayKind.BigInt64]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineBigInts(operator, left[l + i], right[r + i]);
-}) satisfies Loop<BigInt64Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineBigInts(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<BigInt64Array>,
   [ArrayKind.BigUint64]: ((operator, left, l, right, r, target, t, count) => {
- for (let i = 0; i < count; i++) target[t + i] = combineBigInts(operator, left[l + i], right[r + i]);
-}) satisfies Loop<BigUint64Array>,
+    for (let i = 0; i < count; i++)
+      target[t + i] = combineBigInts(operator, left[l + i], right[r + i]);
+  }) satisfies Loop<BigUint64Array>,
 };
 
 /** The loop for arrays of one kind. */

@@ -120,7 +120,9 @@ export function joinedLayout(blocks: readonly Block[]): Layout {
   const padded = Math.ceil((data.high - data.low) / alignment) * alignment;
   const parts = signatureOf(blocks);
   const basic = blocks.find(({ layout, count }) => layout.size * count > 0)?.layout.basic;
-  const uniform = blocks.every(({ layout, count }) => layout.size * count === 0 || layout.basic === basic);
+  const uniform = blocks.every(
+    ({ layout, count }) => layout.size * count === 0 || layout.basic === basic,
+  );
   return checkExact({
     size,
     lowerBound: marked ? marks.low : data.low,

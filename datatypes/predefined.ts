@@ -68,7 +68,18 @@ export const FLOAT64_INT32 = pair(FLOAT64, INT32);
 
 /** By `ArrayKind`: the type of an array's own elements. */
 export const TYPES_BY_KIND: readonly Datatype[] = [
-  BYTE, INT8, UINT8, UINT8, INT16, UINT16, INT32, UINT32, FLOAT32, FLOAT64, INT64, UINT64,
+  BYTE,
+  INT8,
+  UINT8,
+  UINT8,
+  INT16,
+  UINT16,
+  INT32,
+  UINT32,
+  FLOAT32,
+  FLOAT64,
+  INT64,
+  UINT64,
 ];
 
 const SIZED = {

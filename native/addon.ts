@@ -1,7 +1,8 @@
+import type { Kernels } from "./kernels.js";
 import { distFile } from "./package-root.js";
 
 /** What the C++ addon exports. Every offset and length is in bytes and is checked natively. */
-export interface Addon {
+export interface Addon extends Kernels {
   /** Like memmove, between two typed arrays. */
   copy(
     from: ArrayBufferView,

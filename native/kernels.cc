@@ -109,8 +109,10 @@ struct Avx2 {
 
 template <Operator kOperator, typename T>
 struct Avx512 {
-  __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl"))) static void Run(
-      const void* left, const void* right, void* target, size_t bytes) {
+  __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl"))) static void Run(const void* left,
+                                                                                const void* right,
+                                                                                void* target,
+                                                                                size_t bytes) {
     Reduce<kOperator, T>(left, right, target, bytes);
   }
 };

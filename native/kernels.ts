@@ -3,7 +3,26 @@ export interface Kernels {
   /** The vector instruction sets that this CPU runs, the best first. */
   readonly instructionSets: readonly string[];
   /** Sets `target` to `left` op `right`, with the best instruction set unless one is picked. */
-  reduce(kernel: number, left: ArrayBufferView, leftAt: number, right: ArrayBufferView, rightAt: number, target: ArrayBufferView, targetAt: number, bytes: number, instructionSet?: number): void;
+  reduce(
+    kernel: number,
+    left: ArrayBufferView,
+    leftAt: number,
+    right: ArrayBufferView,
+    rightAt: number,
+    target: ArrayBufferView,
+    targetAt: number,
+    bytes: number,
+    instructionSet?: number,
+  ): void;
   /** Copies `count` runs of `size` bytes. Strides may be negative. */
-  copyStrided(from: ArrayBufferView, fromAt: number, fromStride: number, to: ArrayBufferView, toAt: number, toStride: number, size: number, count: number): void;
+  copyStrided(
+    from: ArrayBufferView,
+    fromAt: number,
+    fromStride: number,
+    to: ArrayBufferView,
+    toAt: number,
+    toStride: number,
+    size: number,
+    count: number,
+  ): void;
 }
