@@ -1,0 +1,44 @@
+import { concat, concatMap, type Observable } from "rxjs";
+import { indices, powersOfTwoBelow, round } from "../../pipeline/operators.js";
+import { block, blocks, type Region, Store } from "../../pipeline/regions.js";
+import { ahead, operandOf, type Shape } from "../../pipeline/shape.js";
+import { copy, receive, type Round, send, type Step } from "../../pipeline/steps.js";
+
+/**
+ * Bruck's alltoall: scratch block j starts as the block for the rank j ahead, and in round k the
+ * blocks whose index has bit k set move 2^k ranks on, packed into one message. Blocks of one size;
+ * ceil(log2 p) rounds of at most p / 2 blocks.
+ */
+export function bruckAlltoall(shape: Shape): Observable<Round> {
+  const { rank, size } = shape;
+  const { store } = operandOf(shape);
+  const work = (first: number, count: number): Region => blocks(Store.Scratch, first, count, size);
+  const packed = (first: number, count: number): Region => blocks(Store.Spare, first, count, size);
+
+  const hop = (distance: number): Round[] => {
+    const runs: Region[] = [];
+    for (let first = distance; first < size; first += 2 * distance) {
+      runs.push(work(first, Math.min(distance, size - first)));
+    }
+    const moved = runs.reduce((sum, run) => sum + run.count, 0);
+    return [
+      runs.map((run, index) => copy(run, packed(index * distance, run.count))),
+      [
+        send(packed(0, moved), ahead(shape, distance)),
+        receive(packed(moved, moved), ahead(shape, -distance)),
+      ],
+      runs.map((run, index) => copy(packed(moved + index * distance, run.count), run)),
+    ];
+  };
+  const deliver = (index: number): Step =>
+    copy(work(index, 1), block(Store.Output, ahead(shape, -index), size));
+
+  return concat(
+    round(
+      copy(blocks(store, rank, size - rank, size), work(0, size - rank)),
+      rank > 0 ? copy(blocks(store, 0, rank, size), work(size - rank, rank)) : [],
+    ),
+    powersOfTwoBelow(size).pipe(concatMap(hop)),
+    round(indices(0, size).map(deliver)),
+  );
+}

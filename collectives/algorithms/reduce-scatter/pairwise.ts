@@ -1,0 +1,44 @@
+import { concat, map, type Observable, range } from "rxjs";
+import { round, when } from "../../pipeline/operators.js";
+import { block, type Region, Store } from "../../pipeline/regions.js";
+import { ahead, type Shape } from "../../pipeline/shape.js";
+import {
+  append,
+  combine,
+  copy,
+  receive,
+  type Round,
+  send,
+  type Step,
+} from "../../pipeline/steps.js";
+
+/**
+ * Pairwise reduce-scatter: in round k a rank sends the rank k ahead its block, and puts what comes
+ * from the rank k behind on the left of its partial result. When order matters, the higher ranks'
+ * blocks are combined apart and appended last. Any size; p - 1 rounds of one block.
+ */
+export function pairwiseReduceScatter(
+  shape: Shape,
+  operand: Store,
+  into: Region,
+): Observable<Round> {
+  const { rank, size, commutative } = shape;
+  const own = block(operand, rank, size);
+  const higher = block(Store.Scratch, rank, size);
+  const apart = !commutative && rank < size - 1;
+  const take = (distance: number): Step => {
+    const peer = ahead(shape, -distance);
+    if (!apart || peer < rank) return combine(distance === 1 ? own : into, into, peer, true);
+    return peer === size - 1 ? receive(higher, peer) : combine(higher, higher, peer, true);
+  };
+  return concat(
+    when(size === 1 || (apart && rank === 0), round(copy(own, into))),
+    range(1, size - 1).pipe(
+      map((distance) => {
+        const dest = ahead(shape, distance);
+        return [send(block(operand, dest, size), dest), take(distance)];
+      }),
+    ),
+    when(apart, round(append(higher, into))),
+  );
+}

@@ -1,0 +1,16 @@
+import { concat, type Observable } from "rxjs";
+import { round } from "../../pipeline/operators.js";
+import { block, OUTPUT, type Region, Store } from "../../pipeline/regions.js";
+import type { Pipeline, Shape } from "../../pipeline/shape.js";
+import { copy, type Round } from "../../pipeline/steps.js";
+
+/**
+ * Makes a whole collective of a reduce-scatter algorithm. In place, the output is the start of the
+ * input, so the result waits in scratch memory until the input has been read.
+ */
+export const toOutput =
+  (algorithm: (shape: Shape, operand: Store, into: Region) => Observable<Round>): Pipeline =>
+  (shape) => {
+    const result = shape.inPlace ? block(Store.Spare, shape.rank, shape.size) : OUTPUT;
+    return concat(algorithm(shape, Store.Input, result), round(copy(result, OUTPUT)));
+  };
