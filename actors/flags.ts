@@ -1,0 +1,73 @@
+/** Reads `MPI_FLAGS` and `MPI_MT_FLAGS`, which are lists of flags separated by commas. */
+import { MpiError, quote } from "../datatypes/errors.js";
+
+/** What the two variables ask for. */
+export interface Flags {
+  /** How long a blocked rank spins before it yields. Undefined lets the rank decide. */
+  spinMilliseconds: number | undefined;
+  /** Standard and ready sends wait for their receive. */
+  zeroBuffering: boolean;
+  threadLevel: "single" | "funneled" | "serialized" | "multiple";
+  /** Each rank has a hidden thread that moves its messages. */
+  progressThread: boolean;
+  /** The flags that were accepted but change nothing, as `VARIABLE=flag`. */
+  withoutEffect: string[];
+}
+
+/** Applies a flag, given its pattern's first group. Returns the reason if it refuses the flag. */
+type Effect = (flags: Flags, argument: string) => string | void;
+
+const LONGEST_SPIN_MILLISECONDS = 10_000;
+const NO_EFFECT: Effect = () => {};
+const NOT_YET: Effect = () => "is not supported yet";
+
+function setSpin(flags: Flags, digits: string): string | void {
+  const spin = digits === "" ? LONGEST_SPIN_MILLISECONDS : Number(digits);
+  if (spin > LONGEST_SPIN_MILLISECONDS)
+    return `spins for more than ${LONGEST_SPIN_MILLISECONDS} ms`;
+  flags.spinMilliseconds = spin;
+}
+
+function setThreadLevel(level: Flags["threadLevel"]): Effect {
+  return (flags) => void (flags.threadLevel = level);
+}
+
+/** In this order, so that `ct` wins over `sp0`. */
+const VARIABLES: Record<string, [RegExp, Effect][]> = {
+  MPI_FLAGS: [
+    [/^y(\d*)$/, setSpin],
+    [/^z$/, (flags) => void (flags.zeroBuffering = true)],
+    [/^s[ap]?(\d*)$/, (flags, seconds) => void (flags.progressThread = Number(seconds) > 0)],
+    [/^(i|\+E2|C|E|Eon|Eoff)$/, NO_EFFECT],
+    [/^(f|l|o|D|T|egdb)$/, NOT_YET],
+    [/^e(dde|xdb|adb|wdb|ladebug)$/, () => "names a debugger that cannot debug JavaScript"],
+  ],
+  MPI_MT_FLAGS: [
+    [/^ct$/, (flags) => void (flags.progressThread = true)],
+    [/^single$/, setThreadLevel("single")],
+    [/^fun$/, setThreadLevel("funneled")],
+    [/^serial$/, setThreadLevel("serialized")],
+    [/^mult$/, setThreadLevel("multiple")],
+  ],
+};
+
+/** Reads the flags in `environment`. Throws `MPI_ERR_ARG` for one that is unknown or refused. */
+export function readFlags(environment: Record<string, string | undefined>): Flags {
+  const flags: Flags = {
+    spinMilliseconds: undefined,
+    zeroBuffering: false,
+    threadLevel: "multiple",
+    progressThread: false,
+    withoutEffect: [],
+  };
+  for (const [variable, rules] of Object.entries(VARIABLES)) {
+    const words = (environment[variable] ?? "").split(",").map((word) => word.trim());
+    for (const word of words.filter(Boolean)) {
+      const rule = rules.find(([pattern]) => pattern.test(word));
+      const refusal = rule ? rule[1](flags, rule[0].exec(word)![1]) : "is not a known flag";
+      if (refusal) throw new MpiError("MPI_ERR_ARG", `${quote(word)} in ${variable} ${refusal}`);
+      if (rule![1] === NO_EFFECT) flags.withoutEffect.push(`${variable}=${word}`);
+    }
+  }
+  return flags;
+}
