@@ -54,3 +54,10 @@ export {
   reduceLocal,
 } from "./datatypes/op.js";
 export type { OpFunction } from "./datatypes/user-reducer.js";
+export {
+  pack,
+  packSize,
+  unpack,
+  type PackOptions,
+  type Representation,
+} from "./datatypes/packing.js";

@@ -1,0 +1,73 @@
+import { ArrayKind, bytesOf, kindOf, type TypedArray } from "./arrays.js";
+import { checkCount, checkObject } from "./checks.js";
+import { checkDatatype, type Datatype } from "./datatype.js";
+import { MpiError, quote } from "./errors.js";
+import { convertExternal32 } from "./external32.js";
+import { Span, type Data } from "./span.js";
+
+/** How packed numbers are written. `"external32"` is big-endian, and the same in every MPI. */
+export type Representation = "native" | "external32";
+
+/** The rare arguments of `pack` and `unpack`. */
+export interface PackOptions {
+  representation?: Representation;
+}
+
+function isExternal(options: PackOptions): boolean {
+  const { representation = "native" } = checkObject(options, "the options");
+  if (representation === "native") return false;
+  if (representation === "external32") return true;
+  const problem = `the representation must be "native" or "external32", not ${quote(representation)}`;
+  throw new MpiError("MPI_ERR_UNSUPPORTED_DATAREP", problem);
+}
+
+function checkRoom(packed: TypedArray, position: number, bytes: number): void {
+  if (kindOf(packed) === ArrayKind.None) {
+    throw new MpiError("MPI_ERR_BUFFER", `packed data is a typed array, not ${quote(packed)}`);
+  }
+  if (checkCount(position, "position", "MPI_ERR_ARG") + bytes > packed.byteLength) {
+    const problem = `${bytes} bytes from position ${position} overrun a buffer of ${packed.byteLength}`;
+    throw new MpiError("MPI_ERR_TRUNCATE", problem);
+  }
+}
+
+/** The bytes that `count` items of `type` take when packed, in either representation. */
+export function packSize(type: Datatype, count = 1): number {
+  const bytes = checkDatatype(type).size * checkCount(count, "count", "MPI_ERR_COUNT");
+  return checkCount(bytes, "the packed size", "MPI_ERR_COUNT");
+}
+
+/** Writes `data` without gaps at byte `position` of `packed`. Returns the position after it. */
+export function pack(
+  data: Data,
+  packed: TypedArray,
+  position = 0,
+  options: PackOptions = {},
+): number {
+  const external = isExternal(options);
+  const span = new Span().describe(data);
+  checkRoom(packed, position, span.bytes);
+  span.packInto(0, span.bytes, packed, position);
+  if (external) convertExternal32(bytesOf(packed, position, span.bytes), span.type.layout);
+  return position + span.bytes;
+}
+
+/** Fills `data` from byte `position` of `packed`. Returns the position after what it read. */
+export function unpack(
+  packed: TypedArray,
+  data: Data,
+  position = 0,
+  options: PackOptions = {},
+): number {
+  const external = isExternal(options);
+  const span = new Span().describe(data);
+  checkRoom(packed, position, span.bytes);
+  if (external) {
+    const converted = bytesOf(packed, position, span.bytes).slice();
+    convertExternal32(converted, span.type.layout);
+    span.unpackFrom(0, span.bytes, converted, 0);
+  } else {
+    span.unpackFrom(0, span.bytes, packed, position);
+  }
+  return position + span.bytes;
+}

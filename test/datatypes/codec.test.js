@@ -1,0 +1,125 @@
+import { isDeepStrictEqual } from "node:util";
+import test from "ava";
+import fc from "fast-check";
+import { decode, encode } from "#source/datatypes/codec.js";
+
+/** Decodes from a longer buffer and then spoils it, as the next message would. */
+function roundTrip(value) {
+  const encoded = encode(value);
+  const received = new Uint8Array(encoded.length + 9);
+  received.set(encoded);
+  const result = decode(received, encoded.length);
+  received.fill(0xff);
+  decode(encode("x".repeat(250)));
+  return result;
+}
+
+test("random values come back equal", (t) => {
+  const anything = fc.anything({
+    withBigInt: true,
+    withMap: true,
+    withSet: true,
+    withTypedArray: true,
+    withSparseArray: true,
+    withBoxedValues: true,
+    stringUnit: "binary",
+    maxDepth: 3,
+  });
+  const property = fc.property(anything, (value) => isDeepStrictEqual(roundTrip(value), value));
+  t.notThrows(() => fc.assert(property, { seed: 3, numRuns: 1500 }));
+});
+
+test("what MessagePack alone would change comes back exactly", (t) => {
+  const keyed = (key) => JSON.parse(`{${JSON.stringify(key)}: {"a": 1}, "b": 2}`);
+  const keys = ["__proto__", "__keys__", "constructor", "hasOwnProperty", "toJSON", "\ud800", "7"];
+  const values = [
+    -0,
+    [1, -0],
+    undefined,
+    { gone: undefined },
+    NaN,
+    2n ** 200n,
+    -(2n ** 63n) - 1n,
+    2 ** 53,
+    "\ud800 alone",
+    `\ufeff${"mark".repeat(40)}`,
+    Object.assign([], { 3: 1 }),
+    new Date(-1.5e12),
+    /a+/giu,
+    new Map([[{ key: 1 }, new Set([1n])]]),
+    Buffer.from("bytes"),
+    Uint8Array.of(1),
+    new ArrayBuffer(3),
+    new DataView(new ArrayBuffer(2)),
+    Float64Array.of(1, 2, 3).subarray(1),
+    [-0, Buffer.from("a"), Float32Array.of(1)],
+    Object.fromEntries(Array.from({ length: 70_000 }, (_, i) => [`k${i}`, i])),
+    ...keys.map(keyed),
+    ...keys.map((key) => Array.from({ length: 20 }, () => keyed(key))),
+    Array.from({ length: 300 }, (_, i) => ({ [`shape${i % 150}`]: { [`inner${i}`]: i }, i })),
+  ];
+  for (const [i, value] of values.entries()) {
+    t.true(isDeepStrictEqual(roundTrip(value), value), `value ${i}`);
+  }
+  const error = roundTrip(new RangeError("far", { cause: 1 }));
+  t.deepEqual([error.constructor, error.message, error.cause], [RangeError, "far", 1]);
+  t.regex(error.stack, /codec\.test\.js/);
+});
+
+test("shared references and cycles keep their shape", (t) => {
+  const shared = {};
+  const value = { padding: Array.from({ length: 40 }, () => []), a: shared, b: shared };
+  t.true(((copy) => copy.a === copy.b)(roundTrip(value)));
+  shared.back = value;
+  t.true(((copy) => copy.a.back === copy)(roundTrip(value)));
+});
+
+test("a class instance arrives as a plain object, without consulting toJSON", (t) => {
+  class Point {
+    x = 1;
+    toJSON() {
+      return "point";
+    }
+  }
+  t.deepEqual(roundTrip([new Point()]), [{ x: 1 }]);
+});
+
+test("values of every size follow one another", (t) => {
+  for (const length of [10, 250, 251, 256, 33_000, 70_000, 5_000_000, 3]) {
+    const value = { text: "é".repeat(length >> 1), bytes: Buffer.alloc(length, 7) };
+    t.true(isDeepStrictEqual(roundTrip(value), value));
+    t.is(roundTrip("a".repeat(length)), "a".repeat(length));
+  }
+});
+
+test("a getter may encode a value of its own", (t) => {
+  const value = {
+    before: "kept",
+    get inner() {
+      return roundTrip({ other: 1 });
+    },
+  };
+  t.deepEqual(roundTrip(value), { before: "kept", inner: { other: 1 } });
+});
+
+test("what cannot be given back is refused", (t) => {
+  let deep = [];
+  for (let i = 0; i < 100_000; i++) deep = [deep];
+  const values = [
+    () => 1,
+    { f() {} },
+    [Symbol()],
+    Promise.resolve(),
+    new WeakMap(),
+    new SharedArrayBuffer(8),
+    deep,
+  ];
+  for (const value of values) t.throws(() => encode(value), { code: "MPI_ERR_TYPE" });
+  for (const bytes of [[], [9, 9], [1, 0x92, 1], [3, 1, 2]]) {
+    t.throws(() => decode(Uint8Array.from(bytes)), {
+      code: "MPI_ERR_TYPE",
+      message: /not a value/,
+    });
+  }
+  t.deepEqual(roundTrip({ still: "works" }), { still: "works" });
+});
