@@ -16,6 +16,10 @@ export interface PlanBlock {
   offset: number;
 }
 
+const enum Limit {
+  Depth = 64,
+}
+
 const NO_NUMBERS = new Float64Array(0);
 
 /**
@@ -26,6 +30,7 @@ const NO_NUMBERS = new Float64Array(0);
 export class Plan {
   child: Plan | undefined = undefined;
   stride = 0;
+  depth = 0;
   /** Of a list, by block: its child, that child's stride, its offset and where it ends packed. */
   children: Plan[] = [];
   strides = NO_NUMBERS;
@@ -60,6 +65,7 @@ export function repeatPlan({ plan, stride, count, offset }: PlanBlock): Plan {
   const repeat = new Plan(PlanShape.Repeat, size, continuesChild ? offset + plan.offset : offset);
   repeat.child = continuesChild ? plan.child : plan;
   repeat.stride = continuesChild ? plan.stride : stride;
+  repeat.depth = repeat.child!.depth + 1;
   return repeat;
 }
 
@@ -86,9 +92,28 @@ function simplify(blocks: readonly PlanBlock[]): PlanBlock[] {
   return kept;
 }
 
+/**
+ * Replaces a deep list that holds most of the data by its own blocks. Any other level at least
+ * doubles the size, so however deeply types are nested, a walk never overflows the stack.
+ */
+function limitDepth(blocks: readonly PlanBlock[]): readonly PlanBlock[] {
+  if (blocks.every(({ plan }) => plan.depth < Limit.Depth)) return blocks;
+  const total = blocks.reduce((sum, { plan, count }) => sum + plan.size * count, 0);
+  return blocks.flatMap((block) => {
+    const { shape, size, children, strides, offsets, ends, offset } = block.plan;
+    if (shape !== PlanShape.List || block.count !== 1 || 2 * size <= total) return block;
+    return children.map((plan, i) => ({
+      plan,
+      stride: strides[i],
+      count: (ends[i] - (ends[i - 1] ?? 0)) / plan.size,
+      offset: block.offset + offset + offsets[i],
+    }));
+  });
+}
+
 /** The simplest plan for several blocks. */
 export function listPlan(given: readonly PlanBlock[]): Plan {
-  const blocks = simplify(given);
+  const blocks = simplify(limitDepth(given));
   if (blocks.length === 0) return EMPTY_PLAN;
   if (blocks.length === 1) return repeatPlan(blocks[0]);
   let size = 0;
@@ -98,5 +123,6 @@ export function listPlan(given: readonly PlanBlock[]): Plan {
   list.strides = Float64Array.from(blocks, ({ stride }) => stride);
   list.offsets = Float64Array.from(blocks, ({ offset }) => offset);
   list.ends = ends;
+  list.depth = 1 + blocks.reduce((deepest, { plan }) => Math.max(deepest, plan.depth), 0);
   return list;
 }
