@@ -62,8 +62,15 @@ export const ERROR_CLASSES = [
   "MPI_ERR_REVOKED",
 ] as const;
 
-/** The name of an MPI error class. */
-export type ErrorClass = (typeof ERROR_CLASSES)[number];
+/** The name of an MPI error class: one of the standard's, or one from `addErrorClass`. */
+export type ErrorClass = (typeof ERROR_CLASSES)[number] | `MPI_ERR_USER_${number}`;
+
+let observer: ((error: MpiError) => void) | undefined;
+
+/** Shows `next` every error of this thread as it is made, before anything can catch it. */
+export function observeErrors(next: typeof observer): void {
+  observer = next;
+}
 
 /** What every failing MPI call throws. */
 export class MpiError extends Error {
@@ -73,6 +80,7 @@ export class MpiError extends Error {
   constructor(code: ErrorClass, message: string, options?: ErrorOptions) {
     super(`${code}: ${message}`, options);
     this.code = code;
+    observer?.(this);
   }
 
   override get name(): string {

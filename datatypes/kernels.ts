@@ -21,7 +21,8 @@ export const enum Operator {
 
 /** Which NaN an operation yields depends on operand order and the CPU, so all become one. */
 function canonical(value: number): number {
-  return value === value ? value : NaN;
+  // The global NaN is a boxed number, and naming it here would make V8 box every result.
+  return value === value ? value : 0 / 0;
 }
 
 function combineFloats(operator: Operator, a: number, b: number): number {

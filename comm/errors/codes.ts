@@ -1,0 +1,105 @@
+import { checkString } from "../../datatypes/checks.js";
+import { MpiError, quote, type ERROR_CLASSES, type ErrorClass } from "../../datatypes/errors.js";
+
+/** An error class, or a finer code within one from `addErrorCode`. */
+export type ErrorCode = ErrorClass | `${ErrorClass}.${number}`;
+
+const STANDARD: Record<(typeof ERROR_CLASSES)[number], string> = {
+  MPI_SUCCESS: "no error",
+  MPI_ERR_BUFFER: "invalid buffer",
+  MPI_ERR_COUNT: "invalid count",
+  MPI_ERR_TYPE: "invalid datatype, or a value that cannot be sent",
+  MPI_ERR_TAG: "invalid tag",
+  MPI_ERR_COMM: "invalid communicator",
+  MPI_ERR_RANK: "invalid rank",
+  MPI_ERR_ROOT: "invalid root",
+  MPI_ERR_GROUP: "invalid group",
+  MPI_ERR_OP: "invalid operator",
+  MPI_ERR_TOPOLOGY: "invalid topology",
+  MPI_ERR_DIMS: "invalid dimensions",
+  MPI_ERR_ARG: "invalid argument",
+  MPI_ERR_UNKNOWN: "unknown error",
+  MPI_ERR_TRUNCATE: "the data is larger than its buffer",
+  MPI_ERR_OTHER: "an error of no other class",
+  MPI_ERR_INTERN: "internal error",
+  MPI_ERR_IN_STATUS: "one of several requests failed",
+  MPI_ERR_PENDING: "the request is still pending",
+  MPI_ERR_REQUEST: "invalid request",
+  MPI_ERR_ACCESS: "permission denied",
+  MPI_ERR_AMODE: "invalid access mode",
+  MPI_ERR_BAD_FILE: "invalid file name",
+  MPI_ERR_CONVERSION: "a data conversion failed",
+  MPI_ERR_DUP_DATAREP: "the data representation is already defined",
+  MPI_ERR_FILE_EXISTS: "the file exists",
+  MPI_ERR_FILE_IN_USE: "the file is in use",
+  MPI_ERR_FILE: "invalid file",
+  MPI_ERR_INFO: "invalid info object",
+  MPI_ERR_INFO_KEY: "invalid info key",
+  MPI_ERR_INFO_VALUE: "invalid info value",
+  MPI_ERR_INFO_NOKEY: "no such info key",
+  MPI_ERR_IO: "input or output failed",
+  MPI_ERR_NAME: "no such service name",
+  MPI_ERR_NO_MEM: "out of memory",
+  MPI_ERR_NOT_SAME: "the ranks gave different arguments",
+  MPI_ERR_NO_SPACE: "no space left",
+  MPI_ERR_NO_SUCH_FILE: "no such file",
+  MPI_ERR_PORT: "invalid port",
+  MPI_ERR_QUOTA: "quota exceeded",
+  MPI_ERR_READ_ONLY: "the file is read-only",
+  MPI_ERR_SERVICE: "invalid service name",
+  MPI_ERR_SPAWN: "ranks could not be started",
+  MPI_ERR_UNSUPPORTED_DATAREP: "unsupported data representation",
+  MPI_ERR_UNSUPPORTED_OPERATION: "unsupported operation",
+  MPI_ERR_WIN: "invalid window",
+  MPI_ERR_BASE: "invalid base",
+  MPI_ERR_LOCKTYPE: "invalid lock type",
+  MPI_ERR_KEYVAL: "invalid keyval",
+  MPI_ERR_RMA_CONFLICT: "conflicting accesses to a window",
+  MPI_ERR_RMA_SYNC: "one-sided calls are wrongly synchronized",
+  MPI_ERR_SIZE: "invalid size",
+  MPI_ERR_DISP: "invalid displacement",
+  MPI_ERR_ASSERT: "invalid assertion",
+  MPI_ERR_RMA_RANGE: "the access lies outside the window",
+  MPI_ERR_RMA_ATTACH: "the memory cannot be attached",
+  MPI_ERR_RMA_SHARED: "the memory cannot be shared",
+  MPI_ERR_RMA_FLAVOR: "the window is of the wrong kind",
+  MPI_ERR_EXITED: "a rank that the call needs has ended",
+  MPI_ERR_REVOKED: "the call was stopped because its job or pool call failed",
+};
+
+const added = new Map<string, string>();
+
+/** What `code` means. An added code has an empty text until `addErrorString`. */
+export function errorString(code: ErrorCode): string {
+  const text = Object.hasOwn(STANDARD, code) ? STANDARD[code as never] : added.get(code);
+  if (text !== undefined) return text;
+  throw new MpiError("MPI_ERR_ARG", `${quote(code)} is not an error code`);
+}
+
+/** The class that `code` belongs to. A class belongs to itself. */
+export function errorClass(code: ErrorCode): ErrorClass {
+  errorString(code);
+  return code.split(".")[0] as ErrorClass;
+}
+
+/** Makes a new error class, known to this thread. */
+export function addErrorClass(): ErrorClass {
+  const code = `MPI_ERR_USER_${added.size + 1}` as const;
+  added.set(code, "");
+  return code;
+}
+
+/** Makes a new error code within a class. */
+export function addErrorCode(within: ErrorClass): ErrorCode {
+  const code = `${errorClass(within)}.${added.size + 1}` as const;
+  added.set(code, "");
+  return code;
+}
+
+/** Sets the text of an added class or code. */
+export function addErrorString(code: ErrorCode, text: string): void {
+  if (!added.has(code)) {
+    throw new MpiError("MPI_ERR_ARG", `${quote(code)} is not an added error class or code`);
+  }
+  added.set(code, checkString(text, "an error's text"));
+}
