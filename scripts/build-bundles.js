@@ -35,7 +35,8 @@ const bundled = {
 const running = `globalThis[Symbol.for("actor-mpi.running")]`;
 
 function writeFacades(workerEntries) {
-  const names = Object.keys(require("../dist/library.cjs").api);
+  const library = require("../dist/library.cjs");
+  const names = Object.keys(library.api);
   const files = {
     "index.cjs": `const { api } = ${running} ?? require("./library.cjs");
 ${names.map((name) => `exports.${name} = api.${name};`).join("\n")}`,
@@ -43,9 +44,14 @@ ${names.map((name) => `exports.${name} = api.${name};`).join("\n")}`,
 export const { ${names.join(", ")} } = createRequire(import.meta.url)("./index.cjs");`,
   };
   for (const name of Object.keys(workerEntries)) {
+    // Piscina uses import(), which sees only names that are spelled out, and takes the whole of
+    // `module.exports` as the default.
+    const named = Object.keys(library[identifier(name)]).filter((key) => key !== "default");
     files[`${name}.cjs`] = `${running} = require("./library.cjs");
-module.exports = ${running}.${identifier(name)};
-if (require.main === module) module.exports.main();`;
+const entry = ${running}.${identifier(name)};
+module.exports = entry.default ?? {};
+${named.map((key) => `module.exports.${key} = entry.${key};`).join("\n")}
+if (require.main === module) entry.main();`;
   }
   for (const [name, text] of Object.entries(files)) {
     fs.writeFileSync(
