@@ -22,7 +22,7 @@ const SCOPE = "__actorMpiFile";
 // As long as the keyword that it replaces, which keeps the source map's columns true.
 const IMPORT = "__mpiI";
 
-const LITERAL_REQUIRE = new RegExp(`${SCOPE}\\.require(?=\\("[^"\\n]*"\\))`, "g");
+const LITERAL_REQUIRE = new RegExp(`\\(0, ${SCOPE}\\.require\\)(?=\\("[^"\\n]*"\\))`, "g");
 const MAIN = `${SCOPE}\\.require\\.main`;
 const MODULE_BESIDE_MAIN = new RegExp(
   `(?<=${MAIN} [!=]==? )module\\b|\\bmodule(?= [!=]==? ${MAIN})`,
@@ -38,6 +38,13 @@ async function redirectComputedImports(code: string): Promise<string> {
     redirected = redirected.slice(0, start) + IMPORT + redirected.slice(start + IMPORT.length);
   }
   return redirected;
+}
+
+/** In a CommonJS package, the bundler takes a file that imports but exports nothing for CommonJS. */
+function markAsModule(code: string): string {
+  if (!/^import /m.test(code) || /\bmodule\.exports\b|^\s*exports\./m.test(code)) return code;
+  const sourceMap = code.lastIndexOf("//# sourceMappingURL=");
+  return `${code.slice(0, sourceMap)}export {};\n${code.slice(sourceMap)}`;
 }
 
 /** The file as JavaScript with a source map, or its errors. */
@@ -66,7 +73,7 @@ export async function compileFile(path: string): Promise<esbuild.OnLoadResult> {
     if (errors === undefined) throw failure;
     return { errors };
   }
-  const contents = (await redirectComputedImports(code))
+  const contents = (await redirectComputedImports(markAsModule(code)))
     // The bundler follows only calls that are spelled `require`.
     .replace(LITERAL_REQUIRE, (call) => "require".padEnd(call.length))
     .replace(MODULE_BESIDE_MAIN, `${SCOPE}.module`);
