@@ -16,6 +16,8 @@ export interface Schedule {
   readonly stages: readonly Stage[];
   /** For each scratch store in use, a region that covers all that the steps touch. */
   readonly scratch: readonly Region[];
+  /** Whether some step combines a message into its own operand, and so must put it elsewhere first. */
+  readonly accumulates: boolean;
   /** The number of steps. */
   readonly weight: number;
 }
@@ -33,6 +35,7 @@ export function compile(pipeline: Pipeline, shape: Shape): Schedule {
   const stages: Stage[] = [];
   const touched: (Region | undefined)[] = [];
   let weight = 0;
+  let accumulates = false;
   const touch = (region: Region): void => {
     if (region.store >= Store.Scratch) touched[region.store] = cover(touched[region.store], region);
   };
@@ -42,6 +45,7 @@ export function compile(pipeline: Pipeline, shape: Shape): Schedule {
     const locals: Step[] = [];
     for (const step of steps) {
       if (step.action === Action.Copy && sameRegion(step.source, step.target)) continue;
+      accumulates ||= step.action === Action.Combine && step.source.store === step.target.store;
       if (step.action === Action.Send) sends.push(step);
       else (step.peer < 0 ? locals : receives).push(step);
       touch(step.source);
@@ -58,5 +62,5 @@ export function compile(pipeline: Pipeline, shape: Shape): Schedule {
     .pipe(tap(add))
     .subscribe({ error: (error) => (failure = error), complete: () => (failure = undefined) });
   if (failure !== undefined) throw failure;
-  return { stages, scratch: touched.filter((region) => region !== undefined), weight };
+  return { stages, scratch: touched.filter((region) => region !== undefined), accumulates, weight };
 }

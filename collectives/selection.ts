@@ -89,7 +89,7 @@ export interface Algorithm {
 export interface Row {
   readonly name: string;
   readonly algorithms: readonly Algorithm[];
-  readonly inter?: Pipeline;
+  readonly inter?: Algorithm;
 }
 
 const KIB = 1024;
@@ -105,11 +105,13 @@ const shortBlocks: Condition = ({ bytes, size }) => size > FEW && bytes < 2 * KI
 const shortTotal: Condition = ({ bytes }) => bytes < 80 * KIB;
 const fewLocal: Condition = ({ size, machines }) => size <= FEW && machines === 1;
 
+const between = (pipeline: Pipeline): Algorithm => ({ name: "between-groups", pipeline });
+
 /** The selection table, indexed by `Collective`. */
 export const TABLE: readonly Row[] = [
   {
     name: "barrier",
-    inter: interBarrier,
+    inter: between(interBarrier),
     algorithms: [
       { name: "two-level", pipeline: twoLevelBarrier, when: layered },
       { name: "dissemination", pipeline: dissemination },
@@ -117,7 +119,7 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "bcast",
-    inter: interBcast,
+    inter: between(interBcast),
     algorithms: [
       {
         name: "two-level-long",
@@ -138,16 +140,20 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "gather",
-    inter: interGather,
+    inter: between(interGather),
     algorithms: [
       { name: "binomial", pipeline: binomialGather, when: shortBlocks },
       { name: "linear", pipeline: linearGather },
     ],
   },
-  { name: "gatherv", inter: interGather, algorithms: [{ name: "linear", pipeline: linearGather }] },
+  {
+    name: "gatherv",
+    inter: between(interGather),
+    algorithms: [{ name: "linear", pipeline: linearGather }],
+  },
   {
     name: "scatter",
-    inter: interScatter,
+    inter: between(interScatter),
     algorithms: [
       { name: "binomial", pipeline: binomialScatter, when: shortBlocks },
       { name: "linear", pipeline: linearScatter },
@@ -155,12 +161,12 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "scatterv",
-    inter: interScatter,
+    inter: between(interScatter),
     algorithms: [{ name: "linear", pipeline: linearScatter }],
   },
   {
     name: "allgather",
-    inter: interAllgather,
+    inter: between(interAllgather),
     algorithms: [
       {
         name: "two-level",
@@ -181,7 +187,7 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "allgatherv",
-    inter: interAllgather,
+    inter: between(interAllgather),
     algorithms: [
       { name: "direct", pipeline: directAllgather, when: fewLocal },
       { name: "bruck", pipeline: packedBruckAllgather, when: shortTotal },
@@ -190,7 +196,7 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "alltoall",
-    inter: interAlltoall,
+    inter: between(interAlltoall),
     algorithms: [
       { name: "bruck", pipeline: bruckAlltoall, when: (s) => s.size > FEW && s.bytes <= 256 },
       {
@@ -203,7 +209,7 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "alltoallv",
-    inter: interAlltoall,
+    inter: between(interAlltoall),
     algorithms: [
       { name: "scattered", pipeline: scatteredAlltoall },
       { name: "pairwise", pipeline: pairwiseAlltoall },
@@ -211,7 +217,7 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "reduce",
-    inter: interReduce,
+    inter: between(interReduce),
     algorithms: [
       { name: "two-level", pipeline: twoLevelReduce, when: layered, needs: keepsOrder },
       {
@@ -226,7 +232,7 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "allreduce",
-    inter: interAllreduce,
+    inter: between(interAllreduce),
     algorithms: [
       {
         name: "two-level-long",
@@ -259,7 +265,7 @@ export const TABLE: readonly Row[] = [
   },
   {
     name: "reduceScatter",
-    inter: interReduceScatter,
+    inter: between(interReduceScatter),
     algorithms: [
       {
         name: "halving",

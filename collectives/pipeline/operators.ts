@@ -1,7 +1,7 @@
 import { EMPTY, generate, map, type MonoTypeOperatorFunction, type Observable, of } from "rxjs";
 import type { Region } from "./regions.js";
 import type { Pipeline, Shape } from "./shape.js";
-import { type Round, step, type Step } from "./steps.js";
+import { type Round, type Step, step } from "./steps.js";
 
 /** 1, 2, 4 and so on, while below `limit`. */
 export const powersOfTwoBelow = (limit: number): Observable<number> =>

@@ -115,7 +115,7 @@ for (const [name, model] of Object.entries(INTER_MODELS)) {
           };
           const buffers = model(shape, 100 * side + rank, 100 * (1 - side));
           return {
-            schedule: compile(rowOf(name).inter, shape),
+            schedule: compile(rowOf(name).inter.pipeline, shape),
             output: blank(buffers.expected.length),
             ...buffers,
           };

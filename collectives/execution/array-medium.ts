@@ -1,0 +1,166 @@
+import { Limit } from "../../actors/mailbox/inbox-layout.js";
+import type { Fold, Receipt } from "../../actors/scheduler/receive.js";
+import { MpiError } from "../../datatypes/errors.js";
+import type { Memory } from "../../datatypes/memory.js";
+import { BYTE } from "../../datatypes/predefined.js";
+import type { Reducer } from "../../datatypes/reducers.js";
+import { Span } from "../../datatypes/span.js";
+import { type Region, Store } from "../pipeline/regions.js";
+import { Action, type Step } from "../pipeline/steps.js";
+import type { Schedule } from "../schedule.js";
+import { Blocks, Cuts } from "./blocks.js";
+import { type Medium, mismatch } from "./medium.js";
+import { returnScratch, takeScratch } from "./scratch.js";
+
+const enum Area {
+  Alignment = 64,
+}
+
+const aligned = (bytes: number): number => Math.ceil(bytes / Area.Alignment) * Area.Alignment;
+
+/** The typed arrays of one call, and its scratch memory, which holds packed bytes. */
+export class ArrayMedium implements Medium {
+  readonly input = new Blocks();
+  readonly output = new Blocks();
+  readonly cuts = new Cuts();
+  reducer: Reducer | undefined = undefined;
+  /** The packed size of the buffer that a scratch store stands in for. */
+  scratchBytes = 0;
+  /**
+   * Whether the algorithm cuts the data where it likes. A cut may then fall inside an item, so data
+   * with gaps is packed first.
+   */
+  divided = false;
+  readsOutput = false;
+  writesOutput = true;
+
+  /** Indexed by `Store`. */
+  private readonly stores = [new Blocks(), this.input, this.output, new Blocks(), new Blocks()];
+  private readonly source = new Span();
+  private readonly target = new Span();
+  /** Holds a message that is to be combined into its own operand. */
+  private readonly transit = new Span();
+  private memory: Memory | undefined = undefined;
+
+  open(schedule: Schedule): void {
+    const { input, output } = this;
+    const gaps = !(input.given.contiguous && output.given.contiguous);
+
+    if (schedule.scratch.length > 0 || schedule.accumulates || (gaps && this.divided)) {
+      this.reserve(schedule);
+    }
+  }
+
+  check(): void {
+    if (this.input.intact() && this.output.intact()) return;
+    throw new MpiError("MPI_ERR_BUFFER", "an array of a collective was transferred or has shrunk");
+  }
+
+  outgoing(step: Step): Span {
+    return this.select(step.source, this.source);
+  }
+
+  landing(step: Step): Span {
+    const target = this.select(step.target, this.target);
+    if (step.action === Action.Receive || step.source.store !== step.target.store) return target;
+    const { transit } = this;
+    return transit.set(transit.array, transit.kind, BYTE, target.bytes, transit.start);
+  }
+
+  fold(step: Step): Fold | undefined {
+    if (step.action === Action.Receive) return undefined;
+    const target = this.select(step.target, this.target);
+    // A message that fits in a cell is never lent.
+    if (target.bytes <= Limit.PayloadBytes) return undefined;
+    const operand = this.select(step.source, this.source).clone();
+    const { incomingFirst } = step;
+    return { reducer: this.reducer!, operand, target: target.clone(), incomingFirst };
+  }
+
+  arrived(step: Step, { bytes, folded }: Receipt): void {
+    const target = this.select(step.target, this.target);
+    if (bytes !== target.bytes) throw mismatch(step.peer, bytes, String(target.bytes));
+    if (step.action === Action.Receive || folded) return;
+    const incoming = step.source.store === step.target.store ? this.transit : target;
+    const operand = this.select(step.source, this.source);
+    if (step.incomingFirst) this.reducer!.apply(incoming, operand, target);
+    else this.reducer!.apply(operand, incoming, target);
+  }
+
+  perform(step: Step): void {
+    const source = this.select(step.source, this.source);
+    const target = this.select(step.target, this.target);
+    if (step.action === Action.Copy) source.copyTo(target);
+    else this.reducer!.apply(target, source, target);
+  }
+
+  close(succeeded: boolean): void {
+    const { memory, input, output, stores } = this;
+    if (memory === undefined) return;
+    if (succeeded && this.writesOutput && output.whole !== output.given)
+      output.whole.copyTo(output.given);
+    input.whole = input.given;
+    output.whole = output.given;
+    stores[Store.Scratch].given.release();
+    stores[Store.Spare].given.release();
+    this.transit.release();
+    this.memory = undefined;
+    if (succeeded) returnScratch(memory);
+  }
+
+  /** Forgets the call, so that the medium can serve another and keeps no array alive. */
+  clear(): void {
+    this.input.clear();
+    this.output.clear();
+    this.source.release();
+    this.target.release();
+    this.cuts.unit = 1;
+    this.cuts.offsets = undefined;
+    this.reducer = undefined;
+    this.writesOutput = true;
+  }
+
+  private select(region: Region, spare: Span): Span {
+    return this.stores[region.store].select(region, this.cuts, spare);
+  }
+
+  /** Lays out one area: the transit span, the scratch stores, then packed copies of the buffers. */
+  private reserve({ scratch, accumulates }: Schedule): void {
+    const { input, output, cuts, scratchBytes } = this;
+    const packsInput = this.divided && !input.given.contiguous;
+    const packsOutput = this.divided && !output.given.contiguous;
+    let end = accumulates ? aligned(scratchBytes) : 0;
+    for (let index = 0; index < scratch.length; index++) {
+      const { store, first, count, of } = scratch[index];
+      const skipped = cuts.at(scratchBytes, first, of);
+      // Only the blocks in use get memory, so the store's own start may lie outside the area.
+      this.stores[store].given.start = end - skipped;
+      end += aligned(cuts.at(scratchBytes, first + count, of) - skipped);
+    }
+    const inputAt = end;
+    if (packsInput) end += aligned(input.given.bytes);
+    const outputAt = end;
+    if (packsOutput) end += aligned(output.given.bytes);
+
+    this.memory = takeScratch(end);
+    this.place(this.transit, 0, 0);
+    for (let index = 0; index < scratch.length; index++) {
+      const { given } = this.stores[scratch[index].store];
+      this.place(given, given.start, scratchBytes);
+    }
+    if (packsInput) {
+      input.whole = this.place(new Span(), inputAt, input.given.bytes);
+      input.given.copyTo(input.whole);
+    }
+    if (packsOutput) {
+      output.whole = this.place(new Span(), outputAt, output.given.bytes);
+      if (this.readsOutput) output.given.copyTo(output.whole);
+    }
+  }
+
+  /** Scratch is seen through the class of the caller's array, which keeps small steps in loops. */
+  private place(span: Span, start: number, bytes: number): Span {
+    const { kind } = this.input.given.bytes > 0 ? this.input.given : this.output.given;
+    return span.set(this.memory!.views[kind], kind, BYTE, bytes, start);
+  }
+}

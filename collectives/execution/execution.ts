@@ -1,0 +1,230 @@
+import type { Route } from "../../actors/route.js";
+import { Operation } from "../../actors/scheduler/operation.js";
+import type { Receipt, Receive } from "../../actors/scheduler/receive.js";
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { Span } from "../../datatypes/span.js";
+import { Action, type Step } from "../pipeline/steps.js";
+import type { Schedule, Stage } from "../schedule.js";
+import type { Medium } from "./medium.js";
+
+/** The routes of a communicator's collectives. Only an intercommunicator's two differ. */
+export interface Channel {
+  readonly scheduler: Scheduler;
+  readonly local: Route;
+  readonly remote: Route;
+}
+
+const EMPTY_MESSAGE = new Span();
+
+/**
+ * Runs a schedule, for the blocking, nonblocking and persistent forms alike.
+ *
+ * When a step fails on this rank alone (an operator throws, a message has the wrong size), the rest
+ * of the schedule still runs, with empty messages. The ranks that depend on this one then fail too
+ * instead of hanging, and no message is left over for the next collective.
+ */
+export class Execution extends Operation {
+  private channel!: Channel;
+  private schedule!: Schedule;
+  private tag = 0;
+  private nextStage = 0;
+  private failed = false;
+  private failure: unknown = undefined;
+  /** The current round's transfers: those from `settled` up to `started` are still open. */
+  private readonly transfers: (Operation | undefined)[] = [];
+  private readonly steps: Step[] = [];
+  private settled = 0;
+  private started = 0;
+  private resume: (() => void) | undefined = undefined;
+
+  constructor(private readonly medium: Medium) {
+    super();
+  }
+
+  /** Runs `schedule` to its end. The execution can then be used again. */
+  run(channel: Channel, schedule: Schedule): void {
+    this.begin(channel, schedule, 0);
+    this.advance(true);
+    if (this.failed) throw this.failure;
+  }
+
+  /** Starts `schedule`, and leaves the rest to the scheduler. */
+  start(channel: Channel, schedule: Schedule, tag: number): this {
+    this.medium.check();
+    this.begin(channel, schedule, tag);
+    this.resume = () => {
+      try {
+        if (!this.done && this.advance(false))
+          this.finish(this.failed ? asError(this.failure) : undefined);
+      } catch (error) {
+        this.finish(asError(error));
+      }
+    };
+    this.resume();
+    return this;
+  }
+
+  override cancel(): void {
+    throw new MpiError("MPI_ERR_REQUEST", "a collective cannot be cancelled");
+  }
+
+  override stranded(): number {
+    return this.transfers[this.settled]?.stranded() ?? -1;
+  }
+
+  override abandon(error: Error): void {
+    this.transfers[this.settled]?.abandon(error);
+  }
+
+  private begin(channel: Channel, schedule: Schedule, tag: number): void {
+    this.medium.open(schedule);
+    this.channel = channel;
+    this.schedule = schedule;
+    this.tag = tag;
+    this.nextStage = 0;
+    this.failed = false;
+  }
+
+  /** Goes as far as it can. Returns whether the schedule has ended. */
+  private advance(blocking: boolean): boolean {
+    const { stages } = this.schedule;
+    try {
+      while (this.started === 0 || this.settle(blocking)) {
+        if (!blocking) this.checkBuffers();
+        if (this.nextStage === stages.length) {
+          this.medium.close(!this.failed);
+          return true;
+        }
+        this.open(stages[this.nextStage++], blocking);
+      }
+      return false;
+    } catch (error) {
+      this.withdraw();
+      throw error;
+    }
+  }
+
+  private open({ sends, receives, locals }: Stage, blocking: boolean): void {
+    // The scheduler's blocking receive needs no request object, so the last one is kept for it.
+    const posted = blocking && receives.length > 0 ? receives.length - 1 : receives.length;
+    for (let index = 0; index < sends.length; index++) this.send(sends[index]);
+    for (let index = 0; index < posted; index++) this.post(receives[index]);
+    for (let index = 0; index < locals.length; index++) this.perform(locals[index]);
+    if (posted < receives.length) this.receive(receives[posted]);
+  }
+
+  private routeOf(step: Step): Route {
+    return step.remote ? this.channel.remote : this.channel.local;
+  }
+
+  private send(step: Step): void {
+    const data = this.failed ? EMPTY_MESSAGE : this.medium.outgoing(step);
+    const transfer = this.channel.scheduler.send(
+      this.routeOf(step),
+      step.peer,
+      this.tag,
+      data,
+      false,
+    );
+    if (transfer !== undefined) this.track(transfer, step);
+  }
+
+  private post(step: Step): void {
+    const { medium, failed, tag } = this;
+    const landing = failed ? null : medium.landing(step);
+    const fold = failed ? undefined : medium.fold(step);
+    this.track(
+      this.channel.scheduler.postReceive(this.routeOf(step), step.peer, tag, landing, fold),
+      step,
+    );
+  }
+
+  private receive(step: Step): void {
+    const { medium, failed, tag } = this;
+    const landing = failed ? null : medium.landing(step);
+    const fold = failed ? undefined : medium.fold(step);
+    let receipt;
+    try {
+      receipt = this.channel.scheduler.receive(this.routeOf(step), step.peer, tag, landing, fold);
+    } catch (error) {
+      return this.failTransfer(error);
+    }
+    this.deliver(step, receipt);
+  }
+
+  private track(transfer: Operation, step: Step): void {
+    this.transfers[this.started] = transfer;
+    this.steps[this.started++] = step;
+  }
+
+  /** Finishes the round's transfers. Returns false when it must wait and may not block. */
+  private settle(blocking: boolean): boolean {
+    for (; this.settled < this.started; this.settled++) {
+      const transfer = this.transfers[this.settled]!;
+      if (!transfer.done && !blocking) {
+        transfer.listener = this.resume;
+        return false;
+      }
+      if (!transfer.done) this.channel.scheduler.wait(transfer);
+      const step = this.steps[this.settled];
+      if (!blocking && step.action !== Action.Send) this.checkBuffers();
+      if (transfer.error) this.failTransfer(transfer.error);
+      else if (step.action !== Action.Send) this.deliver(step, transfer as Receive);
+      this.transfers[this.settled] = undefined;
+    }
+    this.settled = this.started = 0;
+    return true;
+  }
+
+  private deliver(step: Step, receipt: Receipt): void {
+    try {
+      if (!this.failed) this.medium.arrived(step, receipt);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private perform(step: Step): void {
+    try {
+      if (!this.failed) this.medium.perform(step);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private checkBuffers(): void {
+    try {
+      this.medium.check();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  /** A transfer that failed on its buffer has used up its message, so the schedule can go on. */
+  private failTransfer(error: unknown): void {
+    const code = error instanceof MpiError ? error.code : undefined;
+    if (code !== "MPI_ERR_TRUNCATE" && code !== "MPI_ERR_BUFFER") throw error;
+    this.fail(error);
+  }
+
+  private fail(error: unknown): void {
+    if (!this.failed) this.failure = error;
+    this.failed = true;
+  }
+
+  /** Withdraws the open receives, so that nothing writes to the caller's arrays later. */
+  private withdraw(): void {
+    for (let index = this.settled; index < this.started; index++) {
+      const transfer = this.transfers[index]!;
+      transfer.listener = undefined;
+      if (!transfer.done && this.steps[index].action !== Action.Send) transfer.cancel();
+    }
+    this.medium.close(false);
+  }
+}
+
+const asError = (thrown: unknown): Error =>
+  thrown instanceof Error
+    ? thrown
+    : new MpiError("MPI_ERR_OP", `an operator threw ${quote(thrown)}`, { cause: thrown });

@@ -1,0 +1,112 @@
+import type { ArrayMedium } from "../../collectives/execution/array-medium.js";
+import type { Blocks } from "../../collectives/execution/blocks.js";
+import { Traits } from "../../collectives/planner.js";
+import { ArrayKind, kindOf, type TypedArray } from "../../datatypes/arrays.js";
+import { checkCount, checkInteger, checkList } from "../../datatypes/checks.js";
+import type { Datatype } from "../../datatypes/datatype.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import type { Data, Span } from "../../datatypes/span.js";
+import type { Site } from "./site.js";
+
+/** In place of a buffer: this rank's own data is already in the call's other buffer. */
+export const IN_PLACE: unique symbol = Symbol("IN_PLACE");
+
+/** The type of `IN_PLACE`. */
+export type InPlace = typeof IN_PLACE;
+
+/** One block of `data` for each rank. Displacements count items of `type`, and default to packed. */
+export type VaryingData = {
+  data: TypedArray;
+  counts: ArrayLike<number>;
+  displacements?: ArrayLike<number>;
+  type?: Datatype;
+};
+
+/** Whether `data` is `IN_PLACE`. Throws if it is, but may not be on this rank. */
+export function isInPlace(data: unknown, site: Site, allowed = true): data is InPlace {
+  if (data !== IN_PLACE) return false;
+  if (allowed && !site.inter) return true;
+  const where = site.inter
+    ? "on an intercommunicator"
+    : `on rank ${site.rank}, which is not the root`;
+  throw new MpiError("MPI_ERR_BUFFER", `IN_PLACE cannot be used ${where}`);
+}
+
+/** Takes on a buffer of `count` equal blocks. Returns the bytes of one. */
+export function describeEven(blocks: Blocks, data: Data | null, count: number): number {
+  const span = blocks.given.describe(data!);
+  if (count === 0 || span.bytes === 0) return 0;
+  if (span.count % count === 0) return span.bytes / count;
+  throw new MpiError(
+    "MPI_ERR_COUNT",
+    `a buffer with a block for each of ${count} ranks needs a count that is a multiple of ${count}, not ${span.count}`,
+  );
+}
+
+/** Takes on the `count` blocks of a v form. */
+export function describeVarying(blocks: Blocks, varying: VaryingData | null, count: number): void {
+  if (kindOf(varying?.data) === ArrayKind.None) {
+    throw new MpiError(
+      "MPI_ERR_BUFFER",
+      `expected { data, counts, displacements, type } with a typed array as data, not ${quote(varying)}`,
+    );
+  }
+  const { data, type, counts, displacements } = varying!;
+  const lengths = checkList(counts, "counts", "MPI_ERR_COUNT", checkCount, count);
+  const starts =
+    displacements === undefined
+      ? undefined
+      : checkList(displacements, "displacements", "MPI_ERR_ARG", checkInteger, count);
+  const origin = blocks.given.describe({ data, type, count: 0 });
+  let packed = 0;
+  for (let index = 0; index < count; index++) {
+    blocks
+      .addPart()
+      .setItems(origin, starts?.[index] ?? packed, lengths[index])
+      .checkBounds();
+    packed += lengths[index];
+  }
+}
+
+/** Takes on the `count` buffers of a w form. */
+export function describeEach(blocks: Blocks, buffers: readonly Data[], count: number): void {
+  const describe = (data: unknown): Span => blocks.addPart().describe(data as Data);
+  checkList(buffers, "the list of buffers", "MPI_ERR_BUFFER", describe, count);
+}
+
+/** Lays scratch memory out as blocks of these sizes, one after another. Returns their total. */
+export function cutScratch(medium: ArrayMedium, sizes: readonly number[]): number {
+  const offsets = [0];
+  for (let index = 0; index < sizes.length; index++) offsets.push(offsets[index] + sizes[index]);
+  medium.cuts.offsets = offsets;
+  return (medium.scratchBytes = offsets[sizes.length]);
+}
+
+/** The packed size of each block of a v or w form. */
+export const sizesOf = ({ parts, partCount }: Blocks): number[] =>
+  parts.slice(0, partCount).map((part) => part.bytes);
+
+/** Throws unless what a rank sends to itself fits exactly. */
+export function checkFit(sent: number, received: number): void {
+  if (sent === received) return;
+  throw new MpiError(
+    "MPI_ERR_COUNT",
+    `the send buffer gives ${sent} bytes for each rank, but the receive buffer takes ${received}`,
+  );
+}
+
+/** Throws when two buffers are plainly the same memory. */
+export function checkApart(send: Span, recv: Span): void {
+  if (send.array !== recv.array || send.bytes === 0 || recv.bytes === 0) return;
+  const solid = send.contiguous && recv.contiguous;
+  const overlap = send.low() < recv.high() && recv.low() < send.high();
+  if (solid ? overlap : send.type === recv.type && send.start === recv.start) {
+    throw new MpiError(
+      "MPI_ERR_BUFFER",
+      "the send and receive buffers overlap; pass IN_PLACE as the send buffer",
+    );
+  }
+}
+
+/** The traits of a call that moves data without reducing it. */
+export const placement = (inPlace: boolean): Traits => (inPlace ? Traits.InPlace : Traits.None);

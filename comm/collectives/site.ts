@@ -1,0 +1,54 @@
+import { type Route, Special } from "../../actors/route.js";
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import type { Channel } from "../../collectives/execution/execution.js";
+import { type Neighbors, ROOT } from "../../collectives/pipeline/shape.js";
+import { Planner } from "../../collectives/planner.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import type { CommCore } from "../core.js";
+
+/** A communicator as its collectives see it. */
+export class Site implements Channel {
+  readonly scheduler: Scheduler;
+  readonly local: Route;
+  readonly remote: Route;
+  readonly planner: Planner;
+  readonly rank: number;
+  readonly size: number;
+  readonly inter: boolean;
+  /** How many ranks a collective addresses: the remote group's size on an intercommunicator. */
+  readonly peers: number;
+
+  constructor(
+    readonly core: CommCore,
+    readonly neighbors?: Neighbors,
+  ) {
+    const group = core.local ?? core;
+    const { rank, size } = group;
+    this.scheduler = core.scheduler;
+    this.local = group.collectiveRoute;
+    this.remote = core.collectiveRoute;
+    this.rank = rank;
+    this.size = size;
+    this.inter = group !== core;
+    this.peers = this.remote.endpoints.length;
+    const remoteSize = this.inter ? this.peers : 0;
+    this.planner = new Planner({ rank, size, remoteSize, machines: machinesOf(group), neighbors });
+  }
+
+  /** Checks `root`, and returns whether it means this rank. */
+  isRoot(root: number): boolean {
+    if (Number.isInteger(root) && root >= 0 && root < this.peers)
+      return root === this.rank && !this.inter;
+    if (this.inter && (root === ROOT || root === Special.ProcNull)) return root === ROOT;
+    const choices = this.inter ? "ROOT, PROC_NULL or a remote rank" : "a rank";
+    throw new MpiError(
+      "MPI_ERR_ROOT",
+      `root must be ${choices} from 0 to ${this.peers - 1}, not ${quote(root)}`,
+    );
+  }
+}
+
+function machinesOf({ members, scheduler }: CommCore): number[] | undefined {
+  const machines = Array.from(members, (endpoint) => scheduler.machineOf(endpoint));
+  return machines.every((machine) => machine === machines[0]) ? undefined : machines;
+}
