@@ -61,3 +61,6 @@ export {
   type PackOptions,
   type Representation,
 } from "./datatypes/packing.js";
+export { ROOT } from "./collectives/pipeline/shape.js";
+export { IN_PLACE, type InPlace, type VaryingData } from "./comm/collectives/buffers.js";
+export type { ValueOp } from "./comm/collectives/value-call.js";

@@ -1,5 +1,3 @@
-import type { Receive } from "../../actors/scheduler/receive.js";
-import type { Send } from "../../actors/scheduler/send.js";
 import { NOTHING, type Region } from "./regions.js";
 
 /** What a step does. */
