@@ -33,6 +33,8 @@ export default tseslint.config(
     plugins: { jsdoc },
     rules: {
       eqeqeq: "error",
+      // Enums name the offsets and sizes of shared-memory layouts, where values repeat.
+      "@typescript-eslint/no-duplicate-enum-values": "off",
       "@typescript-eslint/explicit-module-boundary-types": "error",
       "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_" }],
       "jsdoc/require-jsdoc": [

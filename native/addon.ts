@@ -11,6 +11,65 @@ export interface Addon extends Kernels {
     toAt: number,
     bytes: number,
   ): void;
+
+  /** Maps zeroed memory that costs nothing until touched. Any thread can view it by its number. */
+  createMapping(bytes: number): number;
+  /** Undefined once the mapping is released. */
+  viewMapping(mapping: number, start: number, bytes: number): ArrayBuffer | undefined;
+  /** Zeroes a range, giving its pages back where it can. */
+  clearMapping(mapping: number, start: number, bytes: number): void;
+  /** Unmaps, once the last view is collected. */
+  releaseMapping(mapping: number): void;
+
+  /** Sleeps while the word holds `expected`. `worker.terminate()` does not interrupt it. */
+  futexWait(words: Int32Array, at: number, expected: number, milliseconds: number): void;
+  futexWake(words: Int32Array, at: number): void;
+  yieldCore(): void;
+  /** When this thread ends, however it ends: negates the word if it holds `value`, and rings. */
+  negateAtExit(
+    words: Int32Array,
+    at: number,
+    value: number,
+    bell: Int32Array,
+    bellAt: number,
+  ): void;
+  /** After each `watch(seen)`, calls back from the event loop once the word differs from `seen`. */
+  createWatcher(words: Int32Array, at: number, callback: () => void): Watcher;
+
+  /** Pins bytes for other threads until reclaimed or this thread ends. 0 if they cannot be. */
+  lend(array: ArrayBufferView, at: number, bytes: number): number;
+  /** Ends a loan of this thread, after waiting for copies in flight. */
+  reclaimLoan(loan: number): void;
+  /** Copies part of a loan. Like the next three, false if the loan was reclaimed. */
+  readLoan(
+    loan: number,
+    position: number,
+    to: ArrayBufferView,
+    toAt: number,
+    bytes: number,
+  ): boolean;
+  /** Copies a loan, together with its lender if that calls `helpLoan` meanwhile. Once per loan. */
+  takeLoan(loan: number, to: ArrayBufferView, toAt: number, bytes: number): boolean;
+  /** Like `takeLoan`, but combines the lent bytes with `operand` through a reduction kernel. */
+  foldLoan(
+    loan: number,
+    to: ArrayBufferView,
+    toAt: number,
+    bytes: number,
+    operand: ArrayBufferView,
+    operandAt: number,
+    kernel: number,
+    lentFirst: boolean,
+  ): boolean;
+  /** Like `takeLoan`, into another loan. */
+  pourLoan(loan: number, into: number, bytes: number): boolean;
+  helpLoan(loan: number): void;
+}
+
+/** Watches one word of shared memory. It does not keep the event loop alive. */
+export interface Watcher {
+  watch(seen: number): void;
+  close(): void;
 }
 
 /** The loaded addon, or the reason why there is none. */

@@ -1,0 +1,14 @@
+#include "kernels.h"
+#include "mechanisms.h"
+
+static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
+  ExportCopy(env, exports);
+  ExportFutex(env, exports);
+  ExportKernels(env, exports);
+  ExportLoans(env, exports);
+  ExportMappings(env, exports);
+  ExportWatchers(env, exports);
+  return exports;
+}
+
+NODE_API_MODULE(actor_mpi, Initialize)

@@ -1,0 +1,45 @@
+// Sleeping, waking and yielding, and a notice in shared memory when a thread is gone.
+#include "futex.h"
+
+#include "mechanisms.h"
+
+namespace {
+
+void Wait(const Napi::CallbackInfo& info) {
+  const size_t milliseconds = SizeArgument(info, 3);
+  const timespec timeout{static_cast<time_t>(milliseconds / 1000),
+                         static_cast<long>(milliseconds % 1000 * 1000000)};
+  FutexWait(WordArgument(info, 0), IntegerArgument(info, 2), &timeout);
+}
+
+void Wake(const Napi::CallbackInfo& info) { FutexWakeAll(WordArgument(info, 0)); }
+
+void Yield(const Napi::CallbackInfo&) { sched_yield(); }
+
+struct ExitNotice {
+  Napi::ObjectReference wordOwner;
+  Napi::ObjectReference bellOwner;
+  Word* word;
+  int32_t value;
+  Word* bell;
+};
+
+// Cleanup hooks run newest first, so this one runs while both arrays are still mapped.
+void NegateAtExit(const Napi::CallbackInfo& info) {
+  auto* notice = new ExitNotice{Napi::Persistent(info[0].As<Napi::Object>()),
+                                Napi::Persistent(info[3].As<Napi::Object>()), WordArgument(info, 0),
+                                IntegerArgument(info, 2), WordArgument(info, 3)};
+  info.Env().AddCleanupHook([notice] {
+    if (notice->word->compare_exchange_strong(notice->value, -notice->value)) Ring(notice->bell);
+    delete notice;
+  });
+}
+
+}  // namespace
+
+void ExportFutex(Napi::Env env, Napi::Object exports) {
+  exports["futexWait"] = Napi::Function::New<Wait>(env);
+  exports["futexWake"] = Napi::Function::New<Wake>(env);
+  exports["yieldCore"] = Napi::Function::New<Yield>(env);
+  exports["negateAtExit"] = Napi::Function::New<NegateAtExit>(env);
+}

@@ -1,0 +1,259 @@
+// A loan lets other threads reach pinned bytes of a typed array by number, so that a large message
+// is copied once. The borrower copies from the front and the lender may help from the back, which
+// keeps each part in the same core's cache from one message to the next.
+#include <algorithm>
+#include <chrono>
+#include <cstring>
+#include <mutex>
+#include <vector>
+
+#include "futex.h"
+#include "kernels.h"
+#include "mechanisms.h"
+#include "pin.h"
+
+namespace {
+
+constexpr size_t kLoansPerPage = 256;
+constexpr size_t kMostLoans = size_t{1} << 22;
+constexpr uint64_t kGenerations = uint64_t{1} << 30;
+constexpr size_t kSmallestChunk = 16 << 10;
+constexpr size_t kChunksWanted = 16;
+constexpr size_t kLargestChunk = 256 << 10;
+
+// What a borrower does with the lent bytes: a copy, or `target = left op right`.
+struct Work {
+  Kernel kernel;
+  const uint8_t* left;
+  const uint8_t* right;
+  uint8_t* target;
+  size_t bytes;
+
+  void Run(size_t start, size_t length) const {
+    if (kernel) {
+      kernel(left + start, right + start, target + start, length);
+    } else {
+      std::memmove(target + start, left + start, length);
+    }
+  }
+};
+
+struct alignas(128) Loan {
+  // The generation in the high half, and the threads using the bytes in the low half. Reclaiming
+  // moves to the next generation, which makes every copy of the number useless.
+  std::atomic<uint64_t> state{uint64_t{1} << 32};
+  uint8_t* address;
+  size_t bytes;
+  Pin pin;
+
+  alignas(64) std::atomic<int64_t> unclaimed{0};
+  std::atomic<size_t> helped{0};
+  std::atomic<bool> opened{false};
+  size_t chunk;
+  Work work;
+};
+
+// Pages are never freed, so a stale number always points at a Loan.
+std::atomic<Loan*> pages[kMostLoans / kLoansPerPage];
+
+// Pages that ended threads gave back.
+struct Pool {
+  std::mutex mutex;
+  std::vector<size_t> spare;
+  size_t made = 0;
+};
+Pool& pool = *new Pool;
+
+Loan& LoanAt(size_t index) { return pages[index / kLoansPerPage].load()[index % kLoansPerPage]; }
+
+// Holds a loan open for the life of this object. False if it was reclaimed.
+class Borrowed {
+ public:
+  explicit Borrowed(size_t id) {
+    const size_t index = id % kMostLoans;
+    if (!pages[index / kLoansPerPage].load()) return;
+    Loan& loan = LoanAt(index);
+    // Guessing the state makes the usual case one cache miss.
+    uint64_t state = id / kMostLoans << 32;
+    while (!loan.state.compare_exchange_weak(state, state + 1)) {
+      if (state >> 32 != id / kMostLoans) return;
+    }
+    loan_ = &loan;
+  }
+  Borrowed(const Borrowed&) = delete;
+  ~Borrowed() {
+    if (loan_) loan_->state--;
+  }
+  explicit operator bool() const { return loan_; }
+  Loan* operator->() const { return loan_; }
+  Loan& operator*() const { return *loan_; }
+
+ private:
+  Loan* loan_ = nullptr;
+};
+
+// The loans of one thread. They are all taken back when the thread ends, however it ends.
+class Lender {
+ public:
+  explicit Lender(napi_env env) : env_(env) { napi_add_env_cleanup_hook(env_, Close, this); }
+
+  size_t Lend(Pin pin, uint8_t* address, size_t bytes) {
+    if (free_.empty() && !AddPage()) return 0;
+    // Hooks run newest first, and another addon's external buffer frees its memory in a hook.
+    napi_remove_env_cleanup_hook(env_, Close, this);
+    napi_add_env_cleanup_hook(env_, Close, this);
+    const size_t index = free_.back();
+    free_.pop_back();
+    Loan& loan = LoanAt(index);
+    loan.pin = std::move(pin);
+    loan.address = address;
+    loan.bytes = bytes;
+    loan.opened.store(false, std::memory_order_release);
+    return (loan.state.load() >> 32) * kMostLoans + index;
+  }
+
+  void Reclaim(size_t index) {
+    Loan& loan = LoanAt(index);
+    if (!loan.pin) return;
+    uint64_t state = loan.state;
+    const uint64_t next = ((state >> 32) % (kGenerations - 1) + 1) << 32;
+    while (!loan.state.compare_exchange_weak(state, next | static_cast<uint32_t>(state))) {
+    }
+    SpinUntil([&] { return loan.state == next; });
+    loan.pin = nullptr;
+    free_.push_back(index);
+  }
+
+ private:
+  bool AddPage() {
+    const std::lock_guard lock(pool.mutex);
+    if (pool.spare.empty()) {
+      if (pool.made == kMostLoans / kLoansPerPage) return false;
+      pages[pool.made] = new Loan[kLoansPerPage];
+      pool.spare.push_back(pool.made++);
+    }
+    pages_.push_back(pool.spare.back());
+    pool.spare.pop_back();
+    for (size_t i = 0; i < kLoansPerPage; i++) free_.push_back(pages_.back() * kLoansPerPage + i);
+    return true;
+  }
+
+  static void Close(void* pointer) {
+    const std::unique_ptr<Lender> lender(static_cast<Lender*>(pointer));
+    for (const size_t page : lender->pages_) {
+      for (size_t i = 0; i < kLoansPerPage; i++) lender->Reclaim(page * kLoansPerPage + i);
+    }
+    const std::lock_guard lock(pool.mutex);
+    pool.spare.insert(pool.spare.end(), lender->pages_.begin(), lender->pages_.end());
+  }
+
+  napi_env env_;
+  std::vector<size_t> pages_;
+  std::vector<size_t> free_;
+};
+
+size_t ChunksOf(const Loan& loan) { return (loan.work.bytes + loan.chunk - 1) / loan.chunk; }
+
+void RunChunk(const Loan& loan, size_t index) {
+  const size_t start = index * loan.chunk;
+  loan.work.Run(start, std::min(loan.chunk, loan.work.bytes - start));
+}
+
+// Does the work, with the lender's help if it comes. Returns only when no thread still writes.
+void Share(Loan& loan, const Work& work) {
+  loan.work = work;
+  loan.chunk = kSmallestChunk;
+  while (loan.chunk < kLargestChunk && loan.chunk * kChunksWanted < work.bytes) loan.chunk *= 2;
+  const size_t chunks = ChunksOf(loan);
+  loan.helped.store(0, std::memory_order_relaxed);
+  loan.unclaimed.store(chunks, std::memory_order_relaxed);
+  loan.opened.store(true, std::memory_order_release);
+  size_t done = 0;
+  while (loan.unclaimed-- > 0) RunChunk(loan, done++);
+  SpinUntil([&] { return done + loan.helped == chunks; });
+}
+
+void Help(const Napi::CallbackInfo& info) {
+  const Borrowed loan(SizeArgument(info, 0));
+  if (!loan) return;
+  // The request for help is sent just before the work opens, and may overtake it.
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(5);
+  while (!loan->opened) {
+    if (std::chrono::steady_clock::now() > deadline) return;
+  }
+  size_t done = 0;
+  while (loan->unclaimed-- > 0) RunChunk(*loan, ChunksOf(*loan) - ++done);
+  loan->helped += done;
+}
+
+bool Holds(const Borrowed& loan, size_t end) { return loan && end <= loan->bytes; }
+
+Napi::Value Read(const Napi::CallbackInfo& info) {
+  const size_t position = SizeArgument(info, 1);
+  const size_t bytes = SizeArgument(info, 4);
+  uint8_t* target = BytesArgument(info, 2, bytes);
+  const Borrowed loan(SizeArgument(info, 0));
+  const bool held = Holds(loan, position + bytes);
+  if (held) std::memmove(target, loan->address + position, bytes);
+  return Napi::Boolean::New(info.Env(), held);
+}
+
+Napi::Value Take(const Napi::CallbackInfo& info) {
+  const size_t bytes = SizeArgument(info, 3);
+  uint8_t* target = BytesArgument(info, 1, bytes);
+  const Borrowed loan(SizeArgument(info, 0));
+  const bool held = Holds(loan, bytes);
+  if (held) Share(*loan, {nullptr, loan->address, nullptr, target, bytes});
+  return Napi::Boolean::New(info.Env(), held);
+}
+
+Napi::Value Fold(const Napi::CallbackInfo& info) {
+  const size_t bytes = SizeArgument(info, 3);
+  uint8_t* target = BytesArgument(info, 1, bytes);
+  const uint8_t* operand = BytesArgument(info, 4, bytes);
+  const Kernel kernel = KernelAt(IntegerArgument(info, 6));
+  if (!kernel) throw Napi::RangeError::New(info.Env(), "no such kernel");
+  const bool lentFirst = info[7].ToBoolean();
+  const Borrowed loan(SizeArgument(info, 0));
+  const bool held = Holds(loan, bytes);
+  if (held) {
+    const uint8_t* lent = loan->address;
+    Share(*loan, {kernel, lentFirst ? lent : operand, lentFirst ? operand : lent, target, bytes});
+  }
+  return Napi::Boolean::New(info.Env(), held);
+}
+
+Napi::Value Pour(const Napi::CallbackInfo& info) {
+  const size_t bytes = SizeArgument(info, 2);
+  const Borrowed from(SizeArgument(info, 0));
+  const Borrowed to(SizeArgument(info, 1));
+  const bool held = Holds(from, bytes) && Holds(to, bytes);
+  if (held) Share(*from, {nullptr, from->address, nullptr, to->address, bytes});
+  return Napi::Boolean::New(info.Env(), held);
+}
+
+Napi::Value Lend(const Napi::CallbackInfo& info) {
+  const size_t bytes = SizeArgument(info, 2);
+  uint8_t* address = BytesArgument(info, 0, bytes);
+  Pin pin = PinMemoryOf(info[0].As<Napi::TypedArray>());
+  auto* lender = static_cast<Lender*>(info.Data());
+  return Napi::Number::New(info.Env(), pin ? lender->Lend(std::move(pin), address, bytes) : 0);
+}
+
+void Reclaim(const Napi::CallbackInfo& info) {
+  const size_t id = SizeArgument(info, 0);
+  if (Borrowed(id)) static_cast<Lender*>(info.Data())->Reclaim(id % kMostLoans);
+}
+
+}  // namespace
+
+void ExportLoans(Napi::Env env, Napi::Object exports) {
+  auto* lender = new Lender(env);
+  exports["lend"] = Napi::Function::New<Lend>(env, nullptr, lender);
+  exports["reclaimLoan"] = Napi::Function::New<Reclaim>(env, nullptr, lender);
+  exports["readLoan"] = Napi::Function::New<Read>(env);
+  exports["takeLoan"] = Napi::Function::New<Take>(env);
+  exports["foldLoan"] = Napi::Function::New<Fold>(env);
+  exports["pourLoan"] = Napi::Function::New<Pour>(env);
+  exports["helpLoan"] = Napi::Function::New<Help>(env);
+}

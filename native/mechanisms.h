@@ -1,0 +1,10 @@
+// Each mechanism adds its functions to the addon's exports. addon.ts documents them.
+#pragma once
+
+#include <napi.h>
+
+void ExportCopy(Napi::Env env, Napi::Object exports);
+void ExportFutex(Napi::Env env, Napi::Object exports);
+void ExportLoans(Napi::Env env, Napi::Object exports);
+void ExportMappings(Napi::Env env, Napi::Object exports);
+void ExportWatchers(Napi::Env env, Napi::Object exports);

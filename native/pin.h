@@ -1,0 +1,36 @@
+// Keeps a typed array's memory in place whatever JavaScript does to the array.
+//
+// A Node-API reference stops collection but not a transfer, after which the new owner can free the
+// memory. Only a share in V8's backing store survives both. Node-API has no call for that, so the
+// V8 functions are looked up by name; where one is missing, nothing is pinned and callers copy
+// through a ring instead.
+#pragma once
+
+#include <dlfcn.h>
+#include <napi.h>
+
+#include <memory>
+
+using Pin = std::shared_ptr<void>;
+
+// Empty when the memory cannot be held: a resizable buffer unmaps its tail when it shrinks.
+inline Pin PinMemoryOf(Napi::TypedArray array) {
+  // A napi_value is the `this` of V8's member functions.
+  using GetBackingStore = Pin (*)(napi_value);
+  using IsResizable = bool (*)(const void*);
+  static const auto ofBuffer = reinterpret_cast<GetBackingStore>(
+      dlsym(RTLD_DEFAULT, "_ZN2v811ArrayBuffer15GetBackingStoreEv"));
+  static const auto ofShared = reinterpret_cast<GetBackingStore>(
+      dlsym(RTLD_DEFAULT, "_ZN2v817SharedArrayBuffer15GetBackingStoreEv"));
+  static const auto isResizable = reinterpret_cast<IsResizable>(
+      dlsym(RTLD_DEFAULT, "_ZNK2v812BackingStore27IsResizableByUserJavaScriptEv"));
+  // This name exists only if V8's std::shared_ptr is libstdc++'s, like ours.
+  static const bool sameLibrary = dlsym(
+      RTLD_DEFAULT, "_ZN2v811ArrayBuffer3NewEPNS_7IsolateESt10shared_ptrINS_12BackingStoreEE");
+  if (!ofBuffer || !ofShared || !isResizable || !sameLibrary) return nullptr;
+
+  const Napi::Value buffer = array.ArrayBuffer();
+  if (!buffer.IsArrayBuffer()) return ofShared(buffer);  // Shared memory never shrinks.
+  Pin pin = ofBuffer(buffer);
+  return pin && !isResizable(pin.get()) ? pin : nullptr;
+}
