@@ -1,0 +1,91 @@
+import type { Memory } from "../../datatypes/memory.js";
+import { CellWord, type Envelope, isInline } from "./envelope.js";
+import { ringPayloadStart, type RingShape, RingWord } from "./inbox-layout.js";
+import { countAfterPayload, payloadOffset } from "./outbound-ring.js";
+import type { Store } from "./store.js";
+import { peerEntry, PeerWord } from "./store-layout.js";
+
+/** The receiving end of a ring. */
+export class InboundRing {
+  private readonly words: Int32Array;
+  private readonly counts: Int32Array;
+  private readonly entry: number;
+  private readonly cells: number;
+  private readonly capacity: number;
+  private readonly payloadStart: number;
+  private bytesAfterOpen = 0;
+
+  constructor(
+    private readonly store: Store,
+    private readonly memory: Memory,
+    readonly peer: number,
+    shape: RingShape,
+  ) {
+    this.words = memory.i32;
+    this.counts = store.words;
+    this.entry = peerEntry(peer);
+    this.cells = shape.cells;
+    this.capacity = shape.payloadBytes;
+    this.payloadStart = ringPayloadStart(shape);
+  }
+
+  hasCell(): boolean {
+    const cell = this.counts[this.entry + PeerWord.TakenCells];
+    return Atomics.load(this.words, this.cellAt(cell) + CellWord.Stamp) === ((cell + 1) | 0);
+  }
+
+  /** Points `envelope` at the cell that `hasCell` found. */
+  open(envelope: Envelope): void {
+    const { counts, entry, capacity } = this;
+    envelope.point(this.memory, this.cellAt(counts[entry + PeerWord.TakenCells]), this.peer);
+    const bytes = envelope.payloadBytes;
+    let count = counts[entry + PeerWord.TakenBytes];
+    if (!isInline(envelope.kind, bytes)) {
+      count = countAfterPayload(count, bytes, capacity);
+      envelope.payloadAt = this.payloadStart + payloadOffset(count, bytes, capacity);
+    }
+    this.bytesAfterOpen = count;
+  }
+
+  /** Moves past the open cell. */
+  take(): void {
+    this.store.add(this.entry + PeerWord.TakenCells, 1);
+    this.store.set(this.entry + PeerWord.TakenBytes, this.bytesAfterOpen);
+  }
+
+  /**
+   * Whether a quarter of the ring is taken but not released. A sender that finds no room has more
+   * than that in use, since the largest payload and the gap before it fill half a ring at most.
+   */
+  get owesRoom(): boolean {
+    const { counts, words, entry } = this;
+    const cells = (counts[entry + PeerWord.TakenCells] - words[RingWord.ReleasedCells]) | 0;
+    const bytes = (counts[entry + PeerWord.TakenBytes] - words[RingWord.ReleasedBytes]) | 0;
+    return cells >= this.cells >> 2 || bytes >= this.capacity >> 2;
+  }
+
+  /** Gives the taken room back, after the commit. Returns whether the sender waits for it. */
+  release(): boolean {
+    const { counts, words, entry } = this;
+    Atomics.store(words, RingWord.ReleasedBytes, counts[entry + PeerWord.TakenBytes]);
+    Atomics.store(words, RingWord.ReleasedCells, counts[entry + PeerWord.TakenCells]);
+    return (
+      Atomics.load(words, RingWord.Starved) !== 0 &&
+      Atomics.exchange(words, RingWord.Starved, 0) !== 0
+    );
+  }
+
+  setWatched(watched: boolean): void {
+    Atomics.store(this.words, RingWord.Watched, watched ? 1 : 0);
+  }
+
+  /** Only a hint to the sender, so it needs no ordering. */
+  setCongested(congested: boolean): void {
+    const flag = congested ? 1 : 0;
+    if (this.words[RingWord.Congested] !== flag) this.words[RingWord.Congested] = flag;
+  }
+
+  private cellAt(cell: number): number {
+    return RingWord.Cells + (cell & (this.cells - 1)) * CellWord.Size;
+  }
+}

@@ -1,0 +1,112 @@
+import type { RankHandle } from "../rank-handle.js";
+import { InboundRing } from "./inbound-ring.js";
+import { InboxHeader } from "./inbox-header.js";
+import { InboxWord, ringBytes, ringStart } from "./inbox-layout.js";
+import { viewRegion } from "./region.js";
+import type { Store } from "./store.js";
+import { peerEntry, PeerWord, StoreWord } from "./store-layout.js";
+
+const enum Watch {
+  /** Rings polled even while empty. Senders on the others knock. */
+  Most = 8,
+}
+
+function lowestBit(bits: number): number {
+  return 31 - Math.clz32(bits & -bits);
+}
+
+/** A rank's inbound rings. Only the few that were busy lately are polled, so idle peers are free. */
+export class Inbox {
+  readonly header: InboxHeader;
+  private readonly words: Int32Array;
+  private readonly rings: (InboundRing | undefined)[];
+  private lastTrimmed = 0;
+
+  constructor(
+    private readonly store: Store,
+    private readonly handle: RankHandle,
+  ) {
+    this.header = new InboxHeader(handle.inboxes[handle.endpoint]);
+    this.words = store.words;
+    this.rings = Array.from({ length: handle.size }, () => undefined);
+  }
+
+  get watchedCount(): number {
+    return this.words[StoreWord.WatchedCount];
+  }
+
+  get hasKnocks(): boolean {
+    return Atomics.load(this.header.words, InboxWord.KnockSummary) !== 0;
+  }
+
+  watched(position: number): InboundRing {
+    return this.ring(this.words[StoreWord.WatchedList + position]);
+  }
+
+  ring(peer: number): InboundRing {
+    return this.rings[peer] ?? this.openRing(peer);
+  }
+
+  /** A watched ring, other than `except`, that holds a cell. Without the lock it is only a hint. */
+  peek(except?: InboundRing): InboundRing | undefined {
+    for (let position = this.watchedCount - 1; position >= 0; position--) {
+      const ring = this.watched(position);
+      if (ring !== except && ring.hasCell()) return ring;
+    }
+    return undefined;
+  }
+
+  /** Starts to watch the rings whose senders knocked. */
+  answerKnocks(): void {
+    const { words } = this.header;
+    for (
+      let summary = Atomics.exchange(words, InboxWord.KnockSummary, 0);
+      summary !== 0;
+      summary &= summary - 1
+    ) {
+      for (let word = lowestBit(summary); word * 32 < this.rings.length; word += 32) {
+        for (
+          let bits = Atomics.exchange(words, InboxWord.Knocks + word, 0);
+          bits !== 0;
+          bits &= bits - 1
+        ) {
+          this.watch(word * 32 + lowestBit(bits));
+        }
+      }
+    }
+  }
+
+  /** Stops watching empty rings, in turn, while there are too many. */
+  trim(): void {
+    const { store, words } = this;
+    for (let tries = this.watchedCount; tries > 0 && this.watchedCount > Watch.Most; tries--) {
+      const position = (this.lastTrimmed = (this.lastTrimmed + 1) % this.watchedCount);
+      const ring = this.watched(position);
+      if (ring.hasCell()) continue;
+      ring.setWatched(false);
+      // A sender that published before it could see that store did not knock.
+      if (ring.hasCell()) {
+        ring.setWatched(true);
+        continue;
+      }
+      store.add(StoreWord.WatchedCount, -1);
+      store.set(StoreWord.WatchedList + position, words[StoreWord.WatchedList + this.watchedCount]);
+      store.set(peerEntry(ring.peer) + PeerWord.Watched, 0);
+    }
+  }
+
+  private watch(peer: number): void {
+    const { store } = this;
+    this.ring(peer).setWatched(true);
+    if (this.words[peerEntry(peer) + PeerWord.Watched] !== 0) return;
+    store.set(peerEntry(peer) + PeerWord.Watched, 1);
+    store.set(StoreWord.WatchedList + this.watchedCount, peer);
+    store.add(StoreWord.WatchedCount, 1);
+  }
+
+  private openRing(peer: number): InboundRing {
+    const { inboxes, endpoint, ringShape } = this.handle;
+    const memory = viewRegion(inboxes[endpoint], ringStart(ringShape, peer), ringBytes(ringShape));
+    return (this.rings[peer] = new InboundRing(this.store, memory, peer, ringShape));
+  }
+}

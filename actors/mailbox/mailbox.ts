@@ -1,0 +1,132 @@
+import { MpiError } from "../../datatypes/errors.js";
+import type { RankHandle } from "../rank-handle.js";
+import type { Transport } from "../transport/transport.js";
+import type { InboundRing } from "./inbound-ring.js";
+import { Inbox } from "./inbox.js";
+import { InboxWord } from "./inbox-layout.js";
+import { Lock } from "./lock.js";
+import { Matching } from "./matching.js";
+import { Outbox } from "./outbox.js";
+import { Records } from "./records.js";
+import { Store } from "./store.js";
+import { peerEntry, PeerWord } from "./store-layout.js";
+import { Slot, Threads } from "./threads.js";
+
+/** The error of every call on a mailbox that its host has revoked. */
+export function revokedError(): MpiError {
+  return new MpiError(
+    "MPI_ERR_REVOKED",
+    "the call or the job that this belongs to has failed or ended",
+  );
+}
+
+/**
+ * One thread's view of its rank's mailbox. All use of it lies between `enter` and `leave`, which
+ * cost nothing until the rank has a second thread. No user code runs between them.
+ */
+export class Mailbox {
+  readonly store: Store;
+  readonly records: Records;
+  readonly matching: Matching;
+  readonly inbox: Inbox;
+  readonly outbox: Outbox;
+  readonly threads: Threads;
+  private readonly lock: Lock;
+  private readonly headerWords: Int32Array;
+  private readonly epoch: number;
+
+  constructor(
+    readonly handle: RankHandle,
+    transport: Transport,
+    slot: Slot,
+  ) {
+    this.store = new Store(handle.store);
+    this.inbox = new Inbox(this.store, handle);
+    this.headerWords = this.inbox.header.words;
+    this.epoch = handle.epoch;
+    if (this.revoked) throw revokedError();
+    this.records = new Records(this.store);
+    this.matching = new Matching(this.store);
+    this.outbox = new Outbox(this.store, this.records, transport, handle);
+    this.threads = new Threads(this.store, this.inbox.header, slot);
+    this.lock = new Lock(this.store.words, this.threads);
+    if (slot !== Slot.Main) {
+      this.store.shared = true;
+      this.threads.announceDeath();
+    }
+  }
+
+  get revoked(): boolean {
+    return this.headerWords[InboxWord.Epoch] !== this.epoch;
+  }
+
+  /** Whether the mailbox is revoked or its rank has ended. */
+  get closed(): boolean {
+    return this.revoked || this.headerWords[InboxWord.Ended] !== 0;
+  }
+
+  /** Switches locking on. The first thread does so before a second can exist, so there is no race. */
+  share(): void {
+    this.store.shared = true;
+  }
+
+  enter(): void {
+    if (this.revoked) throw revokedError();
+    if (this.store.shared) this.enterShared();
+  }
+
+  leave(): void {
+    if (!this.store.shared) return;
+    this.commit();
+    this.lock.release();
+  }
+
+  /** Makes the changes so far final, and only then shows them to other ranks. */
+  commit(): void {
+    if (!this.store.shared) return;
+    this.records.recycleFreed();
+    this.store.forgetJournal();
+    this.outbox.publishCommitted();
+  }
+
+  /** Moves past a ring's open cell, commits, and returns room to the sender now and then. */
+  take(ring: InboundRing): void {
+    ring.take();
+    this.commit();
+    if (ring.owesRoom && ring.release()) this.outbox.ring(ring.peer).link.announceRoom();
+  }
+
+  /** After a revocation, waits until no thread of this rank is still writing to any mailbox. */
+  quiesce(): void {
+    if (!this.store.shared) return;
+    this.lock.acquire();
+    this.lock.release();
+  }
+
+  private enterShared(): void {
+    const fromDead = this.lock.acquire();
+    if (this.inbox.header.epoch !== this.epoch) {
+      this.lock.release();
+      throw revokedError();
+    }
+    if (fromDead) this.recover();
+  }
+
+  /** Undoes a dead thread's uncommitted changes, and repeats what should follow its last commit. */
+  private recover(): void {
+    const { store, inbox, outbox } = this;
+    store.rollBack();
+    for (let peer = 0; peer < this.handle.size; peer++) {
+      const entry = peerEntry(peer);
+      inbox.header.knock(peer);
+      if (store.words[entry + PeerWord.TakenCells] !== 0) inbox.ring(peer).release();
+      if (
+        store.words[entry + PeerWord.TakenCells] !== 0 ||
+        store.words[entry + PeerWord.SentCells] !== 0
+      ) {
+        outbox.ring(peer).republish();
+      }
+    }
+    inbox.header.ringRegardless();
+  }
+}

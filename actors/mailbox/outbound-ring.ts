@@ -1,0 +1,127 @@
+import type { Memory } from "../../datatypes/memory.js";
+import type { Link } from "../transport/transport.js";
+import { CellWord, type Envelope, isInline, type Kind } from "./envelope.js";
+import { ringPayloadStart, type RingShape, RingWord } from "./inbox-layout.js";
+import type { Store } from "./store.js";
+import { peerEntry, PeerWord } from "./store-layout.js";
+
+/**
+ * The byte count after a payload that follows `count`. A payload takes whole cache lines and never
+ * wraps. Both ends apply this rule, so a cell need not say where its payload is.
+ */
+export function countAfterPayload(count: number, bytes: number, capacity: number): number {
+  const padded = (bytes + 63) & ~63;
+  const left = capacity - (count & (capacity - 1));
+  return (count + (padded > left ? left : 0) + padded) | 0;
+}
+
+/** Where in the payload area a payload lies, given the count after it. */
+export function payloadOffset(countAfter: number, bytes: number, capacity: number): number {
+  return (countAfter - ((bytes + 63) & ~63)) & (capacity - 1);
+}
+
+/** The sending end of a ring. */
+export class OutboundRing {
+  /** Whether cells were added that `publish` has not stamped. */
+  dirty = false;
+  private readonly memory: Memory;
+  private readonly words: Int32Array;
+  private readonly entry: number;
+  private readonly cells: number;
+  private readonly capacity: number;
+  private readonly payloadStart: number;
+  // Copies of the receiver's counts, refreshed only when they show no room.
+  private releasedCells = 0;
+  private releasedBytes = 0;
+  private firstUnstamped = 0;
+
+  constructor(
+    private readonly store: Store,
+    readonly link: Link,
+    readonly peer: number,
+    shape: RingShape,
+  ) {
+    this.memory = link.ring;
+    this.words = link.ring.i32;
+    this.entry = peerEntry(peer);
+    this.cells = shape.cells;
+    this.capacity = shape.payloadBytes;
+    this.payloadStart = ringPayloadStart(shape);
+  }
+
+  get congested(): boolean {
+    return this.words[RingWord.Congested] !== 0;
+  }
+
+  /**
+   * Takes the next cell and points `envelope` at it, to be filled and then published. When the
+   * ring is full it returns false, and the doorbell rings once there is room.
+   */
+  reserve(kind: Kind, payloadBytes: number, envelope: Envelope): boolean {
+    const { store, entry, capacity } = this;
+    const cell = store.words[entry + PeerWord.SentCells];
+    const before = store.words[entry + PeerWord.SentBytes];
+    const inline = isInline(kind, payloadBytes);
+    const after = inline ? before : countAfterPayload(before, payloadBytes, capacity);
+    // Another thread may have moved the counts any distance past this thread's copies.
+    if (store.shared) this.refresh();
+    if (!this.fits(cell, after) && !this.fitsNow(cell, after)) return false;
+
+    envelope.point(this.memory, this.cellAt(cell), this.peer);
+    if (!inline) {
+      envelope.payloadAt = this.payloadStart + payloadOffset(after, payloadBytes, capacity);
+      store.set(entry + PeerWord.SentBytes, after);
+    }
+    store.set(entry + PeerWord.SentCells, cell + 1);
+    envelope.setHeader(kind, payloadBytes);
+    if (!this.dirty) this.firstUnstamped = cell;
+    this.dirty = true;
+    return true;
+  }
+
+  /** Hands the reserved cells to the receiver. */
+  publish(): void {
+    this.dirty = false;
+    this.stampFrom(this.firstUnstamped);
+    this.link.announce();
+  }
+
+  /** Publishes what a dead thread committed. Stamping a cell again changes nothing. */
+  republish(): void {
+    this.refresh();
+    this.stampFrom(this.releasedCells);
+    this.link.announceAgain();
+  }
+
+  private stampFrom(first: number): void {
+    const end = this.store.words[this.entry + PeerWord.SentCells];
+    for (let cell = first; cell !== end; cell = (cell + 1) | 0) {
+      Atomics.store(this.words, this.cellAt(cell) + CellWord.Stamp, (cell + 1) | 0);
+    }
+  }
+
+  private cellAt(cell: number): number {
+    return RingWord.Cells + (cell & (this.cells - 1)) * CellWord.Size;
+  }
+
+  private fits(cell: number, bytesAfter: number): boolean {
+    return (
+      ((cell - this.releasedCells) | 0) < this.cells &&
+      ((bytesAfter - this.releasedBytes) | 0) <= this.capacity
+    );
+  }
+
+  private fitsNow(cell: number, bytesAfter: number): boolean {
+    this.refresh();
+    if (this.fits(cell, bytesAfter)) return true;
+    if (Atomics.load(this.words, RingWord.Starved) === 0)
+      Atomics.store(this.words, RingWord.Starved, 1);
+    this.refresh();
+    return this.fits(cell, bytesAfter);
+  }
+
+  private refresh(): void {
+    this.releasedCells = Atomics.load(this.words, RingWord.ReleasedCells);
+    this.releasedBytes = Atomics.load(this.words, RingWord.ReleasedBytes);
+  }
+}

@@ -1,0 +1,152 @@
+import type { RankHandle } from "../rank-handle.js";
+import type { Transport } from "../transport/transport.js";
+import { CellWord, Envelope, type Kind } from "./envelope.js";
+import { OutboundRing } from "./outbound-ring.js";
+import type { Records } from "./records.js";
+import type { Store } from "./store.js";
+import { peerEntry, PeerWord, RecordState, StoreWord } from "./store-layout.js";
+
+const enum Backlog {
+  /** Payload kept for one peer. Past it, sends leave their bytes in the user's array. */
+  MostBytes = 1 << 22,
+  /** Envelopes moved to one ring in a pass, which bounds the journal. */
+  Batch = 256,
+}
+
+/**
+ * Everything that leaves a rank. An envelope goes into the peer's ring or, when that is full, into
+ * the peer's backlog in the store, which any thread of the rank moves on in order.
+ */
+export class Outbox {
+  /** The envelope being written. */
+  readonly envelope = new Envelope();
+  private readonly stored = new Envelope();
+  private readonly words: Int32Array;
+  private readonly rings: (OutboundRing | undefined)[];
+  private readonly unpublished: OutboundRing[] = [];
+  /** The ring that `envelope` lies in, or undefined when it lies in a backlog. */
+  private openRing: OutboundRing | undefined = undefined;
+
+  constructor(
+    private readonly store: Store,
+    private readonly records: Records,
+    private readonly transport: Transport,
+    private readonly handle: RankHandle,
+  ) {
+    this.words = store.words;
+    this.rings = Array.from({ length: handle.size }, () => undefined);
+  }
+
+  get hasBacklog(): boolean {
+    return this.words[StoreWord.Backlogged] !== 0;
+  }
+
+  ring(peer: number): OutboundRing {
+    return this.rings[peer] ?? this.connect(peer);
+  }
+
+  /** Whether a message's bytes may leave before a receive is known to want them. */
+  takesPayload(peer: number): boolean {
+    const backlog = this.words[peerEntry(peer) + PeerWord.BacklogBytes];
+    return backlog < Backlog.MostBytes && !this.ring(peer).congested;
+  }
+
+  /** Opens `envelope` in the ring itself, or returns false. */
+  tryOpen(ring: OutboundRing, kind: Kind, payloadBytes: number): boolean {
+    if (this.words[peerEntry(ring.peer) + PeerWord.BacklogHead] !== 0) return false;
+    return this.reserve(ring, kind, payloadBytes);
+  }
+
+  /** Opens `envelope` in the ring or the backlog. */
+  open(peer: number, kind: Kind, payloadBytes: number): Envelope {
+    if (this.tryOpen(this.ring(peer), kind, payloadBytes)) return this.envelope;
+    const record = this.records.allocate(RecordState.Queued, 0, kind, payloadBytes);
+    this.records.setConcern(record, 0);
+    this.addToBacklog(peer, record);
+    this.openRing = undefined;
+    return this.records.open(record, this.envelope);
+  }
+
+  /**
+   * Finishes `envelope`. Returns false if it waits in the backlog; the ticket `concern` then hears
+   * when it has left.
+   */
+  close(concern = 0): boolean {
+    const ring = this.openRing;
+    if (ring === undefined) {
+      this.records.setConcern(this.envelope.cell, concern);
+      return false;
+    }
+    if (!this.store.shared) ring.publish();
+    return true;
+  }
+
+  addToBacklog(peer: number, record: number): void {
+    const { store, words } = this;
+    const entry = peerEntry(peer);
+    if (words[entry + PeerWord.BacklogHead] === 0) {
+      store.set(entry + PeerWord.NextBacklogged, words[StoreWord.Backlogged]);
+      store.set(StoreWord.Backlogged, peer + 1);
+    }
+    this.records.append(entry + PeerWord.BacklogHead, record);
+    store.add(entry + PeerWord.BacklogBytes, words[record + CellWord.Header] >>> 8);
+  }
+
+  /** Moves backlogged envelopes into rings that have room. Returns whether any moved. */
+  flush(onFlushed: (concern: number, arrived: boolean) => void): boolean {
+    const { store, words } = this;
+    let moved = false;
+    for (let link: number = StoreWord.Backlogged; words[link] !== 0 && !store.journalIsLong;) {
+      const peer = words[link] - 1;
+      const entry = peerEntry(peer);
+      if (this.flushPeer(this.ring(peer), onFlushed)) moved = true;
+      if (words[entry + PeerWord.BacklogHead] !== 0) link = entry + PeerWord.NextBacklogged;
+      else store.set(link, words[entry + PeerWord.NextBacklogged]);
+    }
+    return moved;
+  }
+
+  /** With several threads, cells are published only after the commit that accounts for them. */
+  publishCommitted(): void {
+    while (this.unpublished.length > 0) this.unpublished.pop()!.publish();
+  }
+
+  private flushPeer(
+    ring: OutboundRing,
+    onFlushed: (concern: number, arrived: boolean) => void,
+  ): boolean {
+    const { store, words, records, stored } = this;
+    const entry = peerEntry(ring.peer);
+    let moved = 0;
+    for (; moved < Backlog.Batch && words[entry + PeerWord.BacklogHead] !== 0; moved++) {
+      const record = words[entry + PeerWord.BacklogHead];
+      const bytes = records.open(record, stored).payloadBytes;
+      const arrived = this.reserve(ring, stored.kind, bytes);
+      if (arrived) {
+        this.envelope.copyFrom(stored);
+        this.close();
+      } else if (!ring.link.ended) {
+        break;
+      }
+      const concern = records.concernOf(record);
+      records.shift(entry + PeerWord.BacklogHead);
+      store.add(entry + PeerWord.BacklogBytes, -bytes);
+      records.free(record);
+      if (concern !== 0) onFlushed(concern, arrived);
+    }
+    return moved > 0;
+  }
+
+  private reserve(ring: OutboundRing, kind: Kind, payloadBytes: number): boolean {
+    const listed = ring.dirty;
+    if (!ring.reserve(kind, payloadBytes, this.envelope)) return false;
+    if (this.store.shared && !listed) this.unpublished.push(ring);
+    this.openRing = ring;
+    return true;
+  }
+
+  private connect(peer: number): OutboundRing {
+    const link = this.transport.connect(peer);
+    return (this.rings[peer] = new OutboundRing(this.store, link, peer, this.handle.ringShape));
+  }
+}

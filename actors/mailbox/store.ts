@@ -1,0 +1,81 @@
+import type { Memory } from "../../datatypes/memory.js";
+import { addon } from "../../native/addon.js";
+import { clearRegion, createRegion, type Region, viewRegion } from "./region.js";
+import { Capacity, StoreWord } from "./store-layout.js";
+
+/** Address space, not memory. A mapping reserves none of it, so it can be larger. */
+const MAPPED_BYTES = 2 ** 30;
+const PORTABLE_BYTES = 2 ** 28;
+
+/** The region for a new store. */
+export function createStoreRegion(): Region {
+  return createRegion(addon ? MAPPED_BYTES : PORTABLE_BYTES);
+}
+
+function bytesOfStore(region: Region): number {
+  return typeof region === "number" ? MAPPED_BYTES : region.byteLength;
+}
+
+/** Empties a store that no thread is using. */
+export function clearStore(region: Region): void {
+  // Records and blocks are written before they are read, so only a mapping gains from losing them.
+  const end = typeof region === "number" ? MAPPED_BYTES : StoreWord.Journal * 4;
+  clearRegion(region, StoreWord.Header * 4, end - StoreWord.Header * 4);
+}
+
+/**
+ * One thread's access to the store.
+ *
+ * A thread can be terminated between any two statements. Once the rank has several threads, `set`
+ * therefore journals the old value, and whoever finds the lock's holder dead undoes its changes
+ * back to its last commit. Only the contents of a newly allocated record or block, and of an
+ * unpublished cell, may be written directly.
+ */
+export class Store {
+  readonly memory: Memory;
+  readonly words: Int32Array;
+  readonly doubles: Float64Array;
+  /** Whether the rank has, or had, a second thread. */
+  shared = false;
+
+  constructor(region: Region) {
+    this.memory = viewRegion(region, 0, bytesOfStore(region));
+    this.words = this.memory.i32;
+    this.doubles = this.memory.f64;
+  }
+
+  set(index: number, value: number): void {
+    if (this.shared) this.remember(index);
+    this.words[index] = value;
+  }
+
+  add(index: number, amount: number): void {
+    this.set(index, this.words[index] + amount);
+  }
+
+  /** Whether a long loop should commit before it goes on. */
+  get journalIsLong(): boolean {
+    return this.words[StoreWord.JournalLength] > Capacity.JournalWords / 2;
+  }
+
+  forgetJournal(): void {
+    this.words[StoreWord.JournalLength] = 0;
+  }
+
+  /** Undoes all changes since the last commit. Safe to repeat if this thread dies in it too. */
+  rollBack(): void {
+    const { words } = this;
+    for (let at = words[StoreWord.JournalLength] - 2; at >= 0; at -= 2) {
+      words[words[StoreWord.Journal + at]] = words[StoreWord.Journal + at + 1];
+      words[StoreWord.JournalLength] = at;
+    }
+  }
+
+  private remember(index: number): void {
+    const { words } = this;
+    const at = words[StoreWord.JournalLength];
+    words[StoreWord.Journal + at] = index;
+    words[StoreWord.Journal + at + 1] = words[index];
+    words[StoreWord.JournalLength] = at + 2;
+  }
+}

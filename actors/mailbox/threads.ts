@@ -1,0 +1,105 @@
+import { MpiError } from "../../datatypes/errors.js";
+import { addon } from "../../native/addon.js";
+import type { InboxHeader } from "./inbox-header.js";
+import { InboxWord } from "./inbox-layout.js";
+import { isHeld, ownLifeline } from "./lifeline.js";
+import { isMapped } from "./region.js";
+import type { Store } from "./store.js";
+import { Capacity, StoreWord, threadEntry, ThreadWord } from "./store-layout.js";
+
+/** The slots that are reserved, by what their thread does. */
+export const enum Slot {
+  Main = 0,
+  Progress = 1,
+  /** Any free slot from here on. */
+  Further = 2,
+}
+
+/** The threads of a rank: who they are, and whether they still live. */
+export class Threads {
+  /** This thread's slot. */
+  readonly slot: number;
+  /** This thread's token, which no later thread of the rank gets. */
+  readonly token: number;
+  private readonly words: Int32Array;
+
+  constructor(
+    store: Store,
+    private readonly header: InboxHeader,
+    wanted: Slot,
+  ) {
+    this.words = store.words;
+    this.token = (Atomics.add(this.words, StoreWord.LastToken, 1) & 0x1fffffff) + 1;
+    this.slot = this.claim(wanted);
+  }
+
+  /** Slots from here on were never used. */
+  get limit(): number {
+    return Atomics.load(this.words, StoreWord.ThreadLimit);
+  }
+
+  /** Makes this thread's death visible to the others, however it comes. */
+  announceDeath(): void {
+    const { words } = this;
+    const entry = threadEntry(this.slot);
+    if (isMapped(words)) {
+      const bell = InboxWord.Doorbell * 4;
+      addon!.negateAtExit(
+        words,
+        (entry + ThreadWord.Token) * 4,
+        this.token,
+        this.header.words,
+        bell,
+      );
+      return;
+    }
+    const { descriptor, mark } = ownLifeline();
+    words[entry + ThreadWord.LifelineDescriptor] = descriptor;
+    Atomics.store(words, entry + ThreadWord.LifelineMark, mark);
+  }
+
+  /** Whether the thread in `slot` has died and still has to be cleared up after. */
+  isDead(slot: number): boolean {
+    const { words } = this;
+    const entry = threadEntry(slot);
+    const token = Atomics.load(words, entry + ThreadWord.Token);
+    if (token <= 0) return token < 0;
+    const mark = Atomics.load(words, entry + ThreadWord.LifelineMark);
+    if (mark === 0 || isHeld(words[entry + ThreadWord.LifelineDescriptor], mark)) return false;
+    Atomics.compareExchange(words, entry + ThreadWord.Token, token, -token);
+    return Atomics.load(words, entry + ThreadWord.Token) < 0;
+  }
+
+  /** Whether the thread with this token has joined the rank and not died. */
+  lives(token: number): boolean {
+    for (let slot = 0; slot < this.limit; slot++) {
+      if (Atomics.load(this.words, threadEntry(slot) + ThreadWord.Token) === token) {
+        return !this.isDead(slot);
+      }
+    }
+    return false;
+  }
+
+  /** Frees the slot of a dead thread that owns nothing any more. */
+  vacate(slot: number): void {
+    Atomics.store(this.words, threadEntry(slot) + ThreadWord.LifelineMark, 0);
+    Atomics.store(this.words, threadEntry(slot) + ThreadWord.Token, 0);
+  }
+
+  private claim(wanted: Slot): number {
+    const { words } = this;
+    const end = wanted === Slot.Further ? Capacity.Threads : wanted + 1;
+    for (let slot: number = wanted; slot < end; slot++) {
+      if (Atomics.compareExchange(words, threadEntry(slot) + ThreadWord.Token, 0, this.token) !== 0)
+        continue;
+      for (let limit = this.limit; limit <= slot; limit = this.limit) {
+        Atomics.compareExchange(words, StoreWord.ThreadLimit, limit, slot + 1);
+      }
+      return slot;
+    }
+    throw new MpiError(
+      "MPI_ERR_OTHER",
+      `a rank can have ${Capacity.Threads - Slot.Further} further threads at once`,
+    );
+  }
+}

@@ -1,0 +1,32 @@
+/** Values that stand in for a rank or a tag. */
+export const enum Special {
+  Any = -1,
+  ProcNull = -2,
+}
+
+/**
+ * Where a communicator's messages go. Each rank picks the context on which it receives, so no
+ * agreement is needed and two communicators can never share one.
+ */
+export class Route {
+  constructor(
+    /** This rank, as its peers see it in a status. */
+    readonly rank: number,
+    /** The context on which this rank receives. */
+    readonly context: number,
+    /** The endpoint of each peer rank. */
+    readonly endpoints: Int32Array,
+    /** The context on which each peer rank receives. */
+    readonly contexts: Float64Array,
+  ) {}
+}
+
+/**
+ * A communicator's context and the next ones belong together: point-to-point, then collectives,
+ * then spares. 0 is the world's. A pool's calls count down from 0, all others count up.
+ */
+export const enum Context {
+  World = 0,
+  Self = 4,
+  Step = 4,
+}

@@ -1,0 +1,179 @@
+import { CellDouble, Envelope, Kind, type Reason } from "../mailbox/envelope.js";
+import type { Mailbox } from "../mailbox/mailbox.js";
+import type { Records } from "../mailbox/records.js";
+import {
+  RecordState,
+  RecordWord,
+  StoreWord,
+  threadEntry,
+  ThreadWord,
+} from "../mailbox/store-layout.js";
+import type { Transfer } from "./transfer.js";
+
+const enum TicketNumber {
+  /** A ticket's number is its record's index and, above that, part of the record's sequence. */
+  Records = 1 << 23,
+  Sequences = 1 << 29,
+}
+
+/**
+ * What one thread has in hand. Arrays and callbacks cannot leave their thread, so each transfer
+ * has a ticket in the shared store, and an envelope for a ticket is passed to the ticket's owner.
+ */
+export class Desk {
+  readonly slot: number;
+  private readonly records: Records;
+  private readonly words: Int32Array;
+  private readonly transfers: (Transfer | undefined)[] = [];
+  private readonly freeHandles: number[] = [];
+  private readonly deferred: Transfer[] = [];
+  private deferredRun = 0;
+  private readonly copy = new Envelope();
+  private readonly local = new Envelope();
+
+  constructor(readonly mailbox: Mailbox) {
+    this.slot = mailbox.threads.slot;
+    this.records = mailbox.records;
+    this.words = mailbox.store.words;
+  }
+
+  /** Runs `action` under the lock. It allocates a closure, so hot paths enter and leave by hand. */
+  locked<T>(action: () => T): T {
+    this.mailbox.enter();
+    try {
+      return action();
+    } finally {
+      this.mailbox.leave();
+    }
+  }
+
+  /** Gives a transfer a ticket, which knows of no ticket at the other end yet. */
+  issue(transfer: Transfer, state: RecordState): number {
+    const { words } = this;
+    const ticket = this.records.allocate(state, this.slot, Kind.Offer, 0);
+    const handle = this.freeHandles.pop() ?? this.transfers.length;
+    this.transfers[handle] = transfer;
+    words[ticket + RecordWord.Handle] = handle;
+    words[ticket + RecordWord.Assisted] = 0;
+    words[ticket + RecordWord.Parked] = 0;
+    this.mailbox.store.doubles[(ticket >> 1) + CellDouble.Reply] = 0;
+    return (transfer.ticket = ticket);
+  }
+
+  /** Notes the other end in a ticket, so that it can be told if this thread dies. */
+  engage(ticket: number, peer: number, reply: number): void {
+    this.mailbox.store.set(ticket + RecordWord.Peer, peer);
+    this.mailbox.store.doubles[(ticket >> 1) + CellDouble.Reply] = reply;
+  }
+
+  retire(transfer: Transfer): void {
+    const handle = this.words[transfer.ticket + RecordWord.Handle];
+    this.transfers[handle] = undefined;
+    this.freeHandles.push(handle);
+    this.destroy(transfer.ticket);
+    transfer.ticket = 0;
+  }
+
+  /** Frees any thread's ticket and all that hangs on it. */
+  destroy(ticket: number): void {
+    const { mailbox, records, words } = this;
+    for (let fragment; (fragment = words[ticket + RecordWord.Parked]) !== 0; mailbox.commit()) {
+      records.shift(ticket + RecordWord.Parked);
+      records.free(fragment);
+    }
+    if (records.stateOf(ticket) === RecordState.Posted) mailbox.matching.unpost(ticket);
+    records.free(ticket);
+  }
+
+  /** The number by which envelopes name a ticket. It is never 0, and goes stale with the ticket. */
+  numberOf(ticket: number): number {
+    const sequence = this.records.sequenceOf(ticket) % TicketNumber.Sequences;
+    return sequence * TicketNumber.Records + ticket / RecordWord.Size;
+  }
+
+  /** The ticket with this number, or 0 if it is gone. */
+  find(number: number): number {
+    const ticket = (number % TicketNumber.Records) * RecordWord.Size;
+    const inHeap =
+      ticket >= StoreWord.Heap && ticket < StoreWord.Heap + this.words[StoreWord.RecordWords];
+    const engaged = inHeap && this.records.stateOf(ticket) === RecordState.Engaged;
+    return engaged && this.numberOf(ticket) === number ? ticket : 0;
+  }
+
+  /** The transfers of this thread that hold tickets. */
+  pending(): Transfer[] {
+    return this.transfers.filter((transfer) => transfer !== undefined);
+  }
+
+  /** Hands an envelope to the owner of `ticket`. */
+  deliver(ticket: number, envelope: Envelope): void {
+    const owner = this.records.ownerOf(ticket);
+    if (owner === this.slot)
+      this.transfers[this.words[ticket + RecordWord.Handle]]!.accept(envelope);
+    else this.forward(owner, ticket, envelope);
+  }
+
+  /** Queues a copy of an envelope that concerns `ticket` for a thread, and returns the copy. */
+  forward(slot: number, ticket: number, envelope: Envelope): Envelope {
+    this.enqueue(slot, ticket, this.records.keep(envelope, RecordState.Queued, slot, this.copy));
+    return this.copy;
+  }
+
+  enqueue(slot: number, ticket: number, record: number): void {
+    this.records.setConcern(record, this.numberOf(ticket));
+    this.records.append(threadEntry(slot) + ThreadWord.QueueHead, record);
+    this.mailbox.inbox.header.ring();
+  }
+
+  /** Tells the owner of a ticket something that was found out within the rank. */
+  tell(ticket: number, kind: Kind, reason = 0): void {
+    this.local.setHeader(kind, 0);
+    this.local.set(CellDouble.Length, reason);
+    this.deliver(ticket, this.local);
+  }
+
+  /** Sends a bare envelope to a peer's ticket. Returns false if it waits in the backlog. */
+  answer(peer: number, kind: Kind, ticket: number, concern = 0): boolean {
+    this.mailbox.outbox.open(peer, kind, 0).set(CellDouble.Ticket, ticket);
+    return this.mailbox.outbox.close(concern);
+  }
+
+  /** Asks for `bytes` of the offer whose ticket is `ticket`, to be sent to the local ticket `reply`. */
+  pull(peer: number, ticket: number, reply: number, bytes: number): void {
+    const envelope = this.mailbox.outbox.open(peer, Kind.Pull, 0);
+    envelope.set(CellDouble.Ticket, ticket);
+    envelope.set(CellDouble.Reply, this.numberOf(reply));
+    envelope.set(CellDouble.Length, bytes);
+    this.mailbox.outbox.close();
+  }
+
+  /** Tells a peer's ticket that its transfer is off. */
+  abort(peer: number, ticket: number, reason: Reason): void {
+    const envelope = this.mailbox.outbox.open(peer, Kind.Abort, 0);
+    envelope.set(CellDouble.Ticket, ticket);
+    envelope.set(CellDouble.Length, reason);
+    this.mailbox.outbox.close();
+  }
+
+  /** Has a transfer's `work`, or its listener if it is done by then, run after the lock is left. */
+  defer(transfer: Transfer): void {
+    this.deferred.push(transfer);
+  }
+
+  get hasDeferred(): boolean {
+    return this.deferred.length !== 0;
+  }
+
+  /** A listener may call the scheduler again, so the position in the list is a field. */
+  runDeferred(): void {
+    const { deferred } = this;
+    while (this.deferredRun < deferred.length) {
+      const transfer = deferred[this.deferredRun++];
+      if (transfer.done) transfer.notify();
+      else transfer.work();
+    }
+    // Setting the length to 0 would drop the array's storage, to be allocated again.
+    while (deferred.length > 0) deferred.pop();
+    this.deferredRun = 0;
+  }
+}

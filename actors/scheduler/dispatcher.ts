@@ -1,0 +1,228 @@
+import { CellDouble, Envelope, Kind, Reason } from "../mailbox/envelope.js";
+import type { InboundRing } from "../mailbox/inbound-ring.js";
+import type { Mailbox } from "../mailbox/mailbox.js";
+import {
+  peerEntry,
+  PeerWord,
+  RecordDouble,
+  RecordState,
+  RecordWord,
+  StoreDouble,
+  StoreWord,
+  threadEntry,
+  ThreadWord,
+} from "../mailbox/store-layout.js";
+import { Slot } from "../mailbox/threads.js";
+import { Assistant } from "./assistant.js";
+import type { Desk } from "./desk.js";
+import { Reaper } from "./reaper.js";
+
+const enum Bound {
+  /** Cells taken from one ring in a pass, so that a busy sender cannot starve the others. */
+  Batch = 64,
+  /** Unexpected bytes that a rank holds, over all senders, before it makes them wait. */
+  HeldBytes = 32 << 20,
+  LeastHeldBytesOfPeer = 256 << 10,
+}
+
+const enum Outcome {
+  Handled,
+  Unexpected,
+  /** There is no room to pass it on, so it stays in the ring for its owner. */
+  Left,
+}
+
+/** Decides where each arriving envelope goes. The lock is held throughout. */
+export class Dispatcher {
+  readonly reaper: Reaper;
+  readonly assistant: Assistant;
+  private readonly mailbox: Mailbox;
+  private readonly words: Int32Array;
+  private readonly heldLimit: number;
+  private readonly arrival = new Envelope();
+  private readonly stored = new Envelope();
+  private readonly scratch = new Envelope();
+
+  constructor(private readonly desk: Desk) {
+    this.mailbox = desk.mailbox;
+    this.words = desk.mailbox.store.words;
+    this.heldLimit = Math.max(
+      Bound.HeldBytes / desk.mailbox.handle.size,
+      Bound.LeastHeldBytesOfPeer,
+    );
+    this.reaper = new Reaper(desk, this);
+    this.assistant = new Assistant(desk);
+  }
+
+  /** Takes what other threads found for this one. Returns whether there was anything. */
+  drainQueue(): boolean {
+    const { desk, mailbox, stored, words } = this;
+    const { records } = mailbox;
+    const queue = threadEntry(desk.slot) + ThreadWord.QueueHead;
+    if (words[queue] === 0) return false;
+    for (let record; (record = words[queue]) !== 0; mailbox.commit()) {
+      const ticket = desk.find(records.concernOf(record));
+      records.open(record, stored);
+      if (ticket === 0) this.refuse(stored, Reason.ThreadEnded);
+      else if (records.ownerOf(ticket) === desk.slot) desk.deliver(ticket, stored);
+      else this.assistant.serve(ticket, stored);
+      records.shift(queue);
+      records.free(record);
+    }
+    return true;
+  }
+
+  /** Takes cells from the watched rings. Returns whether there were any. */
+  drainRings(): boolean {
+    const { inbox } = this.mailbox;
+    if (inbox.hasKnocks) inbox.answerKnocks();
+    let worked = false;
+    for (let position = 0; position < inbox.watchedCount; position++) {
+      if (this.drainRing(inbox.watched(position))) worked = true;
+    }
+    inbox.trim();
+    return worked;
+  }
+
+  /** Gives a message to the oldest receive that fits. Returns false if there is none. */
+  match(message: Envelope): boolean {
+    const { desk, mailbox } = this;
+    const { matching, records } = mailbox;
+    while (matching.hasPosted) {
+      const ticket = matching.findPosted(message.context, message.source, message.tag);
+      if (ticket === 0) break;
+      const owner = records.ownerOf(ticket);
+      if (owner !== desk.slot && mailbox.threads.isDead(owner)) {
+        this.reaper.reap(owner);
+        continue;
+      }
+      if (owner !== desk.slot) records.demand(message);
+      matching.unpost(ticket);
+      this.assign(ticket, message);
+      return true;
+    }
+    return false;
+  }
+
+  /** Starts the receive of `ticket`, which is in no queue, on a message. */
+  assign(ticket: number, message: Envelope): void {
+    const { records } = this.mailbox;
+    records.setState(ticket, RecordState.Engaged, records.ownerOf(ticket));
+    const large =
+      message.kind === Kind.Offer && message.get(CellDouble.Length) > message.payloadBytes;
+    if (large && this.words[ticket + RecordWord.Assisted] !== 0)
+      this.desk.forward(Slot.Progress, ticket, message);
+    else this.desk.deliver(ticket, message);
+  }
+
+  /** Keeps a message that no receive wants yet. `sequence` gives it back an earlier place. */
+  hold(message: Envelope, sequence = 0): void {
+    const { records, matching, store } = this.mailbox;
+    if (this.isUnwanted(message.context)) return this.refuse(message, Reason.Refused);
+    const record = records.keep(message, RecordState.Unexpected, 0, this.scratch);
+    if (sequence !== 0) store.doubles[(record >> 1) + RecordDouble.Sequence] = sequence;
+    matching.addUnexpected(record);
+    this.account(message, 1);
+    // A probe may be waiting for it, in another thread or in the event loop.
+    this.mailbox.inbox.header.ring();
+  }
+
+  /** Takes a message out of the unexpected queue. The caller frees or claims its record. */
+  release(record: number, envelope: Envelope): Envelope {
+    this.mailbox.matching.removeUnexpected(record);
+    this.account(this.mailbox.records.open(record, envelope), -1);
+    return envelope;
+  }
+
+  /** Drops the unexpected messages that nothing can receive any more. */
+  dropUnwanted(): void {
+    const { mailbox, stored } = this;
+    const { records } = mailbox;
+    if (this.words[StoreWord.UnexpectedCount] === 0) return;
+    for (const record of records.all()) {
+      if (records.stateOf(record) !== RecordState.Unexpected) continue;
+      if (!this.isUnwanted(records.open(record, stored).context)) continue;
+      this.refuse(this.release(record, stored), Reason.Refused);
+      records.free(record);
+      mailbox.commit();
+    }
+  }
+
+  /** Drops an envelope, and tells its sender if that waits for an answer. */
+  refuse(envelope: Envelope, reason: Reason): void {
+    if (envelope.kind === Kind.Offer || envelope.kind === Kind.Pull) {
+      this.desk.abort(envelope.peer, envelope.get(CellDouble.Reply), reason);
+    }
+  }
+
+  private isUnwanted(context: number): boolean {
+    const retired =
+      context < 0 && context >= this.mailbox.store.doubles[StoreDouble.RetiredContext];
+    return retired || this.words[StoreWord.Closing] !== 0;
+  }
+
+  private drainRing(ring: InboundRing): boolean {
+    const { arrival, mailbox } = this;
+    let handled = false;
+    let taken = 0;
+    for (; taken < Bound.Batch && ring.hasCell(); taken++) {
+      ring.open(arrival);
+      // The caller may now have what it waited for, and its next receive can then take this cell
+      // straight from the ring.
+      const outcome = this.dispatch(arrival, !handled);
+      if (outcome === Outcome.Left) break;
+      if (outcome === Outcome.Handled) handled = true;
+      mailbox.take(ring);
+    }
+    return taken > 0;
+  }
+
+  private dispatch(envelope: Envelope, mayHold: boolean): Outcome {
+    const { kind } = envelope;
+    if (kind === Kind.Eager || kind === Kind.Offer) {
+      if (this.match(envelope)) return Outcome.Handled;
+      if (!mayHold) return Outcome.Left;
+      this.hold(envelope);
+      return Outcome.Unexpected;
+    }
+    if (kind === Kind.Withdraw) this.withdraw(envelope);
+    else if (!this.passOn(envelope)) return Outcome.Left;
+    return Outcome.Handled;
+  }
+
+  private passOn(envelope: Envelope): boolean {
+    const { desk } = this;
+    const { records } = this.mailbox;
+    const ticket = desk.find(envelope.get(CellDouble.Ticket));
+    if (ticket === 0) {
+      this.refuse(envelope, Reason.ThreadEnded);
+    } else if (envelope.kind === Kind.Pull && this.words[ticket + RecordWord.Parked] !== 0) {
+      this.assistant.unpark(ticket, envelope);
+    } else {
+      const foreign = envelope.kind === Kind.Fragment && records.ownerOf(ticket) !== desk.slot;
+      if (foreign && !records.canStage(envelope.payloadBytes)) return false;
+      desk.deliver(ticket, envelope);
+    }
+    return true;
+  }
+
+  private withdraw(request: Envelope): void {
+    const { matching, records } = this.mailbox;
+    const reply = request.get(CellDouble.Reply);
+    const record = matching.findOffer(request.context, request.source, request.tag, reply);
+    if (record === 0) return;
+    this.desk.answer(request.peer, Kind.Withdrawn, reply);
+    this.release(record, this.scratch);
+    records.free(record);
+  }
+
+  /** Past its limit a sender is told to offer its messages, and so to wait for receives. */
+  private account(message: Envelope, sign: number): void {
+    const { store, inbox } = this.mailbox;
+    const word = peerEntry(message.peer) + PeerWord.HeldBytes;
+    store.add(word, sign * (message.payloadBytes + RecordWord.Size * 4));
+    const held = this.words[word];
+    if (held > this.heldLimit) inbox.ring(message.peer).setCongested(true);
+    else if (held < this.heldLimit / 2) inbox.ring(message.peer).setCongested(false);
+  }
+}

@@ -1,0 +1,69 @@
+import { CellDouble } from "../mailbox/envelope.js";
+import { StoreDouble, StoreWord } from "../mailbox/store-layout.js";
+import { Context } from "../route.js";
+import type { Goal } from "./operation.js";
+import type { Scheduler } from "./scheduler.js";
+
+/** A goal that is a plain condition, and never stranded. */
+export function condition(holds: () => boolean): Goal {
+  return {
+    get done(): boolean {
+      return holds();
+    },
+    stranded: () => -1,
+    abandon: () => {},
+  };
+}
+
+/** Before a thread ends: finishes every transfer on which a peer may be waiting. */
+export function flushThread(scheduler: Scheduler): void {
+  const { desk, mailbox } = scheduler;
+  for (let open; (open = desk.pending().filter((transfer) => transfer.binding)).length > 0;) {
+    for (const transfer of open) scheduler.runUntil(transfer);
+  }
+  scheduler.runUntil(condition(() => !mailbox.outbox.hasBacklog));
+}
+
+/**
+ * Ends a rank. It first refuses the messages that it has not received, so that two ranks that end
+ * with unwanted messages for each other do not wait for each other.
+ */
+export function closeRank(scheduler: Scheduler): void {
+  const { desk, dispatcher, mailbox } = scheduler;
+  desk.locked(() => {
+    mailbox.store.set(StoreWord.Closing, 1);
+    dispatcher.dropUnwanted();
+  });
+  scheduler.lookHard();
+  flushThread(scheduler);
+  mailbox.inbox.header.markEnded();
+  scheduler.wake();
+}
+
+/** After a pool's call: its stray messages go, and its unfinished sends go on in the background. */
+export function retireCall(scheduler: Scheduler, context: number): void {
+  const { desk, dispatcher, mailbox } = scheduler;
+  desk.locked(() => {
+    mailbox.store.doubles[StoreDouble.RetiredContext] = context;
+    dispatcher.dropUnwanted();
+  });
+  for (const transfer of desk.pending()) {
+    if (transfer.binding) scheduler.driver.drive(transfer, false);
+    else if (isOfCall(scheduler, transfer.ticket, context)) transfer.cancel();
+  }
+}
+
+function isOfCall({ mailbox }: Scheduler, ticket: number, context: number): boolean {
+  const posted = mailbox.store.doubles[(ticket >> 1) + CellDouble.Context];
+  return posted >= context && posted < context + Context.Step;
+}
+
+/** The life of a progress thread: it runs the scheduler until its rank ends or is revoked. */
+export function serveProgress(scheduler: Scheduler): void {
+  const { mailbox } = scheduler;
+  try {
+    scheduler.runUntil(condition(() => mailbox.inbox.header.ended));
+  } catch (error) {
+    if (!mailbox.revoked) throw error;
+  }
+}

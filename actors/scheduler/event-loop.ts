@@ -1,0 +1,168 @@
+import { addon, type Watcher } from "../../native/addon.js";
+import { InboxWord } from "../mailbox/inbox-layout.js";
+import type { Mailbox } from "../mailbox/mailbox.js";
+import { isMapped } from "../mailbox/region.js";
+import { type Goal, Operation } from "./operation.js";
+import type { Scheduler } from "./scheduler.js";
+
+/** `Atomics.waitAsync`, which TypeScript's ES2023 library lacks. */
+type WaitAsync = (
+  words: Int32Array,
+  index: number,
+  seen: number,
+  milliseconds: number,
+) => { value: string | Promise<string> };
+
+/** How long to keep taking turns of the event loop, after work, before waiting for the doorbell. */
+const POLL_MILLISECONDS = 0.1;
+
+class Lookout extends Operation {
+  constructor(readonly goal: Goal) {
+    super();
+  }
+
+  override cancel(): void {
+    if (!this.done) this.finish();
+  }
+
+  override stranded(): number {
+    return this.goal.stranded();
+  }
+}
+
+/** Runs the scheduler from the event loop while operations are awaited, woken by the doorbell. */
+export class EventLoopDriver {
+  /** Each operation that is driven, and whether it keeps the event loop alive. */
+  private readonly driven = new Map<Operation, boolean>();
+  private readonly lookouts = new Set<Lookout>();
+  private awaited = 0;
+  private keepAlive: NodeJS.Timeout | undefined;
+  private watcher: Watcher | undefined;
+  private watching = false;
+  private scheduled = false;
+  private lastWork = 0;
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly mailbox: Mailbox,
+    private readonly polls: boolean,
+  ) {}
+
+  /** Advances an operation from the event loop until it is done. */
+  drive(operation: Operation, keepsAlive: boolean): void {
+    if (operation.done) return;
+    const known = this.driven.get(operation);
+    if (known === true || known === keepsAlive) return;
+    this.driven.set(operation, keepsAlive);
+    if (keepsAlive && this.awaited++ === 0) {
+      // Never fires: neither a watcher nor Atomics.waitAsync holds the event loop open.
+      (this.keepAlive ??= setInterval(() => {}, 2 ** 31 - 1)).ref();
+    }
+    if (known === undefined) {
+      const { listener } = operation;
+      operation.listener = () => {
+        this.forget(operation);
+        listener?.();
+      };
+    }
+    this.lastWork = performance.now();
+    this.schedule();
+  }
+
+  /** An operation that is done once `goal`, which nothing announces, is seen to be reached. */
+  watchFor(goal: Goal, listener: (error: Error | undefined) => void): Operation {
+    const lookout = new Lookout(goal);
+    this.lookouts.add(lookout);
+    lookout.listener = () => {
+      this.lookouts.delete(lookout);
+      listener(lookout.error);
+    };
+    this.drive(lookout, true);
+    return lookout;
+  }
+
+  /** Fails whatever is still driven, and lets go of the event loop. */
+  close(error: Error): void {
+    for (const operation of [...this.driven.keys()]) operation.finish(error);
+    clearInterval(this.keepAlive);
+    this.watcher?.close();
+    this.keepAlive = this.watcher = undefined;
+  }
+
+  private forget(operation: Operation): void {
+    if (this.driven.get(operation) && --this.awaited === 0) this.keepAlive?.unref();
+    this.driven.delete(operation);
+  }
+
+  private schedule(): void {
+    if (this.scheduled) return;
+    this.scheduled = true;
+    setImmediate(this.turn);
+  }
+
+  private readonly turn = (): void => {
+    this.scheduled = false;
+    if (this.driven.size === 0) return;
+    try {
+      const worked = this.scheduler.progress();
+      this.checkLookouts();
+      if (this.driven.size === 0) return;
+      const now = performance.now();
+      if (worked) this.lastWork = now;
+      if (worked || (this.polls && now - this.lastWork < POLL_MILLISECONDS)) this.schedule();
+      else this.rest();
+    } catch (error) {
+      // A revoked mailbox has already failed all that was driven.
+      if (!this.mailbox.revoked) throw error;
+      this.scheduler.dispose();
+    }
+  };
+
+  private checkLookouts(): boolean {
+    if (this.lookouts.size === 0) return false;
+    const reached = [...this.lookouts].filter((lookout) => lookout.goal.done);
+    for (const lookout of reached) lookout.finish();
+    return reached.length > 0;
+  }
+
+  private rest(): void {
+    const seen = this.mailbox.inbox.header.arm();
+    // One stranded operation may be in a race that another will win, so all must be stranded.
+    let hopeless: Operation[] = [];
+    for (const [operation, keepsAlive] of this.driven) {
+      if (operation.stranded() >= 0) {
+        hopeless.push(operation);
+      } else if (keepsAlive) {
+        hopeless = [];
+        break;
+      }
+    }
+    if (this.scheduler.lookHard() || this.checkLookouts()) return this.schedule();
+    for (const operation of hopeless) this.scheduler.abandon(operation);
+    if (hopeless.length > 0) this.schedule();
+    else this.watch(seen);
+  }
+
+  /** A watch that is still out saw the same value, or else is about to call back. */
+  private watch(seen: number): void {
+    if (this.watching) return;
+    this.watching = true;
+    const { words } = this.mailbox.inbox.header;
+    if (isMapped(words)) {
+      this.watcher ??= addon!.createWatcher(words, InboxWord.Doorbell * 4, this.rung);
+      this.watcher.watch(seen);
+      return;
+    }
+    // Without the addon nothing rings for a thread that dies, so its fellows look now and then.
+    const milliseconds = this.mailbox.store.shared ? 250 : Infinity;
+    const { waitAsync } = Atomics as unknown as { waitAsync: WaitAsync };
+    void Promise.resolve(waitAsync(words, InboxWord.Doorbell, seen, milliseconds).value).then(
+      this.rung,
+    );
+  }
+
+  private readonly rung = (): void => {
+    this.watching = false;
+    this.schedule();
+  };
+}

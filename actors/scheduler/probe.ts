@@ -1,0 +1,56 @@
+import { Envelope } from "../mailbox/envelope.js";
+import { RecordState } from "../mailbox/store-layout.js";
+import type { Route } from "../route.js";
+import type { Desk } from "./desk.js";
+import type { Dispatcher } from "./dispatcher.js";
+import type { Goal } from "./operation.js";
+
+const found = new Envelope();
+
+/** Looks for an unexpected message. A claiming probe takes it away from every other receive. */
+export class Probe implements Goal {
+  source = 0;
+  tag = 0;
+  bytes = 0;
+  /** The message's record, or 0 until there is one. It stays valid only when claimed. */
+  record = 0;
+
+  constructor(
+    private readonly desk: Desk,
+    private readonly dispatcher: Dispatcher,
+    private readonly route: Route,
+    private readonly wantedSource: number,
+    private readonly wantedTag: number,
+    private readonly claims: boolean,
+  ) {}
+
+  get done(): boolean {
+    if (this.record === 0 && this.desk.mailbox.matching.hasUnexpected)
+      this.desk.locked(() => this.look());
+    return this.record !== 0;
+  }
+
+  stranded(): number {
+    const source = this.wantedSource;
+    if (source < 0) return -1;
+    return this.desk.mailbox.outbox.ring(this.route.endpoints[source]).link.ended ? source : -1;
+  }
+
+  abandon(error: Error): void {
+    throw error;
+  }
+
+  private look(): void {
+    const { matching, records } = this.desk.mailbox;
+    const record = matching.findUnexpected(this.route.context, this.wantedSource, this.wantedTag);
+    if (record === 0) return;
+    records.open(record, found);
+    this.source = found.source;
+    this.tag = found.tag;
+    this.bytes = found.messageBytes;
+    this.record = record;
+    if (!this.claims) return;
+    this.dispatcher.release(record, found);
+    records.setState(record, RecordState.Claimed, this.desk.slot);
+  }
+}

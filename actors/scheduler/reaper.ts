@@ -1,0 +1,67 @@
+import { CellDouble, Envelope, Kind, Reason } from "../mailbox/envelope.js";
+import { RecordState, threadEntry, ThreadWord } from "../mailbox/store-layout.js";
+import { Slot } from "../mailbox/threads.js";
+import type { Desk } from "./desk.js";
+import type { Dispatcher } from "./dispatcher.js";
+
+/**
+ * Clears up after threads of the rank that died. Their receives are withdrawn, messages that they
+ * had not begun to take go to other receives, and peers in mid-transfer are told. The lock is held.
+ */
+export class Reaper {
+  constructor(
+    private readonly desk: Desk,
+    private readonly dispatcher: Dispatcher,
+  ) {}
+
+  /** Looks at every thread, or only at those that have messages waiting. Returns whether any died. */
+  sweep(all: boolean): boolean {
+    const { threads, store } = this.desk.mailbox;
+    let found = false;
+    for (let slot: number = Slot.Further, limit = threads.limit; slot < limit; slot++) {
+      if (!all && store.words[threadEntry(slot) + ThreadWord.QueueHead] === 0) continue;
+      if (slot === this.desk.slot || !threads.isDead(slot)) continue;
+      this.reap(slot);
+      found = true;
+    }
+    return found;
+  }
+
+  reap(slot: number): void {
+    const { desk } = this;
+    const { mailbox } = desk;
+    const { records } = mailbox;
+    const envelope = new Envelope();
+    const claimed: number[] = [];
+    for (const record of records.all()) {
+      if (records.ownerOf(record) !== slot) continue;
+      const state = records.stateOf(record);
+      if (state === RecordState.Claimed) claimed.push(record);
+      if (state !== RecordState.Posted && state !== RecordState.Engaged) continue;
+      const reply = records.open(record, envelope).get(CellDouble.Reply);
+      if (reply !== 0) desk.abort(envelope.peer, reply, Reason.ThreadEnded);
+      desk.destroy(record);
+      mailbox.commit();
+    }
+    for (const record of claimed.sort((a, b) => records.sequenceOf(a) - records.sequenceOf(b))) {
+      this.reroute(record, envelope);
+      mailbox.commit();
+    }
+    const queue = threadEntry(slot) + ThreadWord.QueueHead;
+    for (let record; (record = mailbox.store.words[queue]) !== 0; mailbox.commit()) {
+      this.reroute(record, envelope);
+      records.shift(queue);
+    }
+    mailbox.threads.vacate(slot);
+    mailbox.inbox.header.ring();
+  }
+
+  private reroute(record: number, envelope: Envelope): void {
+    const { dispatcher } = this;
+    const { records } = this.desk.mailbox;
+    const { kind } = records.open(record, envelope);
+    if (kind !== Kind.Eager && kind !== Kind.Offer) dispatcher.refuse(envelope, Reason.ThreadEnded);
+    else if (!dispatcher.match(envelope)) dispatcher.hold(envelope, records.sequenceOf(record));
+    records.free(record);
+  }
+}

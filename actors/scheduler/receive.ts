@@ -1,0 +1,257 @@
+import { MpiError } from "../../datatypes/errors.js";
+import type { Reducer } from "../../datatypes/reducers.js";
+import type { Span } from "../../datatypes/span.js";
+import { addon } from "../../native/addon.js";
+import { CellDouble, Envelope, Kind, Reason } from "../mailbox/envelope.js";
+import { Limit } from "../mailbox/inbox-layout.js";
+import { RecordState, RecordWord } from "../mailbox/store-layout.js";
+import type { Route } from "../route.js";
+import { bufferLost, Transfer } from "./transfer.js";
+
+/** What a finished receive found. */
+export interface Receipt {
+  readonly source: number;
+  readonly tag: number;
+  /** The bytes received. */
+  readonly bytes: number;
+  /** The message, in a new array of its exact size, if the receive was given no span. */
+  readonly payload: Uint8Array | undefined;
+  /** True if the `Fold` was carried out, and the receive's own span left untouched. */
+  readonly folded: boolean;
+}
+
+/**
+ * Lets a lent message be reduced straight from the sender's array: `target` becomes the incoming
+ * data combined with `operand`. Any other message lands in the receive's span as usual. The object
+ * and its spans must stay as they are until the receive is done.
+ */
+export interface Fold {
+  readonly reducer: Reducer;
+  readonly operand: Span;
+  readonly target: Span;
+  readonly incomingFirst: boolean;
+}
+
+const enum Copy {
+  /** From this size on, the sender is asked to copy part of a loan. */
+  SharedBytes = 48 * 1024,
+}
+
+const ticketCell = new Envelope();
+let bounce: Uint8Array | undefined;
+
+/** A receive. Blocking calls reuse one, so `prepare` sets every field that has a default. */
+export class Receive extends Transfer implements Receipt {
+  source = 0;
+  tag = 0;
+  bytes = 0;
+  payload: Uint8Array | undefined = undefined;
+  folded = false;
+  private anySize = false;
+  private fold: Fold | undefined = undefined;
+  /** The error to end with, once the sender has been answered. */
+  private problem: Error | undefined = undefined;
+  private reply = 0;
+  /** The sender's loan, from the match until it is copied. */
+  private loan = 0;
+  private position = 0;
+
+  get binding(): boolean {
+    return this.desk.mailbox.records.stateOf(this.ticket) === RecordState.Engaged;
+  }
+
+  /** Whether `work` has a loan to copy. */
+  get hasLoan(): boolean {
+    return this.loan !== 0;
+  }
+
+  prepare(span: Span | null, fold: Fold | undefined): this {
+    this.done = this.cancelled = this.folded = false;
+    this.error = this.problem = this.payload = undefined;
+    this.anySize = span === null;
+    if (span !== null) this.span.setItems(span, 0, span.count);
+    this.fold = fold;
+    return this;
+  }
+
+  /** Makes the ticket that a message is matched with. The lock is held. */
+  openTicket(route: Route, source: number, tag: number, assisted: boolean): number {
+    const { desk, span } = this;
+    const ticket = desk.issue(this, RecordState.Posted);
+    desk.mailbox.records.open(ticket, ticketCell).address(route.context, source, tag);
+    this.peerRank = source;
+    this.peer = source < 0 ? -1 : route.endpoints[source];
+    if (assisted && (this.anySize || span.bytes > Limit.PayloadBytes)) {
+      if (addon && !this.anySize && span.contiguous)
+        this.ownLoan = addon.lend(span.array, span.start, span.bytes);
+      ticketCell.set(CellDouble.Length, this.anySize ? Infinity : span.bytes);
+      ticketCell.set(CellDouble.Loan, this.ownLoan);
+      desk.mailbox.store.words[ticket + RecordWord.Assisted] = 1;
+    }
+    return ticket;
+  }
+
+  /** Takes a whole message that fits `span`, for a blocking call that needs no other state. */
+  takeEager(envelope: Envelope, bytes: number, span: Span): this {
+    span.unpack(0, bytes, envelope.memory, envelope.payloadAt);
+    this.source = envelope.source;
+    this.tag = envelope.tag;
+    this.bytes = bytes;
+    this.payload = undefined;
+    this.folded = false;
+    return this;
+  }
+
+  accept(envelope: Envelope): void {
+    switch (envelope.kind) {
+      case Kind.Eager:
+        this.begin(envelope);
+        this.unpack(envelope);
+        return this.settle(this.problem);
+      case Kind.Offer:
+        return this.takeOffer(envelope);
+      case Kind.Granted:
+        this.begin(envelope);
+        return this.bytes === 0 ? this.settle(this.problem) : undefined;
+      case Kind.Delivered:
+        this.begin(envelope);
+        return this.settle(this.problem);
+      case Kind.Fragment:
+        this.unpack(envelope);
+        return this.position < this.bytes ? undefined : this.settle(this.problem);
+      case Kind.Abort:
+        return this.settle(this.abortedBy(envelope.get(CellDouble.Length)));
+      default:
+        return this.settle(this.problem);
+    }
+  }
+
+  work(): void {
+    if (this.loan === 0) return;
+    const { mailbox } = this.desk;
+    const copied = this.copyLoan();
+    this.loan = 0;
+    mailbox.enter();
+    try {
+      if (copied) this.answerDone();
+      else this.settle(this.abortedBy(Reason.ThreadEnded));
+    } finally {
+      mailbox.leave();
+    }
+  }
+
+  override cancel(): void {
+    if (this.done) return;
+    this.desk.locked(() => {
+      if (this.binding) return;
+      this.cancelled = true;
+      this.settle(undefined);
+    });
+    if (this.done) this.notify();
+  }
+
+  protected override settle(error: Error | undefined): void {
+    this.loan = 0;
+    this.fold = undefined;
+    super.settle(error);
+  }
+
+  /** Notes what was matched, and how much of it can be taken. */
+  private begin(envelope: Envelope): void {
+    const length = envelope.messageBytes;
+    this.peer = envelope.peer;
+    this.source = this.peerRank = envelope.source;
+    this.tag = envelope.tag;
+    this.position = 0;
+    this.bytes = 0;
+    if (this.anySize && !this.allocate(length)) return;
+    this.bytes = Math.min(length, this.span.bytes);
+    if (length > this.bytes) {
+      this.problem = new MpiError(
+        "MPI_ERR_TRUNCATE",
+        `rank ${this.source} sent ${length} bytes with tag ${this.tag}, but the receive has room for ${this.bytes}`,
+      );
+    }
+  }
+
+  private allocate(bytes: number): boolean {
+    try {
+      this.payload = Buffer.allocUnsafe(bytes);
+    } catch (cause) {
+      this.problem = new MpiError(
+        "MPI_ERR_NO_MEM",
+        `no array can hold a message of ${bytes} bytes`,
+        { cause },
+      );
+      return false;
+    }
+    this.span.setBytes(this.payload, 0, bytes);
+    return true;
+  }
+
+  private unpack(envelope: Envelope): void {
+    const bytes = Math.min(envelope.payloadBytes, this.bytes - this.position);
+    if (this.intact()) this.span.unpack(this.position, bytes, envelope.memory, envelope.payloadAt);
+    this.position += bytes;
+  }
+
+  private intact(): boolean {
+    if (this.span.intact()) return true;
+    this.problem ??= bufferLost();
+    return false;
+  }
+
+  private takeOffer(envelope: Envelope): void {
+    const { desk } = this;
+    this.begin(envelope);
+    this.reply = envelope.get(CellDouble.Reply);
+    desk.engage(this.ticket, this.peer, this.reply);
+    this.unpack(envelope);
+    if (this.position === this.bytes) return this.answerDone();
+    this.loan = envelope.get(CellDouble.Loan);
+    if (this.loan === 0) return desk.pull(this.peer, this.reply, this.ticket, this.bytes);
+    if (this.bytes >= Copy.SharedBytes && this.span.contiguous)
+      desk.answer(this.peer, Kind.Help, this.reply);
+    desk.defer(this);
+  }
+
+  /** Finishing with the answer still in the backlog could leave the sender waiting for ever. */
+  private answerDone(): void {
+    const { desk } = this;
+    if (desk.answer(this.peer, Kind.Done, this.reply, desk.numberOf(this.ticket)))
+      this.settle(this.problem);
+  }
+
+  /** Returns false if the sender's thread took the loan back by ending. */
+  private copyLoan(): boolean {
+    const { span, loan, bytes, fold } = this;
+    if (!this.intact()) return true;
+    if (fold !== undefined && canFold(fold, bytes)) {
+      const { target, operand, reducer, incomingFirst } = fold;
+      this.folded = true;
+      return addon!.foldLoan(
+        loan,
+        target.array,
+        target.start,
+        bytes,
+        operand.array,
+        operand.start,
+        reducer.kernel,
+        incomingFirst,
+      );
+    }
+    if (span.contiguous) return addon!.takeLoan(loan, span.array, span.start, bytes);
+    bounce ??= new Uint8Array(Limit.PayloadBytes);
+    for (let position = 0; position < bytes; position += bounce.length) {
+      const piece = Math.min(bounce.length, bytes - position);
+      if (!addon!.readLoan(loan, position, bounce, 0, piece)) return false;
+      span.unpackFrom(position, piece, bounce, 0);
+    }
+    return true;
+  }
+}
+
+function canFold({ reducer, operand, target }: Fold, bytes: number): boolean {
+  const fits = (span: Span): boolean => span.contiguous && span.bytes === bytes && span.intact();
+  return reducer.kernel >= 0 && fits(operand) && fits(target);
+}

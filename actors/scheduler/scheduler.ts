@@ -1,0 +1,336 @@
+import { MpiError } from "../../datatypes/errors.js";
+import type { Span } from "../../datatypes/span.js";
+import { Envelope, Kind, Reason } from "../mailbox/envelope.js";
+import type { InboundRing } from "../mailbox/inbound-ring.js";
+import { Limit } from "../mailbox/inbox-layout.js";
+import { Mailbox, revokedError } from "../mailbox/mailbox.js";
+import { StoreDouble, threadEntry, ThreadWord } from "../mailbox/store-layout.js";
+import { Slot } from "../mailbox/threads.js";
+import type { RankHandle } from "../rank-handle.js";
+import { Context, type Route, Special } from "../route.js";
+import type { Settings } from "../settings.js";
+import { SharedMemoryTransport } from "../transport/shared-memory.js";
+import { Desk } from "./desk.js";
+import { Dispatcher } from "./dispatcher.js";
+import { EventLoopDriver } from "./event-loop.js";
+import { Idle } from "./idle.js";
+import type { Goal, Operation } from "./operation.js";
+import { Probe } from "./probe.js";
+import { type Fold, type Receipt, Receive } from "./receive.js";
+import { Send } from "./send.js";
+import { Streams } from "./streams.js";
+import { ThreadLevelGuard } from "./thread-level.js";
+
+const enum Shortcut {
+  /** Looks at the rings that a blocking receive takes before it posts itself. */
+  Spins = 1000,
+  /** Every so many receives take the long way, so that a busy sender cannot starve other work. */
+  Period = 256,
+}
+
+/** One thread's scheduler: it starts the thread's operations, and advances all of the rank's. */
+export class Scheduler {
+  readonly mailbox: Mailbox;
+  readonly settings: Settings;
+  readonly desk: Desk;
+  readonly dispatcher: Dispatcher;
+  readonly driver: EventLoopDriver;
+  readonly guard: ThreadLevelGuard;
+  private readonly streams = new Streams();
+  private readonly idle: Idle;
+  private readonly envelope = new Envelope();
+  private readonly queueWord: number;
+  private spare: Receive | undefined;
+  private shortcuts = 0;
+
+  constructor(
+    readonly handle: RankHandle,
+    slot: Slot = Slot.Main,
+  ) {
+    this.settings = handle.settings;
+    this.mailbox = new Mailbox(handle, new SharedMemoryTransport(handle), slot);
+    this.desk = new Desk(this.mailbox);
+    this.dispatcher = new Dispatcher(this.desk);
+    this.idle = new Idle(
+      slot === Slot.Progress ? { ...this.settings, spinMilliseconds: 0 } : this.settings,
+    );
+    this.driver = new EventLoopDriver(this, this.mailbox, this.idle.spins);
+    this.guard = new ThreadLevelGuard(this.mailbox);
+    this.queueWord = threadEntry(this.desk.slot) + ThreadWord.QueueHead;
+    this.spare = new Receive(this.desk);
+  }
+
+  /** The machine of an endpoint. Machines are numbered from 0. */
+  machineOf(_endpoint: number): number {
+    return 0;
+  }
+
+  /** A context on which this rank has never received. */
+  newContext(): number {
+    const { doubles } = this.mailbox.store;
+    return this.desk.locked(() => Context.Self + (doubles[StoreDouble.Contexts] += Context.Step));
+  }
+
+  /** Sends a small message if it can leave at once, in which case the send is complete. */
+  trySend(route: Route, dest: number, tag: number, span: Span): boolean {
+    const { bytes } = span;
+    if (bytes > Limit.PayloadBytes) return false;
+    const { mailbox } = this;
+    const { outbox } = mailbox;
+    const ring = outbox.ring(route.endpoints[dest]);
+    if (ring.congested) return false;
+    mailbox.enter();
+    try {
+      if (!outbox.tryOpen(ring, Kind.Eager, bytes)) return false;
+      const { envelope } = outbox;
+      envelope.address(route.contexts[dest], route.rank, tag);
+      span.pack(0, bytes, envelope.memory, envelope.payloadAt);
+      return outbox.close();
+    } finally {
+      mailbox.leave();
+    }
+  }
+
+  /** Starts a send, and returns it unless it is already complete. `span` may be reused at once. */
+  send(
+    route: Route,
+    dest: number,
+    tag: number,
+    span: Span,
+    synchronous: boolean,
+  ): Send | undefined {
+    if (!synchronous && this.trySend(route, dest, tag, span)) return undefined;
+    const send = new Send(this.desk, this.streams, route, dest, tag, span);
+    this.mailbox.enter();
+    try {
+      send.start(synchronous);
+    } finally {
+      this.mailbox.leave();
+    }
+    return send.done ? undefined : send;
+  }
+
+  /** Starts a receive. Without a span it takes a message of any size. */
+  postReceive(route: Route, source: number, tag: number, span: Span | null, fold?: Fold): Receive {
+    const receive = new Receive(this.desk).prepare(span, fold);
+    this.post(receive, route, source, tag, 0, this.settings.progressThread);
+    return receive;
+  }
+
+  /** Starts the receive of a message that a probe has claimed. */
+  receiveClaimed(route: Route, probe: Probe, span: Span | null): Receive {
+    const receive = new Receive(this.desk).prepare(span, undefined);
+    this.post(receive, route, probe.source, probe.tag, probe.record, this.settings.progressThread);
+    return receive;
+  }
+
+  /** Receives, blocking, and throws on failure. The next call reuses the receipt. */
+  receive(route: Route, source: number, tag: number, span: Span | null, fold?: Fold): Receipt {
+    const receive = this.spare ?? new Receive(this.desk);
+    if (span !== null && this.takeFromRing(receive, route, source, tag, span)) return receive;
+    this.spare = undefined;
+    this.post(receive.prepare(span, fold), route, source, tag, 0, false);
+    try {
+      this.wait(receive);
+    } catch (error) {
+      if (!this.mailbox.revoked) receive.cancel();
+      throw error;
+    }
+    this.spare = receive;
+    if (receive.error !== undefined) throw receive.error;
+    return receive;
+  }
+
+  /** A goal that is reached when a matching message has arrived. */
+  probe(route: Route, source: number, tag: number, claims: boolean): Probe {
+    return new Probe(this.desk, this.dispatcher, route, source, tag, claims);
+  }
+
+  /** Makes one pass over all that is in progress. Returns whether it did any work. */
+  progress(): boolean {
+    const { inbox, store } = this.mailbox;
+    const hint =
+      this.hasOwnWork() ||
+      inbox.peek() !== undefined ||
+      inbox.hasKnocks ||
+      store.words[this.queueWord] !== 0;
+    return (hint || this.mailbox.revoked) && this.pass(false);
+  }
+
+  /** The pass before a sleep, which trusts no hint and also looks for dead threads. */
+  lookHard(): boolean {
+    return this.pass(true);
+  }
+
+  /** Makes a pass, and fails a send whose receiver has ended. Returns whether it is done. */
+  test(operation: Operation): boolean {
+    if (operation.done || this.progress()) return operation.done;
+    if (operation instanceof Send && operation.stranded() >= 0 && !this.lookHard())
+      this.abandon(operation);
+    return operation.done;
+  }
+
+  /** Blocks in an MPI call until the goal is reached or abandoned. */
+  wait(goal: Goal): void {
+    if (!this.guard.restricted) return this.runUntil(goal);
+    this.guard.setBlocked(true);
+    try {
+      this.runUntil(goal);
+    } finally {
+      this.guard.setBlocked(false);
+    }
+  }
+
+  /** Like `wait`, but not itself an MPI call. A goal met by another thread needs a `wake`. */
+  runUntil(goal: Goal): void {
+    const { idle } = this;
+    idle.reset();
+    while (!goal.done) {
+      if (this.progress() || (idle.step() && !this.sleep(goal))) idle.reset();
+    }
+  }
+
+  /** Wakes the rank's sleeping threads, to look at their goals again. */
+  wake(): void {
+    this.mailbox.inbox.header.ring();
+  }
+
+  /** Fails a goal that is stranded. */
+  abandon(goal: Goal): void {
+    if (goal.done) return;
+    goal.abandon(
+      new MpiError(
+        "MPI_ERR_EXITED",
+        `this call waits for rank ${goal.stranded()}, which has ended`,
+      ),
+    );
+  }
+
+  /** After a revocation: fails this thread's operations, and lets go of its arrays. */
+  dispose(): void {
+    const error = revokedError();
+    this.mailbox.quiesce();
+    for (const transfer of this.desk.pending()) if (!transfer.done) transfer.drop(error);
+    this.desk.runDeferred();
+    this.driver.close(error);
+  }
+
+  /** Returns false if it found work instead. */
+  private sleep(goal: Goal): boolean {
+    const { header } = this.mailbox.inbox;
+    const seen = header.arm();
+    // A peer's last envelopes come before its end, so its end is read before the last look.
+    const stranded = goal.stranded() >= 0;
+    if (this.lookHard() || goal.done) return false;
+    if (stranded) this.abandon(goal);
+    else header.sleep(seen);
+    this.idle.woke();
+    return true;
+  }
+
+  private hasOwnWork(): boolean {
+    return this.mailbox.outbox.hasBacklog || this.streams.active || this.desk.hasDeferred;
+  }
+
+  private pass(thorough: boolean): boolean {
+    const { mailbox, dispatcher, desk } = this;
+    if (mailbox.revoked) this.dispose();
+    let worked = false;
+    mailbox.enter();
+    try {
+      if (mailbox.store.shared) {
+        worked = dispatcher.reaper.sweep(thorough);
+        if (dispatcher.drainQueue()) worked = true;
+      }
+      if (dispatcher.drainRings()) worked = true;
+      if (mailbox.outbox.hasBacklog && mailbox.outbox.flush(this.flushed)) worked = true;
+      if (this.streams.active && this.streams.advance()) worked = true;
+    } finally {
+      mailbox.leave();
+    }
+    if (dispatcher.assistant.hasErrands) dispatcher.assistant.runErrands();
+    if (!desk.hasDeferred) return worked;
+    desk.runDeferred();
+    return true;
+  }
+
+  private readonly flushed = (concern: number, arrived: boolean): void => {
+    const ticket = this.desk.find(concern);
+    if (ticket !== 0) this.desk.tell(ticket, arrived ? Kind.Flushed : Kind.Abort, Reason.Refused);
+  };
+
+  private post(
+    receive: Receive,
+    route: Route,
+    source: number,
+    tag: number,
+    claimed: number,
+    assisted: boolean,
+  ): void {
+    const { mailbox, dispatcher, envelope } = this;
+    const { matching, records } = mailbox;
+    mailbox.enter();
+    try {
+      if (mailbox.store.shared) dispatcher.reaper.sweep(false);
+      const record = claimed || matching.findUnexpected(route.context, source, tag);
+      if (record === 0) return matching.post(receive.openTicket(route, source, tag, assisted));
+      const eager = records.open(record, envelope).kind === Kind.Eager;
+      const ticket = eager ? 0 : receive.openTicket(route, source, tag, assisted);
+      if (claimed === 0) dispatcher.release(record, envelope);
+      if (eager) receive.accept(envelope);
+      else dispatcher.assign(ticket, envelope);
+      records.free(record);
+    } finally {
+      mailbox.leave();
+    }
+    // The sender waits, and this thread may not call again for a long time.
+    if (receive.hasLoan) receive.work();
+  }
+
+  /** Takes the next small message straight from its ring, when the queues have no say in it. */
+  private takeFromRing(
+    receive: Receive,
+    route: Route,
+    source: number,
+    tag: number,
+    span: Span,
+  ): boolean {
+    const { mailbox, envelope } = this;
+    const { matching } = mailbox;
+    const { context } = route;
+    if (mailbox.store.shared || ++this.shortcuts % Shortcut.Period === 0) return false;
+    if (mailbox.revoked || this.hasOwnWork() || matching.findUnexpected(context, source, tag) !== 0)
+      return false;
+    const ring = this.awaitCell(source === Special.Any ? -1 : route.endpoints[source]);
+    if (ring === undefined) return false;
+    ring.open(envelope);
+    const bytes = envelope.payloadBytes;
+    const fits =
+      envelope.kind === Kind.Eager &&
+      envelope.context === context &&
+      (envelope.source === source || source === Special.Any) &&
+      (envelope.tag === tag || tag === Special.Any) &&
+      bytes <= span.bytes;
+    if (
+      !fits ||
+      (matching.hasPosted && matching.findPosted(context, envelope.source, envelope.tag) !== 0)
+    )
+      return false;
+    receive.takeEager(envelope, bytes, span);
+    mailbox.take(ring);
+    return true;
+  }
+
+  /** Spins briefly until some ring has a cell, preferring that of `peer`. */
+  private awaitCell(peer: number): InboundRing | undefined {
+    const { inbox } = this.mailbox;
+    const wanted = peer < 0 ? undefined : inbox.ring(peer);
+    for (let spins = this.idle.spins ? Shortcut.Spins : 1; spins > 0; spins--) {
+      if (wanted !== undefined && wanted.hasCell()) return wanted;
+      if (inbox.hasKnocks) break;
+      const ring = inbox.peek(wanted);
+      if (ring !== undefined) return ring;
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,82 @@
+import { MpiError } from "../../datatypes/errors.js";
+import { Span } from "../../datatypes/span.js";
+import { addon } from "../../native/addon.js";
+import { type Envelope, Reason } from "../mailbox/envelope.js";
+import type { Desk } from "./desk.js";
+import { Operation } from "./operation.js";
+
+/** A send or a receive that could not finish at once. */
+export abstract class Transfer extends Operation {
+  cancelled = false;
+  /** The record by which other threads and ranks refer to it, or 0. */
+  ticket = 0;
+  protected readonly span = new Span();
+  /** The endpoint at the other end, or -1 while a wildcard leaves it open. */
+  protected peer = -1;
+  /** The other end's rank in the communicator. */
+  protected peerRank = -1;
+  /** The loan of `span`, or 0. */
+  protected ownLoan = 0;
+
+  constructor(protected readonly desk: Desk) {
+    super();
+  }
+
+  /** Takes an envelope that concerns this transfer. The lock is held. */
+  abstract accept(envelope: Envelope): void;
+
+  /** Does the copying that `accept` deferred. The lock is not held. */
+  abstract work(): void;
+
+  /** Whether another rank may be waiting on this transfer. */
+  abstract get binding(): boolean;
+
+  override stranded(): number {
+    const { peer } = this;
+    return peer >= 0 && this.desk.mailbox.outbox.ring(peer).link.ended ? this.peerRank : -1;
+  }
+
+  override abandon(error: Error): void {
+    this.desk.locked(() => {
+      if (!this.done) this.settle(error);
+    });
+    this.notify();
+  }
+
+  /** Ends the transfer without touching the mailbox, which was revoked. */
+  drop(error: Error): void {
+    this.ticket = 0;
+    this.settle(error);
+  }
+
+  /** Ends the transfer. The lock is held, so the listener runs later. */
+  protected settle(error: Error | undefined): void {
+    if (this.ownLoan !== 0) addon!.reclaimLoan(this.ownLoan);
+    if (this.ticket !== 0) this.desk.retire(this);
+    this.ownLoan = 0;
+    this.span.release();
+    this.error = error;
+    this.done = true;
+    if (this.listener !== undefined) this.desk.defer(this);
+  }
+
+  protected abortedBy(reason: Reason): MpiError {
+    const rank = `rank ${this.peerRank}`;
+    switch (reason) {
+      case Reason.ThreadEnded:
+        return new MpiError("MPI_ERR_EXITED", `the thread of ${rank} ended in mid-transfer`);
+      case Reason.BufferLost:
+        return new MpiError(
+          "MPI_ERR_BUFFER",
+          `the array of ${rank} was transferred or resized in mid-transfer`,
+        );
+      case Reason.Refused:
+        return new MpiError("MPI_ERR_EXITED", `${rank} ended without receiving the message`);
+    }
+  }
+}
+
+/** The error of a transfer whose own array went away. */
+export function bufferLost(): MpiError {
+  return new MpiError("MPI_ERR_BUFFER", "the array was transferred or resized while in use");
+}

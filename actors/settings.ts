@@ -1,0 +1,30 @@
+/** How threads may call the library, from least to most free. */
+export type ThreadLevel = "single" | "funneled" | "serialized" | "multiple";
+
+/** What a rank is told about how to run. */
+export interface Settings {
+  /** How long a blocked call spins before it yields. Undefined lets the rank adapt. */
+  spinMilliseconds: number | undefined;
+  /** Standard and ready sends behave as synchronous ones. */
+  zeroBuffering: boolean;
+  /** Ranks outnumber usable cores, so spinning only delays the rank that is waited for. */
+  crowded: boolean;
+  threadLevel: ThreadLevel;
+  /** A further thread finishes large transfers while the rank computes. */
+  progressThread: boolean;
+  /** An MPI error ends the job where it is raised. */
+  errorsFatal: boolean;
+  /** Reordering a topology prints what it did. */
+  topologyReport: boolean;
+}
+
+/** The settings of a rank that was given no flags. */
+export const DEFAULT_SETTINGS: Readonly<Settings> = {
+  spinMilliseconds: undefined,
+  zeroBuffering: false,
+  crowded: false,
+  threadLevel: "multiple",
+  progressThread: false,
+  errorsFatal: false,
+  topologyReport: false,
+};
