@@ -64,3 +64,36 @@ export {
 export { ROOT } from "./collectives/pipeline/shape.js";
 export { IN_PLACE, type InPlace, type VaryingData } from "./comm/collectives/buffers.js";
 export type { ValueOp } from "./comm/collectives/value-call.js";
+export type { ThreadLevel } from "./actors/settings.js";
+export { ANY_SOURCE, ANY_TAG, PROC_NULL, TAG_UB } from "./comm/constants.js";
+export {
+  init,
+  finalize,
+  initialized,
+  finalized,
+  selfComm,
+  queryThread,
+  isThreadMain,
+  type InitOptions,
+} from "./comm/runtime.js";
+export { Comm } from "./comm/comm.js";
+export { Intracomm } from "./comm/intracomm.js";
+export { attach } from "./comm/attach.js";
+export type { CommHandle } from "./comm/sharing.js";
+export { Status } from "./comm/status.js";
+export { MpiRequest, PersistentRequest } from "./comm/request.js";
+export {
+  waitAll,
+  waitAny,
+  waitSome,
+  testAll,
+  testAny,
+  testSome,
+  startAll,
+  type Completion,
+} from "./comm/completion.js";
+export { MatchedMessage } from "./comm/matched-message.js";
+export { bufferAttach, bufferDetach, BSEND_OVERHEAD } from "./comm/send-buffer.js";
+export type { SendrecvOptions } from "./comm/point-to-point.js";
+export type { ValueMessage } from "./comm/receiving.js";
+export type { MessageFilter } from "./comm/values.js";

@@ -1,0 +1,175 @@
+import { revokedError } from "../actors/mailbox/mailbox.js";
+import { Context, Route, Special } from "../actors/route.js";
+import type { Scheduler } from "../actors/scheduler/scheduler.js";
+import { MpiError, quote } from "../datatypes/errors.js";
+
+/** The words that the threads of a rank share for one communicator. */
+const enum StateWord {
+  Freed,
+  CollectiveTag,
+  Count,
+}
+
+/** What a communicator is made from. It can be posted to another thread of the same rank. */
+export interface CoreParts {
+  /** This rank's place in its own group. */
+  readonly rank: number;
+  /** The context that this rank picked, with `scheduler.newContext()`. */
+  readonly context: number;
+  /** The endpoint of each rank that messages go to: the remote group, if there is one. */
+  readonly endpoints: Int32Array;
+  /** The context that each of those ranks picked. */
+  readonly contexts: Float64Array;
+}
+
+/** What a communicator is underneath: routes, and the state that its threads share. */
+export class CommCore {
+  readonly rank: number;
+  /** The size of the rank's own group. */
+  readonly size: number;
+  /** The endpoints of the rank's own group. */
+  readonly members: Int32Array;
+  readonly route: Route;
+  /** Beside `route`, so that no receive of the user's can take a collective's message. */
+  readonly collectiveRoute: Route;
+  private state: Int32Array;
+
+  /** `local` is given for an intercommunicator: its own group, as an intracommunicator. */
+  constructor(
+    readonly scheduler: Scheduler,
+    readonly parts: CoreParts,
+    readonly local: CommCore | undefined = undefined,
+    sharedState: Int32Array | undefined = undefined,
+  ) {
+    const { rank, context, endpoints, contexts } = parts;
+    this.rank = rank;
+    this.members = local?.members ?? endpoints;
+    this.size = this.members.length;
+    this.route = new Route(rank, context, endpoints, contexts);
+    this.collectiveRoute = new Route(
+      rank,
+      context + 1,
+      endpoints,
+      contexts.map((each) => each + 1),
+    );
+    this.state = sharedState ?? new Int32Array(StateWord.Count);
+  }
+
+  get freed(): boolean {
+    return this.state[StateWord.Freed] !== 0;
+  }
+
+  /** Throws unless this thread may use the communicator now. */
+  check(): void {
+    const { scheduler } = this;
+    if (this.state[StateWord.Freed] !== 0 || scheduler.mailbox.closed) this.refuse();
+    if (scheduler.guard.restricted) scheduler.guard.admit();
+  }
+
+  /** Returns false for `PROC_NULL`. */
+  checkDest(dest: number, tag: number): boolean {
+    this.check();
+    if ((tag | 0) !== tag || tag < 0) throw badTag(tag, "");
+    if ((dest | 0) === dest && dest >= 0 && dest < this.route.endpoints.length) return true;
+    if (dest === Special.ProcNull) return false;
+    throw this.badRank("destination", dest, " or PROC_NULL");
+  }
+
+  /** Returns false for `PROC_NULL`. */
+  checkSource(source: number, tag: number): boolean {
+    this.check();
+    if ((tag | 0) !== tag || tag < Special.Any) throw badTag(tag, " or ANY_TAG");
+    if ((source | 0) === source && source >= Special.Any && source < this.route.endpoints.length)
+      return true;
+    if (source === Special.ProcNull) return false;
+    throw this.badRank("source", source, ", ANY_SOURCE or PROC_NULL");
+  }
+
+  /** The tag of the next nonblocking or persistent collective, from 1. Blocking ones use 0. */
+  nextCollectiveTag(): number {
+    return ((Atomics.add(this.state, StateWord.CollectiveTag, 1) >>> 0) % 0x7fffffff) + 1;
+  }
+
+  /** Makes every later call throw, in all threads. Operations in progress complete. */
+  free(): void {
+    this.state[StateWord.Freed] = 1;
+    this.local?.free();
+  }
+
+  /** Moves the state to shared memory, for another thread's copy of this core. */
+  shareState(): Int32Array {
+    if (!(this.state.buffer instanceof SharedArrayBuffer)) {
+      const shared = new Int32Array(new SharedArrayBuffer(this.state.byteLength));
+      shared.set(this.state);
+      this.state = shared;
+    }
+    return this.state;
+  }
+
+  private refuse(): never {
+    if (this.scheduler.mailbox.revoked) throw revokedError();
+    if (this.freed)
+      throw new MpiError("MPI_ERR_COMM", "the communicator was freed, or its pool call is over");
+    throw new MpiError("MPI_ERR_OTHER", "this rank has been finalized");
+  }
+
+  private badRank(role: string, rank: unknown, others: string): MpiError {
+    const last = this.route.endpoints.length - 1;
+    return new MpiError(
+      "MPI_ERR_RANK",
+      `the ${role} must be from 0 to ${last}${others}, not ${quote(rank)}`,
+    );
+  }
+}
+
+function badTag(tag: unknown, others: string): MpiError {
+  return new MpiError(
+    "MPI_ERR_TAG",
+    `the tag must be from 0 to ${2 ** 31 - 1}${others}, not ${quote(tag)}`,
+  );
+}
+
+/** The core of a communicator of all ranks in the world, who all know `context`. */
+export function worldCore(scheduler: Scheduler, context: number, state?: Int32Array): CommCore {
+  const { endpoint, size } = scheduler.handle;
+  const endpoints = new Int32Array(size);
+  for (let rank = 0; rank < size; rank++) endpoints[rank] = rank;
+  const contexts = new Float64Array(size).fill(context);
+  return new CommCore(
+    scheduler,
+    { rank: endpoint, context, endpoints, contexts },
+    undefined,
+    state,
+  );
+}
+
+function selfCore(scheduler: Scheduler, state?: Int32Array): CommCore {
+  const endpoints = Int32Array.of(scheduler.handle.endpoint);
+  const contexts = Float64Array.of(Context.Self);
+  return new CommCore(
+    scheduler,
+    { rank: 0, context: Context.Self, endpoints, contexts },
+    undefined,
+    state,
+  );
+}
+
+const builtIn = {
+  [Context.World]: new WeakMap<Scheduler, CommCore>(),
+  [Context.Self]: new WeakMap<Scheduler, CommCore>(),
+};
+
+/** This thread's core of the world or of the self communicator. `state` counts the first time. */
+export function builtInCore(
+  scheduler: Scheduler,
+  context: Context.World | Context.Self,
+  state?: Int32Array,
+): CommCore {
+  let core = builtIn[context].get(scheduler);
+  if (core === undefined) {
+    core =
+      context === Context.World ? worldCore(scheduler, context, state) : selfCore(scheduler, state);
+    builtIn[context].set(scheduler, core);
+  }
+  return core;
+}

@@ -1,0 +1,54 @@
+import { Slot } from "../actors/mailbox/threads.js";
+import type { RankHandle } from "../actors/rank-handle.js";
+import { flushThread } from "../actors/scheduler/ending.js";
+import { Scheduler } from "../actors/scheduler/scheduler.js";
+
+/** What a rank needs from whatever started it. */
+export interface RankLauncher {
+  /** Ends the job, or the pool's call. */
+  abort(code: number): never;
+  /** Starts a thread that calls `runProgressThread(handle)`. */
+  startProgressThread?(handle: RankHandle): void;
+}
+
+/** Which ranks this thread acts for. A worker of the user's may serve several. */
+export const membership = {
+  /** The scheduler of the rank that `init()` answers for. */
+  own: undefined as Scheduler | undefined,
+  launcher: { abort: (code) => process.exit(code) } as RankLauncher,
+};
+
+const schedulers = new Map<string, Scheduler>();
+let flushesAtExit = false;
+
+/** This thread's scheduler for a rank, made in `slot` if the thread is new to the rank. */
+export function schedulerFor(handle: RankHandle, slot: Slot): Scheduler {
+  const key = `${handle.job} ${handle.endpoint} ${handle.epoch}`;
+  const known = schedulers.get(key);
+  if (known !== undefined) return known;
+
+  for (const [oldKey, old] of schedulers) {
+    if (!old.mailbox.revoked) continue;
+    old.dispose();
+    schedulers.delete(oldKey);
+  }
+  const scheduler = new Scheduler(handle, slot);
+  schedulers.set(key, scheduler);
+  if (membership.own === undefined || membership.own.mailbox.revoked) membership.own = scheduler;
+  if (slot === Slot.Further && !flushesAtExit) {
+    flushesAtExit = true;
+    process.on("exit", (code) => code === 0 && leaveThread());
+  }
+  return scheduler;
+}
+
+/** Finishes the transfers of a further thread that is about to end. */
+export function leaveThread(): void {
+  for (const scheduler of schedulers.values()) {
+    try {
+      if (scheduler.desk.slot >= Slot.Further && !scheduler.mailbox.closed) flushThread(scheduler);
+    } catch (error) {
+      if (!scheduler.mailbox.revoked) throw error;
+    }
+  }
+}

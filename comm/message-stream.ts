@@ -1,0 +1,58 @@
+import { Observable } from "rxjs";
+import type { Operation } from "../actors/scheduler/operation.js";
+import { MpiError } from "../datatypes/errors.js";
+import type { CommCore } from "./core.js";
+import { receivedMessage, type ValueMessage } from "./receiving.js";
+import { MpiRequest } from "./request.js";
+
+/** Messages delivered in one go, before the event loop gets a turn. */
+const BURST = 64;
+
+/**
+ * The values that arrive for a pattern. It probes rather than posts a receive, and emits a message
+ * as soon as it has claimed it, so unsubscribing never leaves one taken but undelivered.
+ */
+export function messageStream<T>(
+  core: CommCore,
+  source: number,
+  tag: number,
+): Observable<ValueMessage<T>> {
+  const { scheduler, route } = core;
+  return new Observable((subscriber) => {
+    let lookout: Operation | undefined;
+
+    function deliver(): void {
+      for (let taken = 0; taken < BURST && !subscriber.closed; taken++) {
+        if (core.freed) return subscriber.complete();
+        core.check();
+        const probe = scheduler.probe(route, source, tag, true);
+        if (!probe.done) {
+          const arrival = scheduler.probe(route, source, tag, false);
+          lookout = scheduler.driver.watchFor(arrival, (error) =>
+            queueMicrotask(() => resume(error)),
+          );
+          return;
+        }
+        const receive = scheduler.receiveClaimed(route, probe, null);
+        subscriber.next(
+          new MpiRequest<ValueMessage<T>>(scheduler, receive, receivedMessage).wait(),
+        );
+      }
+      if (!subscriber.closed) setImmediate(resume);
+    }
+
+    function resume(error?: Error): void {
+      if (error instanceof MpiError && error.code === "MPI_ERR_EXITED")
+        return subscriber.complete();
+      if (error !== undefined) return subscriber.error(error);
+      try {
+        deliver();
+      } catch (failure) {
+        subscriber.error(failure);
+      }
+    }
+
+    setImmediate(resume);
+    return () => lookout?.cancel();
+  });
+}

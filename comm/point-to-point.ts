@@ -1,0 +1,246 @@
+import { Special } from "../actors/route.js";
+import type { Probe } from "../actors/scheduler/probe.js";
+import type { Receive } from "../actors/scheduler/receive.js";
+import type { Send } from "../actors/scheduler/send.js";
+import { checkObject } from "../datatypes/checks.js";
+import { type Data, Span } from "../datatypes/span.js";
+import type { CommCore } from "./core.js";
+import { MatchedMessage } from "./matched-message.js";
+import { receiveStatus } from "./receiving.js";
+import { MpiRequest, PersistentRequest } from "./request.js";
+import { blockingSend, finishSend, Mode, packedCopy, sendStatus, startSend } from "./sending.js";
+import { nullStatus, Status } from "./status.js";
+
+/** The tags of a `sendrecv`: 0 and `ANY_TAG` unless given. */
+export interface SendrecvOptions {
+  sendTag?: number;
+  recvTag?: number;
+}
+
+const NO_OPTIONS: SendrecvOptions = {};
+
+/** The calls of a communicator that pass a message from one rank to another. */
+export abstract class PointToPoint {
+  /** This rank's place in the communicator's group. */
+  readonly rank: number;
+  /** The number of ranks in the communicator's group. */
+  readonly size: number;
+  /** @internal */
+  readonly core: CommCore;
+  /** The scheduler is done with a span before it runs anything else, so one serves every call. */
+  private readonly span = new Span();
+
+  /** @internal */
+  constructor(core: CommCore) {
+    this.core = core;
+    this.rank = core.rank;
+    this.size = core.size;
+  }
+
+  /** Sends, and returns once `data` may be changed. That may be before or after it is received. */
+  send(data: Data, dest: number, tag = 0): void {
+    this.sendIn(Mode.Standard, data, dest, tag);
+  }
+
+  /** Sends, and returns only after a receive has matched the message. */
+  ssend(data: Data, dest: number, tag = 0): void {
+    this.sendIn(Mode.Synchronous, data, dest, tag);
+  }
+
+  /** Sends a copy without waiting. It needs room in the buffer given to `bufferAttach`. */
+  bsend(data: Data, dest: number, tag = 0): void {
+    this.sendIn(Mode.Buffered, data, dest, tag);
+  }
+
+  /** Sends to a receive that is known to be posted. */
+  rsend(data: Data, dest: number, tag = 0): void {
+    this.sendIn(Mode.Standard, data, dest, tag);
+  }
+
+  /** Blocks until a message has arrived in `data`. A longer one throws `MPI_ERR_TRUNCATE`. */
+  recv(data: Data, source: number = Special.Any, tag: number = Special.Any): Status {
+    const real = this.core.checkSource(source, tag);
+    const span = this.span.describe(data);
+    const status = real ? this.receiveInto(span, source, tag) : nullStatus();
+    span.release();
+    return status;
+  }
+
+  /** The nonblocking form of `send`. Leave `data` alone until the request is complete. */
+  isend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
+    return new MpiRequest(
+      this.core.scheduler,
+      this.startSendIn(Mode.Standard, data, dest, tag),
+      sendStatus,
+    );
+  }
+
+  /** The nonblocking form of `ssend`. */
+  issend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
+    return new MpiRequest(
+      this.core.scheduler,
+      this.startSendIn(Mode.Synchronous, data, dest, tag),
+      sendStatus,
+    );
+  }
+
+  /** The nonblocking form of `bsend`. */
+  ibsend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
+    return new MpiRequest(
+      this.core.scheduler,
+      this.startSendIn(Mode.Buffered, data, dest, tag),
+      sendStatus,
+    );
+  }
+
+  /** The nonblocking form of `rsend`. */
+  irsend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
+    return new MpiRequest(
+      this.core.scheduler,
+      this.startSendIn(Mode.Standard, data, dest, tag),
+      sendStatus,
+    );
+  }
+
+  /** The nonblocking form of `recv`. */
+  irecv(data: Data, source: number = Special.Any, tag: number = Special.Any): MpiRequest<Status> {
+    return new MpiRequest(this.core.scheduler, this.startReceive(data, source, tag), receiveStatus);
+  }
+
+  /** The persistent form of `send`. */
+  sendInit(data: Data, dest: number, tag = 0): PersistentRequest<Status> {
+    return this.sendInitIn(Mode.Standard, data, dest, tag);
+  }
+
+  /** The persistent form of `ssend`. */
+  ssendInit(data: Data, dest: number, tag = 0): PersistentRequest<Status> {
+    return this.sendInitIn(Mode.Synchronous, data, dest, tag);
+  }
+
+  /** The persistent form of `bsend`. */
+  bsendInit(data: Data, dest: number, tag = 0): PersistentRequest<Status> {
+    return this.sendInitIn(Mode.Buffered, data, dest, tag);
+  }
+
+  /** The persistent form of `rsend`. */
+  rsendInit(data: Data, dest: number, tag = 0): PersistentRequest<Status> {
+    return this.sendInitIn(Mode.Standard, data, dest, tag);
+  }
+
+  /** The persistent form of `recv`. */
+  recvInit(
+    data: Data,
+    source: number = Special.Any,
+    tag: number = Special.Any,
+  ): PersistentRequest<Status> {
+    const { scheduler, route } = this.core;
+    const real = this.core.checkSource(source, tag);
+    const span = new Span().describe(data);
+    const start = (): Receive | undefined =>
+      real ? scheduler.postReceive(route, source, tag, span.checkBounds()) : undefined;
+    return new PersistentRequest(scheduler, start, (receive: Receive | undefined) =>
+      real && !receive ? new Status() : receiveStatus(receive),
+    );
+  }
+
+  /** Sends and receives at once, so that a ring of such calls cannot deadlock. */
+  sendrecv(send: Data, dest: number, recv: Data, source: number, options = NO_OPTIONS): Status {
+    return this.exchange(new Span().describe(send), dest, recv, source, options);
+  }
+
+  /** Like `sendrecv`, with the received message replacing the one sent. */
+  sendrecvReplace(data: Data, dest: number, source: number, options = NO_OPTIONS): Status {
+    return this.exchange(packedCopy(new Span().describe(data)), dest, data, source, options);
+  }
+
+  /** Blocks until a message could be received, and describes it. */
+  probe(source: number = Special.Any, tag: number = Special.Any): Status {
+    return new MatchedMessage(this.core, this.look(source, tag, false, true)).status;
+  }
+
+  /** Like `probe`, but undefined if there is no such message yet. */
+  iprobe(source: number = Special.Any, tag: number = Special.Any): Status | undefined {
+    const probe = this.look(source, tag, false, false);
+    return probe?.record === 0 ? undefined : new MatchedMessage(this.core, probe).status;
+  }
+
+  /** Like `probe`, but sets the message aside, so that no other receive or thread can take it. */
+  mprobe(source: number = Special.Any, tag: number = Special.Any): MatchedMessage {
+    return new MatchedMessage(this.core, this.look(source, tag, true, true));
+  }
+
+  /** Like `mprobe`, but undefined if there is no such message yet. */
+  improbe(source: number = Special.Any, tag: number = Special.Any): MatchedMessage | undefined {
+    const probe = this.look(source, tag, true, false);
+    return probe?.record === 0 ? undefined : new MatchedMessage(this.core, probe);
+  }
+
+  private sendIn(mode: Mode, data: Data, dest: number, tag: number): void {
+    const real = this.core.checkDest(dest, tag);
+    const span = this.span.describe(data);
+    if (real) blockingSend(this.core, span, dest, tag, mode);
+    span.release();
+  }
+
+  private startSendIn(mode: Mode, data: Data, dest: number, tag: number): Send | undefined {
+    const real = this.core.checkDest(dest, tag);
+    const span = this.span.describe(data);
+    const send = real ? startSend(this.core, span, dest, tag, mode) : undefined;
+    span.release();
+    return send;
+  }
+
+  private sendInitIn(mode: Mode, data: Data, dest: number, tag: number): PersistentRequest<Status> {
+    const { core } = this;
+    const real = core.checkDest(dest, tag);
+    const span = new Span().describe(data);
+    const start = (): Send | undefined =>
+      real ? startSend(core, span.checkBounds(), dest, tag, mode) : undefined;
+    return new PersistentRequest(core.scheduler, start, sendStatus);
+  }
+
+  private startReceive(data: Data, source: number, tag: number): Receive | undefined {
+    const { scheduler, route } = this.core;
+    const real = this.core.checkSource(source, tag);
+    const span = this.span.describe(data);
+    const receive = real ? scheduler.postReceive(route, source, tag, span) : undefined;
+    span.release();
+    return receive;
+  }
+
+  private receiveInto(span: Span, source: number, tag: number): Status {
+    const receipt = this.core.scheduler.receive(this.core.route, source, tag, span);
+    return new Status(receipt.source, receipt.tag, receipt.bytes);
+  }
+
+  private exchange(
+    outgoing: Span,
+    dest: number,
+    recv: Data,
+    source: number,
+    options: SendrecvOptions,
+  ): Status {
+    const { core } = this;
+    const { sendTag = 0, recvTag = Special.Any } = checkObject(options, "options");
+    const sends = core.checkDest(dest, sendTag);
+    const receives = core.checkSource(source, recvTag);
+    const incoming = this.span.describe(recv);
+    const send = sends ? startSend(core, outgoing, dest, sendTag, Mode.Standard) : undefined;
+    try {
+      return receives ? this.receiveInto(incoming, source, recvTag) : nullStatus();
+    } finally {
+      incoming.release();
+      finishSend(core, send);
+    }
+  }
+
+  /** Undefined for `PROC_NULL`. */
+  private look(source: number, tag: number, claims: boolean, blocking: boolean): Probe | undefined {
+    const { scheduler, route } = this.core;
+    if (!this.core.checkSource(source, tag)) return undefined;
+    const probe = scheduler.probe(route, source, tag, claims);
+    if (blocking) scheduler.wait(probe);
+    else for (let passes = 0; !probe.done && passes < 8 && scheduler.progress(); passes++);
+    return probe;
+  }
+}

@@ -1,0 +1,144 @@
+import { readFlags } from "../actors/flags.js";
+import { Slot } from "../actors/mailbox/threads.js";
+import { Mailboxes } from "../actors/mailboxes.js";
+import type { RankHandle } from "../actors/rank-handle.js";
+import { Context } from "../actors/route.js";
+import { closeRank, retireCall, serveProgress } from "../actors/scheduler/ending.js";
+import type { Scheduler } from "../actors/scheduler/scheduler.js";
+import { DEFAULT_SETTINGS, type ThreadLevel } from "../actors/settings.js";
+import { checkChoice, checkObject } from "../datatypes/checks.js";
+import { MpiError } from "../datatypes/errors.js";
+import { builtInCore, worldCore } from "./core.js";
+import { Intracomm } from "./intracomm.js";
+import { membership, type RankLauncher, schedulerFor } from "./membership.js";
+
+/** What `init` can be asked for. Only the first call counts. */
+export interface InitOptions {
+  /** The most that the program's threads will do. `MPI_MT_FLAGS` can lower it. Default "multiple". */
+  threadLevel?: ThreadLevel;
+}
+
+const THREAD_LEVELS: readonly ThreadLevel[] = ["single", "funneled", "serialized", "multiple"];
+
+/** The predefined communicators of a rank that has been initialized. */
+interface Predefined {
+  readonly world: Intracomm;
+  readonly self: Intracomm;
+}
+
+const predefined = new WeakMap<Scheduler, Predefined>();
+let pooled = false;
+
+function worldOfOne(): Scheduler {
+  // There is no launcher to start a progress thread, and no peer to need one.
+  const settings = { ...DEFAULT_SETTINGS, ...readFlags(process.env), progressThread: false };
+  return schedulerFor(new Mailboxes(1).handle(0, settings), Slot.Main);
+}
+
+function initialize(scheduler: Scheduler, threadLevel: ThreadLevel): Predefined {
+  const known = predefined.get(scheduler);
+  if (known !== undefined) return known;
+  const made = {
+    world: new Intracomm(builtInCore(scheduler, Context.World)),
+    self: new Intracomm(builtInCore(scheduler, Context.Self)),
+  };
+  predefined.set(scheduler, made);
+  if (scheduler.desk.slot !== Slot.Main) return made;
+
+  const { guard, settings } = scheduler;
+  if (THREAD_LEVELS.indexOf(threadLevel) < THREAD_LEVELS.indexOf(guard.level))
+    guard.level = threadLevel;
+  if (settings.progressThread) {
+    scheduler.mailbox.share();
+    membership.launcher.startProgressThread!(scheduler.handle);
+  }
+  return made;
+}
+
+/** Starts MPI in this rank, and returns the world communicator: the same one each time. */
+export function init(options: InitOptions = {}): Intracomm {
+  const { threadLevel = "multiple" } = checkObject(options, "options");
+  checkChoice(threadLevel, THREAD_LEVELS, "threadLevel");
+  if (finalized()) throw new MpiError("MPI_ERR_OTHER", "this rank has been finalized");
+  return initialize(membership.own ?? worldOfOne(), threadLevel).world;
+}
+
+/** The communicator of this rank alone. */
+export function selfComm(): Intracomm {
+  return predefined.get(init().core.scheduler)!.self;
+}
+
+/** Whether `init()` has been called. It stays true after `finalize()`. */
+export function initialized(): boolean {
+  const { own } = membership;
+  return own !== undefined && (own.desk.slot !== Slot.Main || predefined.has(own));
+}
+
+/** Whether this rank has been finalized. */
+export function finalized(): boolean {
+  const mailbox = membership.own?.mailbox;
+  return mailbox !== undefined && mailbox.closed && !mailbox.revoked;
+}
+
+/** The thread level in force. */
+export function queryThread(): ThreadLevel {
+  return init().core.scheduler.guard.level;
+}
+
+/** Whether this is the thread that its rank started with. */
+export function isThreadMain(): boolean {
+  return init().core.scheduler.desk.slot === Slot.Main;
+}
+
+/** Finishes this rank's sends and ends its use of MPI. A rank that ends well does this by itself. */
+export function finalize(): void {
+  if (pooled)
+    throw new MpiError("MPI_ERR_OTHER", "a pool's ranks end with the pool: call pool.close()");
+  if (membership.own !== undefined && membership.own.desk.slot !== Slot.Main) {
+    throw new MpiError("MPI_ERR_OTHER", "only a rank's main thread may finalize it");
+  }
+  leaveRank();
+}
+
+/** Makes this thread the main thread of a rank. The launcher calls it before the program runs. */
+export function enterRank(handle: RankHandle, launcher: RankLauncher): void {
+  membership.launcher = launcher;
+  membership.own = schedulerFor(handle, Slot.Main);
+}
+
+/** Finalizes this thread's rank, unless it is finalized or revoked. */
+export function leaveRank(): void {
+  const { own } = membership;
+  if (own === undefined || own.mailbox.closed) return;
+  // MPI runs the delete callbacks of this communicator's attributes first.
+  predefined.get(own)?.self.finalizing();
+  closeRank(own);
+}
+
+/** The whole life of a rank's progress thread. */
+export function runProgressThread(handle: RankHandle): void {
+  try {
+    serveProgress(schedulerFor(handle, Slot.Progress));
+  } catch (error) {
+    if (!(error instanceof MpiError && error.code === "MPI_ERR_REVOKED")) throw error;
+  }
+}
+
+/** The communicator of a pool's call. `context` comes from `Mailboxes.nextContext()`. */
+export function beginCall(handle: RankHandle, context: number): Intracomm {
+  pooled = true;
+  if (membership.own?.handle !== handle) membership.own = schedulerFor(handle, Slot.Main);
+  initialize(membership.own, "multiple");
+  return new Intracomm(worldCore(membership.own, context));
+}
+
+/** Ends a pool's call that succeeded on this rank. */
+export function endCall({ core }: Intracomm): void {
+  core.free();
+  retireCall(core.scheduler, core.route.context);
+}
+
+/** After a revocation: fails this thread's operations, and waits until no thread still writes. */
+export function abandonCall(): void {
+  if (membership.own?.mailbox.revoked) membership.own.dispose();
+}

@@ -1,0 +1,73 @@
+import { Slot } from "../actors/mailbox/threads.js";
+import type { RankHandle } from "../actors/rank-handle.js";
+import type { Scheduler } from "../actors/scheduler/scheduler.js";
+import { MpiError, quote } from "../datatypes/errors.js";
+import { builtInCore, CommCore, type CoreParts } from "./core.js";
+import { Context } from "../actors/route.js";
+import { schedulerFor } from "./membership.js";
+
+/** A communicator's core, as it travels to another thread. */
+interface SharedCore {
+  readonly parts: CoreParts;
+  readonly state: Int32Array;
+  readonly local: SharedCore | undefined;
+}
+
+/** A communicator in a form that can be posted to another thread of the process, for `attach`. */
+export interface CommHandle<Attached = unknown> {
+  /** Only in the type: what `attach` returns. */
+  readonly attached?: Attached;
+  /** @internal */
+  readonly rank: RankHandle;
+  /** @internal */
+  readonly core: SharedCore;
+  /** @internal The world's and the self communicator's, so that `init()` works in the thread. */
+  readonly builtIn: readonly Int32Array[];
+  /** @internal What the communicator's class needs beyond the core. */
+  readonly details: unknown;
+}
+
+function describe(core: CommCore): SharedCore {
+  return { parts: core.parts, state: core.shareState(), local: core.local && describe(core.local) };
+}
+
+function rebuild(scheduler: Scheduler, { parts, state, local }: SharedCore): CommCore {
+  return new CommCore(scheduler, parts, local && rebuild(scheduler, local), state);
+}
+
+const BUILT_IN = [Context.World, Context.Self] as const;
+
+/** Makes the rank ready for a further thread, and describes a core for it. */
+export function shareCore<Attached>(core: CommCore, details: unknown): CommHandle<Attached> {
+  core.check();
+  const { scheduler } = core;
+  const { level } = scheduler.guard;
+  if (level === "single") {
+    throw new MpiError(
+      "MPI_ERR_OTHER",
+      'at the thread level "single" a rank cannot have further threads',
+    );
+  }
+  scheduler.mailbox.share();
+  return {
+    rank: { ...scheduler.handle, settings: { ...scheduler.settings, threadLevel: level } },
+    core: describe(core),
+    builtIn: BUILT_IN.map((context) => builtInCore(scheduler, context).shareState()),
+    details,
+  };
+}
+
+/** Joins this thread to the handle's rank, and returns its copy of the core. */
+export function attachCore(handle: CommHandle): CommCore {
+  if (!(handle?.core?.state instanceof Int32Array)) {
+    throw new MpiError("MPI_ERR_COMM", `expected a handle from comm.share(), not ${quote(handle)}`);
+  }
+  const scheduler = schedulerFor(handle.rank, Slot.Further);
+  const builtIn = BUILT_IN.map((context, index) =>
+    builtInCore(scheduler, context, handle.builtIn[index]),
+  );
+  return (
+    builtIn.find((core) => core.route.context === handle.core.parts.context) ??
+    rebuild(scheduler, handle.core)
+  );
+}
