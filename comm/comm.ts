@@ -1,14 +1,12 @@
 import { checkInteger } from "../datatypes/checks.js";
+import { Collectives } from "./collectives/collectives.js";
+import { Values } from "./collectives/values.js";
 import type { CommCore } from "./core.js";
 import { membership } from "./membership.js";
-import { PointToPoint } from "./point-to-point.js";
 import { type CommHandle, shareCore } from "./sharing.js";
-import { ValuePointToPoint } from "./values.js";
-
-class Values extends ValuePointToPoint {}
 
 /** What every communicator can do. */
-export abstract class Comm extends PointToPoint {
+export abstract class Comm extends Collectives {
   /** The same verbs for any structured value. */
   readonly values: Values;
 
