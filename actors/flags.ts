@@ -1,15 +1,9 @@
 /** Reads `MPI_FLAGS` and `MPI_MT_FLAGS`, which are lists of flags separated by commas. */
 import { MpiError, quote } from "../datatypes/errors.js";
+import { DEFAULT_SETTINGS, type Settings, type ThreadLevel } from "./settings.js";
 
-/** What the two variables ask for. */
-export interface Flags {
-  /** How long a blocked rank spins before it yields. Undefined lets the rank decide. */
-  spinMilliseconds: number | undefined;
-  /** Standard and ready sends wait for their receive. */
-  zeroBuffering: boolean;
-  threadLevel: "single" | "funneled" | "serialized" | "multiple";
-  /** Each rank has a hidden thread that moves its messages. */
-  progressThread: boolean;
+/** The default settings, changed as the two variables ask. */
+export interface Flags extends Settings {
   /** The flags that were accepted but change nothing, as `VARIABLE=flag`. */
   withoutEffect: string[];
 }
@@ -28,7 +22,7 @@ function setSpin(flags: Flags, digits: string): string | void {
   flags.spinMilliseconds = spin;
 }
 
-function setThreadLevel(level: Flags["threadLevel"]): Effect {
+function setThreadLevel(level: ThreadLevel): Effect {
   return (flags) => void (flags.threadLevel = level);
 }
 
@@ -38,8 +32,10 @@ const VARIABLES: Record<string, [RegExp, Effect][]> = {
     [/^y(\d*)$/, setSpin],
     [/^z$/, (flags) => void (flags.zeroBuffering = true)],
     [/^s[ap]?(\d*)$/, (flags, seconds) => void (flags.progressThread = Number(seconds) > 0)],
+    [/^f$/, (flags) => void (flags.errorsFatal = true)],
+    [/^o$/, (flags) => void (flags.topologyReport = true)],
     [/^(i|\+E2|C|E|Eon|Eoff)$/, NO_EFFECT],
-    [/^(f|l|o|D|T|egdb)$/, NOT_YET],
+    [/^(l|D|T|egdb)$/, NOT_YET],
     [/^e(dde|xdb|adb|wdb|ladebug)$/, () => "names a debugger that cannot debug JavaScript"],
   ],
   MPI_MT_FLAGS: [
@@ -53,13 +49,7 @@ const VARIABLES: Record<string, [RegExp, Effect][]> = {
 
 /** Reads the flags in `environment`. Throws `MPI_ERR_ARG` for one that is unknown or refused. */
 export function readFlags(environment: Record<string, string | undefined>): Flags {
-  const flags: Flags = {
-    spinMilliseconds: undefined,
-    zeroBuffering: false,
-    threadLevel: "multiple",
-    progressThread: false,
-    withoutEffect: [],
-  };
+  const flags: Flags = { ...DEFAULT_SETTINGS, withoutEffect: [] };
   for (const [variable, rules] of Object.entries(VARIABLES)) {
     const words = (environment[variable] ?? "").split(",").map((word) => word.trim());
     for (const word of words.filter(Boolean)) {
