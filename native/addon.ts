@@ -64,6 +64,9 @@ export interface Addon extends Kernels {
   /** Like `takeLoan`, into another loan. */
   pourLoan(loan: number, into: number, bytes: number): boolean;
   helpLoan(loan: number): void;
+
+  /** Ends the process without waiting for its threads or running exit handlers. */
+  exitAtOnce(code: number): never;
 }
 
 /** Watches one word of shared memory. It does not keep the event loop alive. */

@@ -4,6 +4,7 @@
 #include <napi.h>
 
 void ExportCopy(Napi::Env env, Napi::Object exports);
+void ExportExit(Napi::Env env, Napi::Object exports);
 void ExportFutex(Napi::Env env, Napi::Object exports);
 void ExportLoans(Napi::Env env, Napi::Object exports);
 void ExportMappings(Napi::Env env, Napi::Object exports);

@@ -11,11 +11,14 @@ import { buildTypes } from "./build-types.js";
  * nothing. The file in dist/ has the module's exports, which is what piscina needs. When it is
  * the main module of a `Worker`, it also calls the export `main`.
  */
-const workerEntries = {};
+const workerEntries = {
+  rank: "launcher/host/rank.ts",
+};
 
 /** Bundles of their own, each as `dist/<name>.cjs`, which stay out of every rank's start-up. */
 const separateEntries = {
   compiler: "launcher/program/compiler.ts",
+  mpirun: "launcher/cli/mpirun.ts",
 };
 
 process.chdir(join(import.meta.dirname, ".."));

@@ -1,0 +1,52 @@
+/** The words and the exit code for each way in which a rank fails. */
+import { constants } from "node:os";
+import type { Failure } from "../job.js";
+import { findSyntaxError } from "../program/prepare.js";
+import type { Program } from "../program/program.js";
+import type { Report } from "./messages.js";
+
+/** Node's own exit code for a top-level await that never settles. */
+const UNSETTLED_EXIT_CODE = 13;
+
+/** The system keeps only a code's lowest byte, which must not turn a failure into success. */
+function exitCodeFor(code: number): number {
+  return code === 0 ? 0 : code & 0xff || 1;
+}
+
+/** The failure of a worker that ended without a report. `error` is what killed it, if anything. */
+export function failureOfExit(who: string, code: number, error: unknown): Failure {
+  if (error === undefined) {
+    return { exitCode: exitCodeFor(code), message: `${who} exited with code ${code}` };
+  }
+  return { exitCode: 1, message: `${who} died: ${(error as Error | null)?.message ?? error}` };
+}
+
+/** The failure that a rank has reported. */
+export async function failureOfReport(
+  who: string,
+  report: Exclude<Report, { kind: "started" }>,
+  program: Program,
+): Promise<Failure> {
+  switch (report.kind) {
+    case "threw": {
+      const unparsed = report.syntaxWithoutPlace && program.code === undefined;
+      const mistake = unparsed ? await findSyntaxError(program) : undefined;
+      const cause = report.rejection ? "an unhandled rejection" : "an uncaught error";
+      return { exitCode: 1, message: mistake ?? `${who} failed with ${cause}:\n${report.text}` };
+    }
+    case "unsettled":
+      return {
+        exitCode: UNSETTLED_EXIT_CODE,
+        message: `${who} ended while its top-level await was unsettled`,
+      };
+    case "aborted":
+      return {
+        exitCode: exitCodeFor(report.code),
+        message: `${who} aborted the job with code ${report.code}`,
+      };
+    case "cannotWrite":
+      // A reader that has had enough, as in `mpirun ... | head`, ends any command in silence.
+      if (report.code === "EPIPE") return { exitCode: 128 + constants.signals.SIGPIPE };
+      return { exitCode: 1, message: `${who} cannot write its output: ${report.text}` };
+  }
+}

@@ -1,0 +1,137 @@
+import { copyFileSync, cpSync, existsSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import test from "ava";
+import { loadProgram } from "#source/launcher/program/load.js";
+import { prepareProgram, prepareProgramSync } from "#source/launcher/program/prepare.js";
+import { lines, mpirun, project, root } from "../support/mpirun.js";
+
+const IMPORT = 'import { init } from "actor-mpi";';
+const REQUIRE = 'const { init } = require("actor-mpi");';
+const ADDON = join(root, `dist/addon-${process.platform}-${process.arch}.node`);
+
+for (const [file, head, isMain] of [
+  ["app.ts", `${IMPORT} await (0 as number);`, "require.main === module"],
+  ["app.mts", `${IMPORT} await (0 as number);`, "import.meta.filename === process.argv[1]"],
+  ["app.cts", `${REQUIRE} 0 as number;`, "module === require.main"],
+  ["app.js", `${IMPORT} await 0;`, "import.meta.filename === process.argv[1]"],
+  ["app.mjs", `${IMPORT} await 0;`, "import.meta.filename === process.argv[1]"],
+  ["app.cjs", REQUIRE, "require.main === module && __filename === process.argv[1]"],
+]) {
+  test.serial(`${file} runs as the main module, with its arguments and variables`, async (t) => {
+    const cwd = project(t, {
+      [file]: `${head}
+        const { rank, size } = init();
+        const { GIVEN, INHERITED } = process.env;
+        console.log(JSON.stringify([rank, size, ${isMain}, process.argv.slice(1), GIVEN, INHERITED]));`,
+    });
+    const args = ["-np", "two words", "$(x)"];
+    const env = { INHERITED: "yes" };
+    const job = await mpirun(["-np", 2, "-e", "GIVEN=a 'b'", file, ...args], { cwd, env });
+    t.like(job, { code: 0, stderr: "" });
+    t.deepEqual(
+      lines(job.stdout).sort().map(JSON.parse),
+      [0, 1].map((rank) => [rank, 2, true, [join(cwd, file), ...args], "a 'b'", "yes"]),
+    );
+  });
+}
+
+test.serial("each file of a compiled program keeps its own place and packages", async (t) => {
+  const cwd = project(t, {
+    "app.ts": `import { init } from "actor-mpi";
+      import { facts, later } from "./lib/facts.js";
+      import viaJavaScript from "./lib/plain.mjs";
+      import dual from "dual";
+      import "./lib/imports-only.js";
+      const same = viaJavaScript === init && require("actor-mpi").init === init;
+      console.log(JSON.stringify({ ...facts, ...(await later("late")), dual, same }));`,
+    "lib/facts.ts": `export { Shape } from "./types";
+      const name = "data";
+      export const facts = {
+        url: import.meta.url, folder: import.meta.dirname, file: __filename,
+        isMain: require.main === module, data: require("./" + name + ".json"),
+        required: require("dual"), old: require("./old.cts"), text: "import(name)",
+      };
+      export const later = async (name: string) => ({
+        late: (await import(\`./\${name}.ts\`)).late, near: (await import(name)).default,
+      });`,
+    "lib/imports-only.ts": 'import { slow } from "./slow.js"; slow.toFixed();',
+    "lib/slow.ts": "export const slow = await 1;",
+    "lib/types.ts": "export interface Shape {}",
+    "lib/late.ts": "export const late: number = 5;",
+    "lib/old.cts": "export = __dirname;",
+    "lib/data.json": "[1]",
+    "lib/plain.mjs": 'export { init as default } from "actor-mpi";',
+    "lib/node_modules/late/index.js": 'module.exports = "nested";',
+    "node_modules/dual/package.json": '{"exports":{"import":"./a.mjs","require":"./b.js"}}',
+    "node_modules/dual/a.mjs": 'export default await "imported";',
+    "node_modules/dual/b.js": 'module.exports = "required";',
+  });
+  const job = await mpirun(["app.ts"], { cwd });
+  t.like(job, { code: 0, stderr: "" });
+  const [folder, file] = [join(cwd, "lib"), join(cwd, "lib/facts.ts")];
+  t.deepEqual(JSON.parse(job.stdout), {
+    ...{ url: pathToFileURL(file).href, folder, file, isMain: false, data: [1], old: folder },
+    ...{ required: "required", dual: "imported", near: "nested", late: 5 },
+    ...{ text: "import(name)", same: true },
+  });
+});
+
+(existsSync(ADDON) ? test.serial : test.skip)("every rank loads a native package", async (t) => {
+  const cwd = project(t, {
+    "app.ts": 'import native from "native"; console.log(typeof native.copy);',
+    "node_modules/native/index.js": 'module.exports = require("./native.node");',
+  });
+  copyFileSync(ADDON, join(cwd, "node_modules/native/native.node"));
+  t.like(await mpirun(["-np", 2, "app.ts"], { cwd }), { code: 0, stdout: "function\nfunction\n" });
+});
+
+test.serial("a program with its own copy of the package still joins the job", async (t) => {
+  const cwd = project(t, { "app.mjs": `${IMPORT} console.log(init().size);` });
+  const copy = join(cwd, "node_modules/actor-mpi");
+  rmSync(copy);
+  for (const part of ["package.json", "dist/index.js", "dist/index.cjs", "dist/library.cjs"]) {
+    cpSync(join(root, part), join(copy, part));
+  }
+  t.like(await mpirun(["-np", 2, "app.mjs"], { cwd }), { code: 0, stdout: "2\n2\n" });
+});
+
+test.serial("a program that cannot start gets one message", async (t) => {
+  const cwd = project(t, {
+    "bad.ts": "interface A {}\n\nconst x: = 1;",
+    "lost.ts": 'interface A {}\n\nimport "./gone.js";',
+    "app.mjs": 'import "./bad.mjs";',
+    "bad.mjs": "\nconst = 1;",
+    "good.js": "",
+  });
+  for (const [words, message] of [
+    [["gone.ts"], `cannot find the program ${join(cwd, "gone.ts")}`],
+    [["bad.ts"], `${join(cwd, "bad.ts")}:3:10: Unexpected "="\n    const x: = 1;`],
+    [["lost.ts"], `${join(cwd, "lost.ts")}:3:8: Cannot find "./gone.js"\n    import "./gone.js";`],
+    [["app.mjs"], `${join(cwd, "bad.mjs")}:2:7: Expected identifier but found "="\n    const = 1;`],
+    [["-e", "MPI_FLAGS=q", "good.js"], 'MPI_ERR_ARG: "q" in MPI_FLAGS is not a known flag'],
+  ]) {
+    const expected = { code: 1, stdout: "", stderr: `mpirun: ${message}\n` };
+    t.like(await mpirun(["-np", 3, ...words], { cwd }), expected);
+  }
+});
+
+test.serial("-v says which shared memory is in use, and which flags do nothing", async (t) => {
+  const cwd = project(t, { "app.js": "" });
+  const native = existsSync(ADDON) && process.env.MPI_NATIVE !== "0";
+  const { stderr } = await mpirun(["-v", "app.js"], { cwd, env: { MPI_FLAGS: "Eon" } });
+  t.regex(stderr, native ? /shared memory: native/ : /shared memory: SharedArrayBuffer/);
+  t.regex(stderr, /MPI_FLAGS=Eon has no effect/);
+  const without = await mpirun(["-v", "-e", "MPI_NATIVE=0", "app.js"], { cwd });
+  t.regex(without.stderr, /SharedArrayBuffer \(MPI_NATIVE=0\)/);
+});
+
+test.serial("the synchronous form prepares the same program, which loads once", async (t) => {
+  const cwd = project(t, { "a.ts": "export const made: object = {};", "bad.ts": "let 1" });
+  const program = prepareProgramSync(pathToFileURL(join(cwd, "a.js")));
+  t.deepEqual(program, await prepareProgram(join(cwd, "a.ts")));
+  const { made } = await loadProgram(program);
+  t.deepEqual(made, {});
+  t.is((await loadProgram(program)).made, made);
+  t.throws(() => prepareProgramSync(join(cwd, "bad.ts")), { message: /bad\.ts:1:5: / });
+});
