@@ -1,0 +1,62 @@
+// Installs the package into empty projects as users do, from the packed tarball and from a git
+// URL, and runs a job in each. The git install sees only what is committed.
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import * as fs from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+
+const root = join(import.meta.dirname, "..");
+const scratch = fs.mkdtempSync(join(tmpdir(), "actor-mpi-package-"));
+const body = `const world = init();
+const total = world.values.allreduce(world.rank + 1, SUM);
+if (world.rank === 0) console.log("total", total);`;
+const typed = `import { init, SUM } from "actor-mpi";\n${body}
+// @ts-expect-error A rank is a number, so the declarations are not just \`any\`.
+world.rank satisfies string;`;
+const programs = {
+  "sum.mts": typed,
+  "sum.cts": typed,
+  "sum.mjs": `import { init, SUM } from "actor-mpi";\n${body}`,
+  "sum.cjs": `const { init, SUM } = require("actor-mpi");\n${body}`,
+};
+
+function run(cwd, command, ...args) {
+  const result = spawnSync(command, args, { cwd, encoding: "utf8", timeout: 600_000 });
+  const { status, stdout, stderr, error = "" } = result;
+  assert.equal(status, 0, `${command} ${args.join(" ")} failed:\n${stdout}${stderr}${error}`);
+  return result;
+}
+
+function checkInstall(name, ...installArguments) {
+  const project = join(scratch, name);
+  fs.mkdirSync(project);
+  const files = { ...programs, "package.json": `{ "private": true, "type": "commonjs" }` };
+  for (const [file, text] of Object.entries(files)) fs.writeFileSync(join(project, file), text);
+  run(project, "npm", "install", "--no-audit", "--no-fund", ...installArguments);
+
+  for (const program of Object.keys(programs)) {
+    const { stdout, stderr } = run(project, "node_modules/.bin/mpirun", "-v", "-np", "3", program);
+    assert.equal(stdout, "total 6\n");
+    assert.match(stderr, /shared memory: native/);
+  }
+  assert.equal(run(project, process.execPath, "sum.mjs").stdout, "total 1\n");
+  assert.match(run(project, "node_modules/.bin/actor-mpi", "-version").stdout, /^actor-mpi \d/);
+  assert.ok(fs.existsSync(join(project, "node_modules/actor-mpi/dist/LICENSES.txt")));
+
+  const tsc = join(root, "node_modules/typescript/bin/tsc");
+  const nodeTypes = ["--typeRoots", join(root, "node_modules/@types"), "--types", "node"];
+  const options = ["--noEmit", "--strict", "--module", "node16", ...nodeTypes];
+  run(project, process.execPath, tsc, ...options, "sum.mts", "sum.cts");
+  console.log(`The install from ${name} works.`);
+}
+
+try {
+  run(root, "npm", "pack", "--pack-destination", scratch);
+  checkInstall("tarball", "--ignore-scripts", join(scratch, fs.readdirSync(scratch)[0]));
+  const commit = run(root, "git", "rev-parse", "HEAD").stdout.trim();
+  checkInstall("git", `git+${pathToFileURL(root)}#${commit}`);
+} finally {
+  fs.rmSync(scratch, { recursive: true, force: true });
+}
