@@ -97,3 +97,10 @@ export { bufferAttach, bufferDetach, BSEND_OVERHEAD } from "./comm/send-buffer.j
 export type { SendrecvOptions } from "./comm/point-to-point.js";
 export type { ValueMessage } from "./comm/receiving.js";
 export type { MessageFilter } from "./comm/values.js";
+export { RankPool, type CallOptions, type RankPoolOptions } from "./launcher/pool/rank-pool.js";
+export { RankError } from "./launcher/pool/rank-error.js";
+export {
+  startThread,
+  type RankThread,
+  type ThreadOptions,
+} from "./launcher/threads/start-thread.js";

@@ -13,6 +13,9 @@ import { buildTypes } from "./build-types.js";
  */
 const workerEntries = {
   rank: "launcher/host/rank.ts",
+  "pool-worker": "launcher/pool/pool-worker.ts",
+  "thread-worker": "launcher/threads/thread-worker.ts",
+  "progress-worker": "launcher/threads/progress-worker.ts",
 };
 
 /** Bundles of their own, each as `dist/<name>.cjs`, which stay out of every rank's start-up. */

@@ -1,0 +1,118 @@
+import { Mailboxes } from "../../actors/mailboxes.js";
+import type { Settings } from "../../actors/settings.js";
+import { PoolRank, type RankListener, type WorkerSetup } from "./pool-rank.js";
+import type { Ordered } from "./protocol.js";
+import { RankError } from "./rank-error.js";
+
+/** How long a rank has to answer a revoke before a timeout is blamed on it. */
+const BLAME_MILLISECONDS = 100;
+
+async function waitAtMost(milliseconds: number, promise: Promise<unknown>): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  await Promise.race([promise, new Promise((done) => (timer = setTimeout(done, milliseconds)))]);
+  clearTimeout(timer);
+}
+
+/**
+ * A pool's workers and their mailboxes. A failure breaks the crew: `release` frees the ranks that
+ * are blocked, and `mend` makes the crew whole again.
+ */
+export class Crew {
+  /** True when every rank is loaded and the mailboxes work. */
+  whole = false;
+  private readonly ranks: PoolRank[] = [];
+  private readonly mailboxes: Mailboxes;
+  /** From a release until the next mend: the ranks that have yet to stand down. */
+  private stragglers: Map<PoolRank, Promise<unknown>> | undefined;
+  private onFailure: RankListener["failed"] | undefined;
+  private disbanded = false;
+
+  constructor(
+    readonly size: number,
+    private readonly settings: Settings,
+    private readonly setup: WorkerSetup,
+    private readonly graceMilliseconds: number,
+    private readonly listener: RankListener,
+  ) {
+    this.mailboxes = new Mailboxes(size);
+  }
+
+  /** Starts a function on every rank. Throws if `args` cannot be cloned. */
+  begin(kind: Ordered.Call | Ordered.Stream, name: string, args: unknown[]): void {
+    const context = this.mailboxes.nextContext();
+    for (const rank of this.ranks) rank.post([kind, name, context, args]);
+  }
+
+  /** Decides whether the ranks keep the process alive. */
+  hold(held: boolean): void {
+    for (const rank of this.ranks) rank.hold(held);
+  }
+
+  /** Makes every MPI call of every rank throw, and tells the ranks to stand down. */
+  release(): void {
+    if (this.stragglers) return;
+    this.whole = false;
+    this.mailboxes.revoke();
+    const stragglers = (this.stragglers = new Map());
+    for (const rank of this.ranks) {
+      const stoodDown = rank.standDown().then(() => stragglers.delete(rank));
+      stragglers.set(rank, stoodDown);
+    }
+  }
+
+  /**
+   * After a release, picks the suspect that held the call up. A rank that only waited for a peer
+   * stands down at once, so it is one that does not, if there is one.
+   */
+  async blame(suspects: number[]): Promise<number> {
+    const stragglers = this.stragglers!;
+    await waitAtMost(BLAME_MILLISECONDS, Promise.all(stragglers.values()));
+    return suspects.find((rank) => stragglers.has(this.ranks[rank])) ?? suspects[0];
+  }
+
+  /** Starts the ranks that are missing or lost. Rejects with a `RankError` if one fails to load. */
+  async mend(): Promise<void> {
+    if (this.ranks.length > 0) {
+      this.release();
+      const stragglers = this.stragglers!;
+      await waitAtMost(this.graceMilliseconds, Promise.all(stragglers.values()));
+      await Promise.all([...stragglers.keys()].map((rank) => rank.terminate()));
+      if (this.disbanded) return;
+      this.mailboxes.reset();
+      this.stragglers = undefined;
+    }
+    try {
+      await new Promise((resolve, reject) => {
+        this.onFailure = (rank, cause) => reject(new RankError(rank, cause));
+        for (let rank = 0; rank < this.size; rank++) this.enlist(rank);
+        void Promise.all(this.ranks.map(({ loaded }) => loaded)).then(resolve);
+      });
+      this.whole = this.ranks.every(({ alive }) => alive);
+    } finally {
+      this.onFailure = undefined;
+    }
+  }
+
+  /** Ends every worker and frees the mailboxes. */
+  async disband(): Promise<void> {
+    this.disbanded = true;
+    this.whole = false;
+    this.mailboxes.revoke();
+    await Promise.all(this.ranks.map((rank) => rank.terminate()));
+    this.mailboxes.dispose();
+  }
+
+  private enlist(rank: number): void {
+    const handle = this.mailboxes.handle(rank, this.settings);
+    if (this.ranks[rank]?.alive) return this.ranks[rank].rejoin(handle);
+    this.ranks[rank] = new PoolRank(rank, handle, this.setup, {
+      ...this.listener,
+      failed: (rank, cause) => {
+        // What a rank throws after a release is a consequence, not news.
+        if (this.stragglers) return;
+        this.whole = false;
+        (this.onFailure ?? this.listener.failed)(rank, cause);
+      },
+    });
+  }
+}

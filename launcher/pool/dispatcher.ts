@@ -1,0 +1,196 @@
+import type { Settings } from "../../actors/settings.js";
+import { MpiError } from "../../datatypes/errors.js";
+import { Crew } from "./crew.js";
+import type { WorkerSetup } from "./pool-rank.js";
+import type { Ordered } from "./protocol.js";
+import { causeWithCode, RankError } from "./rank-error.js";
+
+/** A call or a stream, from when it is made until it has settled. It settles once. */
+export interface Call {
+  readonly kind: Ordered.Call | Ordered.Stream;
+  readonly name: string;
+  args: unknown[];
+  readonly timeout: number | undefined;
+  next?(rank: number, value: unknown): void;
+  resolve(results: unknown[]): void;
+  reject(error: unknown): void;
+}
+
+/** A pool's options, checked and with their defaults filled in. */
+export interface Limits {
+  size: number;
+  maxQueue: number;
+  grace: number;
+}
+
+function unclonable({ name }: Call, cause: unknown): MpiError {
+  const message = `the arguments of ${name} cannot be cloned: ${(cause as Error).message}`;
+  return new MpiError("MPI_ERR_ARG", message, { cause });
+}
+
+const closedError = (): Error => causeWithCode("ERR_POOL_CLOSED", "the pool is closed");
+
+/** Runs calls one at a time, in order, and mends the crew between them. */
+export class Dispatcher {
+  /** The calls that wait, oldest first. */
+  readonly queue = new Set<Call>();
+  private readonly crew: Crew;
+  private running: Call | undefined;
+  /** The running call's results. A rank that has not returned is a hole. */
+  private results: unknown[] = [];
+  private outstanding = 0;
+  private timer: NodeJS.Timeout | undefined;
+  private mending = false;
+  private closed: Promise<void> | undefined;
+  private onDrained: (() => void) | undefined;
+
+  constructor(
+    private readonly limits: Limits,
+    settings: Settings,
+    setup: WorkerSetup,
+  ) {
+    this.crew = new Crew(limits.size, settings, setup, limits.grace, {
+      returned: (rank, value) => this.returned(rank, value),
+      yielded: (rank, value) => this.running?.next?.(rank, value),
+      failed: (rank, cause) => this.failed(new RankError(rank, cause)),
+    });
+  }
+
+  /** Starts the ranks. If that fails, nothing is left running. */
+  async start(): Promise<void> {
+    try {
+      await this.crew.mend();
+      this.crew.hold(false);
+    } catch (error) {
+      await this.crew.disband();
+      throw error;
+    }
+  }
+
+  /** Runs the call now, queues it, or rejects it. */
+  submit(call: Call): void {
+    if (this.closed) return call.reject(closedError());
+    const busy = this.running !== undefined || this.queue.size > 0;
+    if (!busy && !this.mending && this.crew.whole) return this.run(call);
+    if (busy && this.queue.size >= this.limits.maxQueue) {
+      const message = `the pool's queue is full: maxQueue is ${this.limits.maxQueue}`;
+      return call.reject(causeWithCode("ERR_POOL_QUEUE_FULL", message));
+    }
+    try {
+      // The ranks get the arguments as they are now, whether or not the call has to wait.
+      call.args = structuredClone(call.args);
+    } catch (error) {
+      return call.reject(unclonable(call, error));
+    }
+    this.queue.add(call);
+    this.advance();
+  }
+
+  /** Rejects the call with `reason` if it is queued or running. */
+  cancel(call: Call, reason: unknown): void {
+    if (call === this.running) this.abandon(reason);
+    else if (this.queue.delete(call)) call.reject(reason);
+  }
+
+  /** Ends the ranks once every call has settled. With `force`, rejects the calls first. */
+  close(force: boolean): Promise<void> {
+    this.closed ??= new Promise<void>((resolve) => (this.onDrained = resolve)).then(() =>
+      this.crew.disband(),
+    );
+    if (force) {
+      for (const call of this.queue) this.cancel(call, closedError());
+      if (this.running) this.cancel(this.running, closedError());
+    }
+    this.advance();
+    return this.closed;
+  }
+
+  private advance(): void {
+    if (this.running) return;
+    const [call] = this.queue;
+    if (call === undefined) {
+      if (!this.mending) this.crew.hold(false);
+      this.onDrained?.();
+    } else if (this.crew.whole && !this.mending) {
+      this.queue.delete(call);
+      this.run(call);
+    } else {
+      void this.mend();
+    }
+  }
+
+  private run(call: Call): void {
+    this.running = call;
+    this.outstanding = this.crew.size;
+    this.results = new Array(this.crew.size);
+    this.crew.hold(true);
+    try {
+      this.crew.begin(call.kind, call.name, call.args);
+    } catch (error) {
+      // A getter may fail for one rank only, so some ranks may have begun.
+      return this.abandon(unclonable(call, error));
+    }
+    if (call.timeout !== undefined) this.timer = setTimeout(() => this.expire(), call.timeout);
+  }
+
+  private returned(rank: number, value: unknown): void {
+    if (!this.running) return;
+    this.results[rank] = value;
+    if (--this.outstanding > 0) return;
+    const { results } = this;
+    this.takeRunning().resolve(results);
+    this.advance();
+  }
+
+  private failed(error: RankError): void {
+    if (this.running) return this.abandon(error);
+    // The next call replaces the rank. Doing it now could restart a faulty module without end.
+    process.emitWarning(`between calls, ${error.message}`, {
+      type: "RankPoolWarning",
+      detail: error.cause instanceof Error ? error.cause.stack : undefined,
+    });
+  }
+
+  private expire(): void {
+    const suspects = [...this.results.keys()].filter((rank) => !(rank in this.results));
+    const call = this.takeRunning();
+    const message = `${call.name} did not finish within ${call.timeout} ms`;
+    this.crew.release();
+    const rejected = this.crew
+      .blame(suspects)
+      .then((rank) => call.reject(new RankError(rank, new DOMException(message, "TimeoutError"))));
+    void this.mend(rejected);
+  }
+
+  private abandon(error: unknown): void {
+    const call = this.takeRunning();
+    this.crew.release();
+    // Before the rejection, since a subscriber may make its next call from inside it.
+    void this.mend();
+    call.reject(error);
+  }
+
+  private takeRunning(): Call {
+    const call = this.running!;
+    clearTimeout(this.timer);
+    this.running = undefined;
+    this.results = [];
+    return call;
+  }
+
+  private async mend(after?: Promise<void>): Promise<void> {
+    if (this.mending) return;
+    this.mending = true;
+    this.crew.hold(true);
+    await after;
+    try {
+      await this.crew.mend();
+    } catch (error) {
+      // Each attempt costs one call, so a module that no longer loads cannot hold the queue up.
+      const [call] = this.queue;
+      if (call) this.cancel(call, error);
+    }
+    this.mending = false;
+    this.advance();
+  }
+}

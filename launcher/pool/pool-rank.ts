@@ -1,0 +1,149 @@
+import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
+import type { MessagePort, Worker } from "node:worker_threads";
+import type { RankHandle } from "../../actors/rank-handle.js";
+import { startWorkers, type WorkerOptions } from "../host/workers.js";
+import type { Program } from "../program/program.js";
+import type { Output } from "../stdio/output.js";
+import { type CarriedError, unpackError } from "../threads/carried-error.js";
+import { listenForAborts } from "../threads/inheritance.js";
+import { CANCELLED, FULL_CREDIT, Ordered, Reported } from "./protocol.js";
+import type { Enlistment, Order, Report } from "./protocol.js";
+import { abortCause, causeWithCode } from "./rank-error.js";
+
+/** What all the workers of a pool are started with. */
+export interface WorkerSetup {
+  program: Program;
+  output: Output;
+  options: WorkerOptions;
+}
+
+/** Who hears from a rank. */
+export interface RankListener {
+  returned(rank: number, value: unknown): void;
+  yielded(rank: number, value: unknown): void;
+  failed(rank: number, cause: unknown): void;
+}
+
+/**
+ * The pool's side of one rank's worker. Each rank has a piscina of its own, since piscina can
+ * neither send a task to a chosen worker nor say which worker it lost.
+ */
+export class PoolRank {
+  /** Resolves once the module has loaded, or has failed to and the listener has been told. */
+  readonly loaded: Promise<void>;
+  /** False once the worker is ending. */
+  alive = true;
+  private readonly ended: Promise<void>;
+  private readonly worker: Worker;
+  private readonly port: MessagePort;
+  private readonly credit = new Int32Array(new SharedArrayBuffer(4)).fill(FULL_CREDIT);
+  private onStoodDown: (() => void) | undefined;
+
+  constructor(
+    readonly rank: number,
+    handle: RankHandle,
+    { program, output, options }: WorkerSetup,
+    private readonly listener: RankListener,
+  ) {
+    const piscina = startWorkers("pool-worker", 1, options);
+    // The worker's own events say the same, and say it whether or not a task is running.
+    piscina.on("error", () => {});
+    const { port1, port2 } = new MessageChannel();
+    this.port = port1.on("message", (report: Report) => this.receive(report));
+    this.port.on("messageerror", (error) => listener.failed(rank, error));
+    this.worker = piscina.threads[0].on("error", (error) => this.lose(error));
+
+    const { threadId } = this.worker;
+    const aborts = listenForAborts(
+      (_, code) => this.alive && listener.failed(rank, abortCause(code)),
+    );
+    this.ended = new Promise((resolve) => {
+      this.worker.once("exit", (exitCode) => {
+        const message = `it exited with code ${exitCode}`;
+        this.lose(causeWithCode("ERR_RANK_EXITED", message, { exitCode }));
+        output.release(threadId);
+        this.port.close();
+        aborts.close();
+        resolve();
+      });
+    });
+    const enlistment: Enlistment = {
+      program,
+      handle,
+      output: output.handle,
+      abortChannel: aborts.name,
+      port: port2,
+      credit: this.credit,
+    };
+    this.loaded = piscina.run(enlistment, { transferList: [port2] as never }).then(
+      (problem?: CarriedError) => problem && this.lose(unpackError(problem)),
+      (error) => this.lose(error),
+    );
+  }
+
+  /** Throws if the order cannot be cloned. */
+  post(order: Order): void {
+    this.port.postMessage(order);
+  }
+
+  /** Decides whether this rank keeps the process alive. */
+  hold(held: boolean): void {
+    if (held) this.port.ref();
+    else this.port.unref();
+  }
+
+  /** After a revoke: resolves when the rank has left its call and ended its threads, or is dead. */
+  standDown(): Promise<void> {
+    if (!this.alive) return this.terminate();
+    Atomics.store(this.credit, 0, CANCELLED);
+    Atomics.notify(this.credit, 0);
+    this.post([Ordered.StandDown]);
+    return new Promise((resolve) => {
+      const done = (): void => {
+        this.worker.off("exit", done);
+        resolve();
+      };
+      this.onStoodDown = done;
+      this.worker.on("exit", done);
+    });
+  }
+
+  /** Brings a rank that stood down back, on the mailboxes as they are after a reset. */
+  rejoin(handle: RankHandle): void {
+    Atomics.store(this.credit, 0, FULL_CREDIT);
+    this.post([Ordered.Rejoin, handle]);
+  }
+
+  /** Ends the worker and, with it, its threads. Revoke first, to wake it from a native sleep. */
+  terminate(): Promise<void> {
+    this.alive = false;
+    void this.worker.terminate();
+    return this.ended;
+  }
+
+  private receive([kind, value]: Report): void {
+    const { listener, rank, credit } = this;
+    if (!this.alive) return;
+    if (kind === Reported.Returned) {
+      listener.returned(rank, value);
+    } else if (kind === Reported.Yielded) {
+      listener.yielded(rank, value);
+      // Waking the rank only when half the credit is back lets it run in bursts.
+      if (Atomics.add(credit, 0, 1) === FULL_CREDIT / 2) Atomics.notify(credit, 0);
+    } else if (kind === Reported.Threw) {
+      listener.failed(rank, unpackError(value as CarriedError));
+    } else {
+      this.onStoodDown?.();
+    }
+  }
+
+  private lose(cause: unknown): void {
+    // The worker's last reports come by another port than the news of its end.
+    for (let left; this.alive && (left = receiveMessageOnPort(this.port));) {
+      this.receive(left.message);
+    }
+    if (!this.alive) return;
+    this.alive = false;
+    this.listener.failed(this.rank, cause);
+  }
+}

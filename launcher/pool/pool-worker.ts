@@ -1,0 +1,117 @@
+/** The worker entry of a pool's rank: loads the module, then runs its exports on order. */
+import { types } from "node:util";
+import type { RankHandle } from "../../actors/rank-handle.js";
+import type { Intracomm } from "../../comm/intracomm.js";
+import { abandonCall, beginCall, endCall, enterRank } from "../../comm/runtime.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { type Exports, loadProgram } from "../program/load.js";
+import { Output } from "../stdio/output.js";
+import { redirectStreams, type Streams } from "../stdio/streams.js";
+import { type CarriedError, packError } from "../threads/carried-error.js";
+import { endChildren, startProgressThread } from "../threads/children.js";
+import { bequeath } from "../threads/inheritance.js";
+import { type Enlistment, type Order, Ordered, type Report, Reported } from "./protocol.js";
+import { abortCause } from "./rank-error.js";
+
+/** In every supported version of Node, though not in the language version that is targeted. */
+const { waitAsync } = Atomics as unknown as {
+  waitAsync(words: Int32Array, index: number, value: number): { value: unknown };
+};
+
+class PoolWorker {
+  private handle: RankHandle;
+  private exports: Exports = {};
+  /** Settles when the function of the latest call has. */
+  private latestCall: Promise<void> | undefined;
+  private readonly streams: Streams;
+
+  constructor(private readonly enlistment: Enlistment) {
+    this.handle = enlistment.handle;
+    this.streams = redirectStreams(new Output(enlistment.output));
+    process.on("exit", this.streams.flush);
+  }
+
+  async load(): Promise<void> {
+    const { output, abortChannel, program, port } = this.enlistment;
+    bequeath({ output, abortChannel });
+    enterRank(this.handle, { abort: (code) => this.abort(code), startProgressThread });
+    this.exports = await loadProgram(program);
+    port.on("message", (order: Order) => this.obey(order));
+    port.on("messageerror", (error) => this.report([Reported.Threw, packError(error)]));
+  }
+
+  private obey(order: Order): void {
+    if (order[0] === Ordered.Rejoin) this.handle = order[1];
+    else if (order[0] === Ordered.StandDown) void this.standDown();
+    else this.latestCall = this.run(...order);
+  }
+
+  private async run(kind: Ordered, name: string, context: number, args: unknown[]): Promise<void> {
+    try {
+      const comm = beginCall(this.handle, context);
+      let result = this.find(name)(comm, ...args);
+      if (types.isGeneratorObject(result) !== (kind === Ordered.Stream)) {
+        const advice = kind === Ordered.Stream ? "not a generator: call" : "a generator: stream";
+        throw new MpiError("MPI_ERR_ARG", `${name} is ${advice} it`);
+      }
+      if (kind === Ordered.Stream) result = await this.forward(result as AsyncGenerator);
+      else if (typeof (result as Promise<unknown>)?.then === "function") result = await result;
+      endCall(comm);
+      this.streams.flush();
+      this.report([Reported.Returned, result]);
+    } catch (error) {
+      this.streams.flush();
+      this.report([Reported.Threw, packError(error)]);
+    }
+  }
+
+  private find(name: string): (comm: Intracomm, ...args: unknown[]) => unknown {
+    const { exports } = this;
+    const found = Object.hasOwn(exports, name) ? exports[name] : undefined;
+    if (typeof found === "function") return found as () => unknown;
+    const names = Object.keys(exports).filter((key) => typeof exports[key] === "function");
+    const message = `the module exports no function ${quote(name)}; it has: ${names.join(", ")}`;
+    throw new MpiError("MPI_ERR_ARG", message);
+  }
+
+  /** Leaving the loop early, for any reason, runs the generator's `finally` blocks. */
+  private async forward(generator: AsyncGenerator): Promise<void> {
+    const { credit } = this.enlistment;
+    for await (const value of generator) {
+      this.report([Reported.Yielded, value]);
+      Atomics.sub(credit, 0, 1);
+      while (Atomics.load(credit, 0) === 0) await waitAsync(credit, 0, 0).value;
+      if (Atomics.load(credit, 0) < 0) return;
+    }
+  }
+
+  private async standDown(): Promise<void> {
+    // First, since the function may be awaiting one of them.
+    await endChildren();
+    await this.latestCall;
+    await endChildren();
+    abandonCall();
+    this.report([Reported.StoodDown]);
+  }
+
+  private abort(code: number): never {
+    this.report([Reported.Threw, packError(abortCause(code))]);
+    return process.exit(code);
+  }
+
+  private report(report: Report): void {
+    this.enlistment.port.postMessage(report);
+  }
+}
+
+/** A revoke also fails requests that nobody awaits any more. That is no reason to lose a rank. */
+function surviveRevocation(error: unknown): void {
+  const isRevocation = error instanceof MpiError && error.code === "MPI_ERR_REVOKED";
+  if (!isRevocation && process.listenerCount("uncaughtException") === 1) throw error;
+}
+
+/** Piscina's task. Resolves once the module has loaded, or else to the reason why it has not. */
+export default function enlist(enlistment: Enlistment): Promise<CarriedError | undefined> {
+  process.on("uncaughtException", surviveRevocation);
+  return new PoolWorker(enlistment).load().then(() => undefined, packError);
+}

@@ -1,0 +1,169 @@
+import type { ResourceLimits } from "node:worker_threads";
+import { Observable } from "rxjs";
+import { readFlags } from "../../actors/flags.js";
+import { DEFAULT_SETTINGS } from "../../actors/settings.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { usableCores } from "../host/cores.js";
+import { prepareProgram } from "../program/prepare.js";
+import { Output } from "../stdio/output.js";
+import { type Call, Dispatcher } from "./dispatcher.js";
+import { Ordered } from "./protocol.js";
+import type { ArgumentsOf, NameOf, ResultOf, UntypedModule, YieldOf } from "./signatures.js";
+
+/** How a `RankPool` is started. */
+export interface RankPoolOptions {
+  /** The number of ranks. The default is one for each usable core. */
+  size?: number;
+  /** How many calls may wait behind the running one; more are refused. The default is 10,000. */
+  maxQueue?: number;
+  /** Milliseconds that a rank has to leave a failed call, or be replaced. The default is 500. */
+  grace?: number;
+  /** Limits on each rank's heap and stack, as for a `Worker`. */
+  resourceLimits?: ResourceLimits;
+  /** Variables that the ranks get on top of `process.env`, such as `MPI_FLAGS`. */
+  env?: Record<string, string>;
+}
+
+/** What can cut a call or a stream short. */
+export interface CallOptions {
+  /** Cancels it, queued or running. It then fails with the signal's reason. */
+  signal?: AbortSignal;
+  /** Milliseconds that it may run, not counting its time in the queue. */
+  timeout?: number;
+}
+
+const MOST_RANKS = 1024;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+function check(holds: boolean, expectation: string, value: unknown): void {
+  if (!holds) throw new MpiError("MPI_ERR_ARG", `${expectation}, not ${quote(value)}`);
+}
+
+function checkRange(name: string, value: number, least: number, most: number): void {
+  const holds = typeof value === "number" && value >= least && value <= most;
+  check(holds, `${name} must be a number from ${least} to ${most}`, value);
+}
+
+/**
+ * Warm MPI ranks inside this process. Each call runs one export of a module on every rank.
+ *
+ * ```ts
+ * const url = new URL("./ranks.js", import.meta.url);
+ * await using pool = await RankPool.start<typeof import("./ranks.js")>(url, { size: 4 });
+ * const norms = await pool.call("norm", [x]);
+ * ```
+ */
+export class RankPool<Module = UntypedModule> {
+  private constructor(
+    /** The number of ranks. */
+    readonly size: number,
+    private readonly dispatcher: Dispatcher,
+  ) {}
+
+  /** Starts the ranks, and resolves once each has loaded `module`, in JavaScript or TypeScript. */
+  static async start<Module = UntypedModule>(
+    module: URL | string,
+    options: RankPoolOptions = {},
+  ): Promise<RankPool<Module>> {
+    const cores = usableCores();
+    const { size = Math.ceil(cores), maxQueue = 10_000, grace = 500, resourceLimits } = options;
+    const isLocation = typeof module === "string" || module instanceof URL;
+    check(isLocation, "the module must be a URL or a path", module);
+    checkRange("size", size, 1, MOST_RANKS);
+    check(Number.isInteger(size), "size must be a whole number", size);
+    checkRange("maxQueue", maxQueue, 0, Infinity);
+    checkRange("grace", grace, 0, LONGEST_TIMER);
+
+    const env = { ...(process.env as Record<string, string>), ...options.env };
+    const settings = { ...DEFAULT_SETTINGS, ...readFlags(env), crowded: size > cores };
+    const program = await prepareProgram(module);
+    const setup = { program, output: Output.create(), options: { env, resourceLimits } };
+    const dispatcher = new Dispatcher({ size, maxQueue, grace }, settings, setup);
+    await dispatcher.start();
+    return new RankPool(size, dispatcher);
+  }
+
+  /** How many calls wait for their turn. */
+  get queueSize(): number {
+    return this.dispatcher.queue.size;
+  }
+
+  /**
+   * Runs `name(comm, ...args)` on every rank, and resolves to the results by rank. Arguments and
+   * results are cloned, and a `SharedArrayBuffer` is shared. Rejects with a `RankError` if a rank
+   * fails or the time is up.
+   */
+  call<Name extends NameOf<Module, "function">>(
+    name: Name,
+    ...rest: CallParameters<ArgumentsOf<Module[Name]>>
+  ): Promise<ResultOf<Module[Name]>[]>;
+  call(name: string, args: unknown[] = [], options: CallOptions = {}): Promise<unknown[]> {
+    return new Promise((resolve, reject) => {
+      const { signal, timeout } = options;
+      this.submit({ kind: Ordered.Call, name, args, timeout, resolve, reject }, signal);
+    });
+  }
+
+  /**
+   * Runs the generator function `name(comm, ...args)` on every rank, once for each subscription,
+   * and emits what the ranks yield. Unsubscribing cancels the run.
+   */
+  stream<Name extends NameOf<Module, "generator">>(
+    name: Name,
+    ...rest: CallParameters<ArgumentsOf<Module[Name]>>
+  ): Observable<{ rank: number; value: YieldOf<Module[Name]> }>;
+  stream(name: string, args: unknown[] = [], options: CallOptions = {}): Observable<unknown> {
+    return new Observable((subscriber) => {
+      const call: Call = {
+        kind: Ordered.Stream,
+        name,
+        args,
+        timeout: options.timeout,
+        next: (rank, value) => subscriber.next({ rank, value }),
+        resolve: () => subscriber.complete(),
+        reject: (error) => subscriber.error(error),
+      };
+      this.submit(call, options.signal);
+      return () => this.dispatcher.cancel(call, undefined);
+    });
+  }
+
+  /**
+   * Refuses further calls, lets those already made finish, and ends the ranks. With `force`, it
+   * rejects those calls instead.
+   */
+  close({ force = false }: { force?: boolean } = {}): Promise<void> {
+    return this.dispatcher.close(force);
+  }
+
+  /** Closes the pool at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  private submit(call: Call, signal: AbortSignal | undefined): void {
+    check(typeof call.name === "string", "the function's name must be a string", call.name);
+    check(Array.isArray(call.args), "the arguments must be an array", call.args);
+    if (call.timeout !== undefined) checkRange("timeout", call.timeout, 0, LONGEST_TIMER);
+    if (signal !== undefined) {
+      check(signal instanceof AbortSignal, "signal must be an AbortSignal", signal);
+      signal.throwIfAborted();
+      const cancel = (): void => this.dispatcher.cancel(call, signal.reason);
+      const unlistening =
+        <T>(settle: (outcome: T) => void) =>
+        (outcome: T) => {
+          signal.removeEventListener("abort", cancel);
+          settle(outcome);
+        };
+      call.resolve = unlistening(call.resolve);
+      call.reject = unlistening(call.reject);
+      signal.addEventListener("abort", cancel);
+    }
+    this.dispatcher.submit(call);
+  }
+}
+
+/** The arguments may be left out for a function that needs none. */
+type CallParameters<Arguments> = [] extends Arguments
+  ? [args?: Arguments, options?: CallOptions]
+  : [args: Arguments, options?: CallOptions];

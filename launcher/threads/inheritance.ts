@@ -1,0 +1,32 @@
+/**
+ * What a rank's further threads need from its host. Node copies environment data into every new
+ * worker, so it also reaches those that the program starts by itself.
+ */
+import { BroadcastChannel, getEnvironmentData, setEnvironmentData } from "node:worker_threads";
+import type { OutputHandle } from "../stdio/output.js";
+
+const KEY = "actor-mpi.inheritance";
+
+/** The host's services. */
+export interface Inheritance {
+  output: OutputHandle;
+  /** The name of the channel from `listenForAborts`. Absent if the rank has no host. */
+  abortChannel?: string;
+}
+
+/** Passes `inheritance` to every worker that descends from this thread. */
+export function bequeath(inheritance: Inheritance): void {
+  setEnvironmentData(KEY, inheritance as never);
+}
+
+/** What this thread, or one that it descends from, has bequeathed. */
+export function inherited(): Inheritance | undefined {
+  return getEnvironmentData(KEY) as Inheritance | undefined;
+}
+
+/** A host's end of an abort channel. A rank's first thread may be blocked, so it cannot relay. */
+export function listenForAborts(onAbort: (rank: number, code: number) => void): BroadcastChannel {
+  const channel = new BroadcastChannel(`actor-mpi.abort.${Math.random()}`);
+  channel.onmessage = (event) => onAbort(...(event as { data: [number, number] }).data);
+  return channel.unref();
+}

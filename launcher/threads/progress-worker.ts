@@ -1,0 +1,8 @@
+/** The worker entry of a rank's progress thread. */
+import { workerData } from "node:worker_threads";
+import { runProgressThread } from "../../comm/runtime.js";
+
+/** Runs until the rank ends or is revoked. */
+export function main(): void {
+  runProgressThread(workerData);
+}

@@ -1,0 +1,31 @@
+/** What a thread and its starter share. */
+import type { MessagePort } from "node:worker_threads";
+import type { CommHandle } from "../../comm/sharing.js";
+import type { Program } from "../program/program.js";
+import type { CarriedError } from "./carried-error.js";
+
+/** A thread's `workerData`. */
+export interface Assignment {
+  program: Program;
+  world: CommHandle;
+  data: unknown;
+  /** Carries one `Outcome`. */
+  port: MessagePort;
+  /** See `StateWord`. */
+  state: Int32Array;
+}
+
+/** The words of `Assignment.state`. */
+export const enum StateWord {
+  /** 1 once the outcome is in the port. */
+  Ended,
+  /** 1 once somebody joins or awaits the thread, and so will see its error. */
+  Claimed,
+  LifelineDescriptor,
+  /** 0 until the thread has a lifeline. */
+  LifelineMark,
+  Count,
+}
+
+/** How a thread ended. */
+export type Outcome = { result: unknown } | { error: CarriedError };

@@ -1,0 +1,147 @@
+import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
+import type { MessagePort, ResourceLimits, TransferListItem, Worker } from "node:worker_threads";
+import { isHeld } from "../../actors/mailbox/lifeline.js";
+import { condition } from "../../actors/scheduler/ending.js";
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import { init } from "../../comm/runtime.js";
+import { checkObject } from "../../datatypes/checks.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { prepareProgramSync } from "../program/prepare.js";
+import { Output } from "../stdio/output.js";
+import { unpackError } from "./carried-error.js";
+import { startChild } from "./children.js";
+import { bequeath, inherited } from "./inheritance.js";
+import { type Assignment, type Outcome, StateWord } from "./protocol.js";
+
+/** What a thread is started with. */
+export interface ThreadOptions {
+  /** The second argument of the thread's function. It is cloned, and shared memory is shared. */
+  data?: unknown;
+  /** Parts of `data` to move instead of copying. */
+  transferList?: TransferListItem[];
+  /** Limits on the thread's heap and stack, as for a `Worker`. */
+  resourceLimits?: ResourceLimits;
+}
+
+/** The errors of threads that failed and that nobody has joined or awaited. */
+const unclaimed = new Map<RankThread, unknown>();
+
+function throwUnclaimed(): void {
+  for (const error of unclaimed.values()) throw error;
+}
+
+/** A further thread of this rank. Join it or await it, for its result or its error. */
+export class RankThread<Result = unknown> implements PromiseLike<Result> {
+  private settled: { result: unknown } | { error: unknown } | undefined;
+  private readonly exited: Promise<void>;
+  private readonly threadId: number;
+
+  /** @internal */
+  constructor(
+    worker: Worker,
+    private readonly port: MessagePort,
+    private readonly state: Int32Array,
+    private readonly scheduler: Scheduler,
+  ) {
+    let crash: unknown;
+    this.threadId = worker.threadId;
+    worker.on("error", (error) => (crash = error));
+    this.exited = new Promise((resolve) => {
+      worker.once("exit", () => {
+        const settled = this.settle(crash);
+        port.close();
+        resolve();
+        if (!("error" in settled) || state[StateWord.Claimed] || scheduler.mailbox.revoked) return;
+        if (!process.listeners("beforeExit").includes(throwUnclaimed)) {
+          process.on("beforeExit", throwUnclaimed);
+        }
+        unclaimed.set(this, settled.error);
+      });
+    });
+  }
+
+  /** Blocks until the thread's function has ended. Returns its result, or throws its error. */
+  join(): Result {
+    this.claim();
+    if (this.settled === undefined) this.scheduler.runUntil(condition(() => this.hasEnded()));
+    return this.outcome();
+  }
+
+  /** Like `join`, but leaves the event loop free. */
+  then<Fulfilled = Result, Rejected = never>(
+    onFulfilled?: ((result: Result) => Fulfilled | PromiseLike<Fulfilled>) | null,
+    onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
+  ): Promise<Fulfilled | Rejected> {
+    this.claim();
+    return this.exited.then(() => this.outcome()).then(onFulfilled, onRejected);
+  }
+
+  private claim(): void {
+    Atomics.store(this.state, StateWord.Claimed, 1);
+    unclaimed.delete(this);
+  }
+
+  /** A thread that runs out of heap says nothing, and the worker's events need the event loop. */
+  private hasEnded(): boolean {
+    const { state } = this;
+    if (Atomics.load(state, StateWord.Ended) === 1) return true;
+    const mark = Atomics.load(state, StateWord.LifelineMark);
+    return mark !== 0 && !isHeld(state[StateWord.LifelineDescriptor], mark);
+  }
+
+  private outcome(): Result {
+    const settled = this.settle(undefined);
+    if ("error" in settled) throw settled.error;
+    return settled.result as Result;
+  }
+
+  private settle(crash: unknown): NonNullable<typeof this.settled> {
+    if (this.settled !== undefined) return this.settled;
+    const outcome: Outcome | undefined = receiveMessageOnPort(this.port)?.message;
+    if (outcome !== undefined) {
+      return (this.settled = "error" in outcome ? { error: unpackError(outcome.error) } : outcome);
+    }
+    new Output(inherited()!.output).release(this.threadId);
+    const lost = new Error("the thread was terminated, or ran out of heap");
+    return (this.settled = { error: crash ?? Object.assign(lost, { code: "ERR_THREAD_LOST" }) });
+  }
+}
+
+/**
+ * Starts a further thread of this rank, which runs the default export of `module` with the
+ * arguments `(world, data)` and ends when that function has. The module may be TypeScript.
+ *
+ * ```ts
+ * const thread = startThread<number>(new URL("./server.js", import.meta.url));
+ * const served = thread.join();
+ * ```
+ */
+export function startThread<Result = unknown>(
+  module: URL | string,
+  options: ThreadOptions = {},
+): RankThread<Result> {
+  if (typeof module !== "string" && !(module instanceof URL)) {
+    throw new MpiError("MPI_ERR_ARG", `the module must be a URL or a path, not ${quote(module)}`);
+  }
+  const { data, transferList = [], resourceLimits } = checkObject(options, "options");
+  const program = prepareProgramSync(module);
+  const comm = init();
+  const world = comm.share();
+  if (inherited() === undefined) bequeath({ output: Output.create().handle });
+
+  const { port1, port2 } = new MessageChannel();
+  const state = new Int32Array(new SharedArrayBuffer(4 * StateWord.Count));
+  try {
+    const worker = startChild("thread-worker", {
+      workerData: { program, world, data, port: port2, state } satisfies Assignment,
+      transferList: [port2, ...transferList],
+      resourceLimits,
+    });
+    return new RankThread(worker, port1, state, comm.core.scheduler);
+  } catch (cause) {
+    port1.close();
+    throw new MpiError("MPI_ERR_ARG", `cannot start the thread: ${(cause as Error).message}`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,72 @@
+/** The worker entry of a thread that `startThread` started. */
+import { inspect } from "node:util";
+import { workerData } from "node:worker_threads";
+import { ownLifeline } from "../../actors/mailbox/lifeline.js";
+import { attach } from "../../comm/attach.js";
+import { leaveThread, membership } from "../../comm/membership.js";
+import { MpiError } from "../../datatypes/errors.js";
+import { loadProgram } from "../program/load.js";
+import { Output } from "../stdio/output.js";
+import { redirectStreams } from "../stdio/streams.js";
+import { packError } from "./carried-error.js";
+import { awaitChildren } from "./children.js";
+import { inherited } from "./inheritance.js";
+import { type Assignment, type Outcome, StateWord } from "./protocol.js";
+
+async function runDefaultExport({ program, world, data }: Assignment): Promise<unknown> {
+  const comm = attach(world);
+  const exported = (await loadProgram(program)).default;
+  // A CommonJS module that was compiled from `export default` nests it one level deeper.
+  const body = (exported as { default?: unknown } | undefined)?.default ?? exported;
+  if (typeof body !== "function") {
+    throw new MpiError("MPI_ERR_ARG", `the default export of ${program.path} is not a function`);
+  }
+  const result: unknown = await body(comm, data);
+  await awaitChildren();
+  leaveThread();
+  return result;
+}
+
+/** Runs the thread's function, reports how it went, and ends the thread. */
+export function main(): void {
+  const assignment = workerData as Assignment;
+  const { program, port, state } = assignment;
+  const { descriptor, mark } = ownLifeline();
+  state[StateWord.LifelineDescriptor] = descriptor;
+  Atomics.store(state, StateWord.LifelineMark, mark);
+  const streams = redirectStreams(new Output(inherited()!.output));
+
+  function report(outcome: Outcome): void {
+    if (state[StateWord.Ended] === 1) return;
+    streams.flush();
+    port.postMessage(outcome);
+    Atomics.store(state, StateWord.Ended, 1);
+    membership.own?.wake();
+  }
+
+  function reportError(error: unknown): void {
+    const unwatched = state[StateWord.Ended] === 0 && Atomics.load(state, StateWord.Claimed) === 0;
+    // The rank may be blocked on a message from this thread, and so never come to join it.
+    if (unwatched && !membership.own?.mailbox.revoked) {
+      const rank = membership.own?.handle.endpoint;
+      console.error(`rank ${rank}: the thread ${program.path} failed: ${inspect(error)}`);
+    }
+    report({ error: packError(error) });
+  }
+
+  function fail(error: unknown): never {
+    reportError(error);
+    process.exit(1);
+  }
+
+  process.on("uncaughtException", (error) => {
+    if (process.listenerCount("uncaughtException") === 1) fail(error);
+  });
+  // The library's own exit listener comes first: it finishes this thread's sends.
+  const running = runDefaultExport(assignment);
+  process.on("exit", (exitCode) => {
+    const error = new Error(`the thread exited with code ${exitCode} before its function returned`);
+    reportError(Object.assign(error, { code: "ERR_THREAD_EXITED", exitCode }));
+  });
+  running.then((result) => report({ result })).then(() => process.exit(0), fail);
+}
