@@ -39,7 +39,7 @@ function isActive<T>(request: RequestSlot<T>): request is MpiRequest<T> {
 function anyOf(requests: MpiRequest<unknown>[]): Goal {
   return {
     get done(): boolean {
-      return requests.some((request) => request.complete);
+      return requests.some((request) => request.settled);
     },
     stranded: () => {
       const ranks = requests.map((request) => request.operation!.stranded());
@@ -61,7 +61,7 @@ function completed(requests: readonly RequestSlot[], blocking: boolean): number[
     scheduler.wait(anyOf(active));
   else throw new MpiError("MPI_ERR_REQUEST", "the requests belong to different ranks");
   return requests.flatMap((request, index) =>
-    isActive(request) && request.complete ? [index] : [],
+    isActive(request) && request.settled ? [index] : [],
   );
 }
 

@@ -87,7 +87,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
   }
 
   /** @internal Whether `wait()` would return at once. */
-  get complete(): boolean {
+  get settled(): boolean {
     return this.operation === undefined || this.operation.done;
   }
 
