@@ -76,7 +76,7 @@ export {
   isThreadMain,
   type InitOptions,
 } from "./comm/runtime.js";
-export { Comm } from "./comm/comm.js";
+export { Comm, type CommComparison } from "./comm/comm.js";
 export { Intracomm } from "./comm/intracomm.js";
 export { attach } from "./comm/attach.js";
 export type { CommHandle } from "./comm/sharing.js";
@@ -104,3 +104,36 @@ export {
   type RankThread,
   type ThreadOptions,
 } from "./launcher/threads/start-thread.js";
+export { Intercomm } from "./comm/intercomm.js";
+export { Group, GROUP_EMPTY, type GroupComparison, type RankRange } from "./comm/group.js";
+export { CartComm } from "./comm/topology/cart-comm.js";
+export { GraphComm } from "./comm/topology/graph-comm.js";
+export { DistGraphComm } from "./comm/topology/dist-graph-comm.js";
+export { dimsCreate } from "./comm/topology/dims.js";
+export type { CartOptions, GraphOptions } from "./comm/topology/placing.js";
+export type { AdjacentOptions, DistGraphOptions } from "./comm/topology/dist-graph.js";
+export { Info } from "./comm/info.js";
+export {
+  addErrorClass,
+  addErrorCode,
+  addErrorString,
+  errorClass,
+  errorString,
+  type ErrorCode,
+} from "./comm/errors/codes.js";
+export { ERRORS_ARE_FATAL, ERRORS_RETURN, type ErrorHandler } from "./comm/errors/handlers.js";
+export {
+  getVersion,
+  KEYVALS,
+  parentComm,
+  processorName,
+  wtick,
+  wtime,
+} from "./comm/environment.js";
+export {
+  GeneralizedRequest,
+  grequestComplete,
+  grequestStart,
+  type GrequestCallbacks,
+  type GrequestHandle,
+} from "./comm/generalized-request.js";

@@ -1,4 +1,102 @@
+import { checkChoice } from "../datatypes/checks.js";
 import { Comm } from "./comm.js";
+import type { CommCore } from "./core.js";
+import { groupCore, ranksWithin } from "./derivation.js";
+import { checkGroup, type Group } from "./group.js";
+import { joinGroups, type Intercomm } from "./intercomm.js";
+import type { CartComm } from "./topology/cart-comm.js";
+import type { DistGraphComm } from "./topology/dist-graph-comm.js";
+import {
+  placeAdjacent,
+  placeEdges,
+  type AdjacentOptions,
+  type DistGraphOptions,
+} from "./topology/dist-graph.js";
+import type { GraphComm } from "./topology/graph-comm.js";
+import {
+  mapCart,
+  mapGraph,
+  placeCart,
+  placeGraph,
+  type CartOptions,
+  type GraphOptions,
+} from "./topology/placing.js";
+import { TOPOLOGY_CLASSES, type Placed } from "./topology/topology.js";
 
-/** A communicator within one group of ranks. */
-export class Intracomm extends Comm {}
+/** A communicator within one group, such as the world. What makes a new one is collective. */
+export class Intracomm extends Comm {
+  /** One communicator for each colour, ordered by key and then by rank. Null for no colour. */
+  split(color: number | null | undefined, key = 0): Intracomm | null {
+    return this.derived(this.splitChecked(color, key));
+  }
+
+  /** One communicator for each machine, whose ranks can share memory. Null for no type. */
+  splitType(type: "shared" | null | undefined, key = 0): Intracomm | null {
+    const { scheduler, members } = this.core;
+    const shares = checkChoice(type, ["shared", null, undefined], "the split type") === "shared";
+    return this.split(shares ? scheduler.machineOf(members[this.rank]) : null, key);
+  }
+
+  /** A communicator of `group`, or null outside it. Ranks may pass different, disjoint groups. */
+  create(group: Group): Intracomm | null {
+    return this.derived(this.createChecked(group));
+  }
+
+  /** Like `create`, but only the members call it. `tag` tells concurrent calls apart. */
+  createGroup(group: Group, tag = 0): Intracomm | null {
+    this.core.checkDest(this.rank, tag);
+    const ranks = ranksWithin(this.group, checkGroup(group));
+    return group.rank === undefined ? null : this.derived(groupCore(this.core, ranks, tag));
+  }
+
+  /**
+   * Joins this group to another. The two leaders meet in `peer`, where the other is
+   * `remoteLeader`; only the leader's `peer`, `remoteLeader` and `tag` matter.
+   */
+  createIntercomm(
+    localLeader: number,
+    peer: Comm | null,
+    remoteLeader: number,
+    tag = 0,
+  ): Intercomm {
+    return this.bequeath(joinGroups(this.core, localLeader, peer, remoteLeader, tag));
+  }
+
+  /** The ranks as a grid, or null on those that are left over. */
+  cart(options: CartOptions): CartComm | null {
+    return this.placed(placeCart(this.core, options));
+  }
+
+  /** The rank that `cart` with `reorder` would give the caller, if any. Not collective. */
+  cartMap(options: CartOptions): number | undefined {
+    return mapCart(this.core, options);
+  }
+
+  /** The ranks as a graph that each knows in full, or null on those that are left over. */
+  graph(options: GraphOptions): GraphComm | null {
+    return this.placed(placeGraph(this.core, options));
+  }
+
+  /** The rank that `graph` with `reorder` would give the caller, if any. Not collective. */
+  graphMap(options: GraphOptions): number | undefined {
+    return mapGraph(this.core, options);
+  }
+
+  /** The ranks as a graph, of which each rank passes any edges. */
+  distGraph(options: DistGraphOptions): DistGraphComm {
+    return this.placed(placeEdges(this.core, options))!;
+  }
+
+  /** The ranks as a graph, of which each rank passes its own edges, in and out. */
+  distGraphAdjacent(options: AdjacentOptions): DistGraphComm {
+    return this.placed(placeAdjacent(this.core, options))!;
+  }
+
+  private derived(core: CommCore | null): Intracomm | null {
+    return core && this.bequeath(new Intracomm(core));
+  }
+
+  private placed<Class extends Intracomm>({ core, topology }: Placed): Class | null {
+    return core && this.bequeath(new TOPOLOGY_CLASSES[topology.kind](core, topology) as Class);
+  }
+}

@@ -2,6 +2,7 @@ import { Slot } from "../actors/mailbox/threads.js";
 import type { RankHandle } from "../actors/rank-handle.js";
 import { flushThread } from "../actors/scheduler/ending.js";
 import { Scheduler } from "../actors/scheduler/scheduler.js";
+import { type MpiError, observeErrors } from "../datatypes/errors.js";
 
 /** What a rank needs from whatever started it. */
 export interface RankLauncher {
@@ -17,6 +18,14 @@ export const membership = {
   own: undefined as Scheduler | undefined,
   launcher: { abort: (code) => process.exit(code) } as RankLauncher,
 };
+
+/** Prints a fatal error and ends the job. */
+export function endJob(error: MpiError): void {
+  // Revocation is how the launcher stops a rank after some other failure.
+  if (error.code === "MPI_ERR_REVOKED") return;
+  console.error(error.stack);
+  membership.launcher.abort(1);
+}
 
 const schedulers = new Map<string, Scheduler>();
 let flushesAtExit = false;
@@ -34,6 +43,7 @@ export function schedulerFor(handle: RankHandle, slot: Slot): Scheduler {
   }
   const scheduler = new Scheduler(handle, slot);
   schedulers.set(key, scheduler);
+  if (handle.settings.errorsFatal) observeErrors(endJob);
   if (membership.own === undefined || membership.own.mailbox.revoked) membership.own = scheduler;
   if (slot === Slot.Further && !flushesAtExit) {
     flushesAtExit = true;

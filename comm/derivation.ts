@@ -1,0 +1,126 @@
+// Makes new communicators' cores. Each rank picks its own context and tells the others.
+import { Operation } from "../actors/scheduler/operation.js";
+import { MpiError } from "../datatypes/errors.js";
+import { Values } from "./collectives/values.js";
+import { CommCore } from "./core.js";
+import type { Group } from "./group.js";
+import { MpiRequest } from "./request.js";
+
+/** Contexts beside a communicator's own, for messages that no receive of the user's may take. */
+export const enum Aside {
+  GroupCreation = 2,
+  Leaders = 3,
+}
+
+/** Messages between the ranks of `core`, on a context aside. Not for collectives. */
+export function aside({ scheduler, parts }: CommCore, offset: Aside): Values {
+  const contexts = parts.contexts.map((context) => context + offset);
+  return new Values(
+    new CommCore(scheduler, { ...parts, context: parts.context + offset, contexts }),
+  );
+}
+
+/** What a rank tells the others. `localContext` is for an intercommunicator's own group. */
+export interface Offer {
+  endpoint: number;
+  context: number;
+  localContext: number;
+  color: number | null;
+  key: number;
+}
+
+/** This rank's offer, with fresh contexts. */
+export function makeOffer(core: CommCore, color: number | null, key: number): Offer {
+  const { scheduler, members, rank } = core;
+  const context = scheduler.newContext();
+  return { endpoint: members[rank], context, localContext: scheduler.newContext(), color, key };
+}
+
+/** The core of the group `fellows`, in that order, or with `remote` of an intercommunicator. */
+export function coreOf(
+  parent: CommCore,
+  mine: Offer,
+  fellows: Offer[],
+  remote?: Offer[],
+): CommCore {
+  const rank = fellows.findIndex(({ endpoint }) => endpoint === mine.endpoint);
+  const partsOf = (offers: Offer[], which: "context" | "localContext") => ({
+    rank,
+    context: mine[which],
+    endpoints: Int32Array.from(offers, ({ endpoint }) => endpoint),
+    contexts: Float64Array.from(offers, (offer) => offer[which]),
+  });
+  const local = new CommCore(parent.scheduler, partsOf(fellows, "localContext"));
+  return remote ? new CommCore(parent.scheduler, partsOf(remote, "context"), local) : local;
+}
+
+/** Every rank's offer: those of the own group, then for an intercommunicator the remote one's. */
+export function gatherOffers(core: CommCore, mine: Offer): [Offer[], Offer[]?] {
+  const fellows = new Values(core.local ?? core).allgather(mine);
+  return core.local ? [fellows, new Values(core).allgather(mine)] : [fellows];
+}
+
+/** The ranks that gave `color`, by key and then by rank. Null for no colour or an empty side. */
+export function splitCore(core: CommCore, color: number | null, key: number): CommCore | null {
+  const mine = makeOffer(core, color, key);
+  const [fellows, remote] = gatherOffers(core, mine).map((offers) =>
+    offers!.filter((offer) => offer.color === color).sort((a, b) => a.key - b.key),
+  );
+  return color === null || remote?.length === 0 ? null : coreOf(core, mine, fellows, remote);
+}
+
+class AllOf extends Operation {
+  constructor(private readonly operations: Operation[]) {
+    super();
+    for (const operation of operations) operation.listener = () => this.settle();
+    this.settle();
+  }
+
+  override stranded(): number {
+    return Math.max(...this.operations.map((each) => (each.done ? -1 : each.stranded())));
+  }
+
+  override abandon(error: Error): void {
+    for (const operation of this.operations) if (!operation.done) operation.abandon(error);
+  }
+
+  private settle(): void {
+    if (this.done || !this.operations.every(({ done }) => done)) return;
+    this.finish(this.operations.find(({ error }) => error)?.error);
+  }
+}
+
+/** Starts to make a core with the same ranks, which `adopt` turns into the request's result. */
+export function startDuplicate<T>(core: CommCore, adopt: (core: CommCore) => T): MpiRequest<T> {
+  const mine = makeOffer(core, 0, 0);
+  const sides = core.local ? [core.local, core] : [core];
+  const requests = sides.map((side) => new Values(side).iallgather(mine));
+  const all = new AllOf(requests.flatMap(({ operation }) => operation ?? []));
+  return new MpiRequest(core.scheduler, all, () => {
+    const [fellows, remote] = requests.map((request) => request.conclude());
+    return adopt(coreOf(core, mine, fellows, remote));
+  });
+}
+
+/** The rank in `whole` of each member of `part`. Throws if one has none. */
+export function ranksWithin(whole: Group, part: Group): number[] {
+  return Array.from(part.members, (member, rank) => {
+    const found = whole.rankOf(member);
+    if (found !== undefined) return found;
+    throw new MpiError("MPI_ERR_GROUP", `rank ${rank} of the group is not in the communicator`);
+  });
+}
+
+/** The core of `ranks` of `core`, which include this one. No other rank takes part. */
+export function groupCore(core: CommCore, ranks: number[], tag: number): CommCore {
+  const channel = aside(core, Aside.GroupCreation);
+  const mine = makeOffer(core, 0, 0);
+  const [leader, ...others] = ranks;
+  if (core.rank !== leader) {
+    channel.send(mine, leader, tag);
+    return coreOf(core, mine, channel.recv<Offer[]>(leader, tag));
+  }
+  const offers = [mine, ...others.map((rank) => channel.recv<Offer>(rank, tag))];
+  for (const rank of others) channel.send(offers, rank, tag);
+  return coreOf(core, mine, offers);
+}

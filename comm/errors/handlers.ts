@@ -1,0 +1,48 @@
+import { checkFunction } from "../../datatypes/checks.js";
+import { MpiError } from "../../datatypes/errors.js";
+import type { Comm } from "../comm.js";
+import { intercept, type Interceptor } from "../interception.js";
+import { MatchedMessage } from "../matched-message.js";
+import { endJob } from "../membership.js";
+import { MpiRequest } from "../request.js";
+
+/** Sees an error of a call on `owner`. If it returns, the call throws the error. */
+export type ErrorHandler<Owner = Comm> = (error: MpiError, owner: Owner) => void;
+
+/** The default handler. It does nothing, so the failed call throws. */
+export const ERRORS_RETURN: ErrorHandler<unknown> = () => {};
+
+/** The handler that prints the error and ends the job, so that no `catch` can hide it. */
+export const ERRORS_ARE_FATAL: ErrorHandler<unknown> = (error) => endJob(error);
+
+/** A failed request throws the same error each time it is asked, but a handler sees it once. */
+const handled = new WeakSet<MpiError>();
+
+/** Passes the errors of an object's calls, and of the requests that they return, to a handler. */
+export class ErrorRouter<Owner> {
+  handler: ErrorHandler<Owner> = ERRORS_RETURN;
+
+  constructor(private readonly owner: Owner) {}
+
+  /** Sets the handler for calls on `targets`. */
+  set(handler: ErrorHandler<Owner>, targets: readonly object[]): void {
+    this.handler = checkFunction(handler, "an error handler");
+    if (handler !== ERRORS_RETURN) for (const target of targets) intercept(target, this.watch);
+  }
+
+  private readonly watch: Interceptor = (_call, proceed) => {
+    try {
+      const result = proceed();
+      if (result instanceof MpiRequest || result instanceof MatchedMessage) {
+        intercept(result, this.watch);
+      }
+      return result;
+    } catch (error) {
+      if (error instanceof MpiError && !handled.has(error)) {
+        handled.add(error);
+        this.handler(error, this.owner);
+      }
+      throw error;
+    }
+  };
+}
