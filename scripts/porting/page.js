@@ -1,0 +1,70 @@
+// Renders the porting page from the table. `node scripts/porting/page.js` rewrites the file.
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { format } from "prettier";
+import { NOT_AVAILABLE, TABLE } from "./table.js";
+
+/** Where the page lives. */
+export const PAGE_FILE = join(import.meta.dirname, "../../docs/porting.md");
+
+/** The objects that forms are written on, and the exported class of each. */
+export const OBJECTS = {
+  comm: "Intracomm",
+  intercomm: "Intercomm",
+  cart: "CartComm",
+  graph: "GraphComm",
+  distGraph: "DistGraphComm",
+  group: "Group",
+  type: "Datatype",
+  op: "Op",
+  request: "MpiRequest",
+  persistent: "PersistentRequest",
+  grequest: "GeneralizedRequest",
+  message: "MatchedMessage",
+  status: "Status",
+  keyval: "Keyval",
+  info: "Info",
+  error: "MpiError",
+};
+
+function cell(form) {
+  if (form === NOT_AVAILABLE) return "Not available";
+  return form.advice ?? form;
+}
+
+function section([title, rows]) {
+  const lines = Object.entries(rows).map(([name, form]) => `| \`${name}\` | ${cell(form)} |`);
+  return [`## ${title}`, "", "| C | TypeScript |", "| - | - |", ...lines].join("\n");
+}
+
+/** The text of the page. */
+export function renderPage() {
+  const forms = Object.values(TABLE).flatMap(Object.values);
+  const missing = forms.filter((form) => form === NOT_AVAILABLE).length;
+  const objects = Object.entries(OBJECTS).map(([name, type]) => `\`${name}\` (\`${type}\`)`);
+  const text = `<!-- Generated from scripts/porting/table.js by \`node scripts/porting/page.js\`. -->
+
+# Porting from C
+
+This page lists the functions of MPI-2.0 and the later ones in common use: ${forms.length} in all,
+of which ${missing} are not available.
+
+- A buffer, count and datatype become one [\`data\` argument](datatypes.md#buffers). In the v
+  collectives it is \`{ data, counts, displacements, type }\`.
+- Outputs are returned, and [errors are thrown](errors.md).
+- \`MPI_COMM_WORLD\` is what \`init()\` returns, and \`MPI_COMM_SELF\` is \`selfComm()\`.
+- \`MPI_COMM_NULL\` is \`null\`. \`MPI_UNDEFINED\` is \`undefined\`, or \`null\` as a colour.
+- Other constants drop their prefix, as in \`ANY_SOURCE\`, \`IN_PLACE\` and \`SUM\`. Types are named by
+  width: \`MPI_DOUBLE\` is \`FLOAT64\`, and \`MPI_DOUBLE_INT\` is \`FLOAT64_INT32\`.
+- \`MPI_BOTTOM\` has no equivalent, and \`type.resized\` replaces \`MPI_LB\` and \`MPI_UB\`.
+- Each collective also has a persistent form, with the suffix \`Init\`. The neighbourhood
+  collectives, shown on \`cart\`, work on every topology.
+
+Plain names are exports of the package. The objects are ${objects.join(", ")}.
+
+${Object.entries(TABLE).map(section).join("\n\n")}
+`;
+  return format(text, { parser: "markdown", printWidth: 100, proseWrap: "always" });
+}
+
+if (process.argv[1] === import.meta.filename) writeFileSync(PAGE_FILE, await renderPage());

@@ -1,0 +1,70 @@
+import { readFileSync } from "node:fs";
+import test from "ava";
+import { OBJECTS, PAGE_FILE, renderPage } from "../../scripts/porting/page.js";
+import { NOT_AVAILABLE, TABLE } from "../../scripts/porting/table.js";
+import { onRanks } from "../support/ranks.js";
+
+const rows = Object.values(TABLE).flatMap(Object.entries);
+const namesWhere = (passes) => rows.filter(([, form]) => passes(form)).map(([name]) => name);
+
+test("the table has each listed function once", (t) => {
+  const text = readFileSync(new URL("../fixtures/mpi-functions.txt", import.meta.url), "utf8");
+  t.deepEqual(rows.map(([name]) => name).sort(), text.match(/^MPI_\w+/gm).sort());
+});
+
+test("only dynamic processes, one-sided, I/O and profiling lack functions", (t) => {
+  const lacking = Object.keys(TABLE).filter((title) =>
+    Object.values(TABLE[title]).includes(NOT_AVAILABLE),
+  );
+  t.deepEqual(lacking, ["Dynamic processes", "One-sided", "I/O", "Profiling"]);
+  for (const name of namesWhere((form) => form?.advice))
+    t.regex(name, /ddress$|_mem$|[Ee]rrhandler/);
+});
+
+test("every form names something that exists on a running rank", async (t) => {
+  const uses = rows.flatMap(([name, form]) => {
+    if (typeof form !== "string") return [];
+    const pieces = [...form.matchAll(/`(?:new )?([\w.]+)(\(?)[^`]*`/g)];
+    t.true(pieces.length > 0, name);
+    return pieces.map(([, path, call]) => ({ name, path, called: call === "(" }));
+  });
+  const findUnbound = (comm, mpi, uses, classes) => {
+    const objects = {
+      comm,
+      intercomm: mpi.selfComm().createIntercomm(0, comm, 1 - comm.rank),
+      cart: comm.cart({ dims: [2] }),
+      graph: comm.graph({ adjacency: [[1], [0]] }),
+      distGraph: comm.distGraph({ edges: [] }),
+      group: comm.group,
+      type: mpi.INT32,
+      op: mpi.SUM,
+      request: comm.isend(new Int32Array(1), mpi.PROC_NULL),
+      persistent: comm.sendInit(new Int32Array(1), mpi.PROC_NULL),
+      grequest: mpi.grequestStart(),
+      message: comm.mprobe(mpi.PROC_NULL),
+      status: new mpi.Status(),
+      keyval: mpi.Keyval.create(),
+      info: new mpi.Info(),
+      error: new mpi.MpiError("MPI_ERR_OTHER", "a sample"),
+    };
+    const isBound = ({ path, called }) => {
+      let value = { ...mpi, ...objects };
+      for (const key of path.split(".")) {
+        if (!(key in Object(value))) return false;
+        value = value[key];
+      }
+      return called === (typeof value === "function") || path === "comm.errorHandler";
+    };
+    return [
+      ...Object.keys(classes).filter((name) => !(objects[name] instanceof mpi[classes[name]])),
+      ...uses.filter((use) => !isBound(use)).map(({ name }) => name),
+    ];
+  };
+  const invented = { name: "MPI_Invented", path: "comm.invented", called: true };
+  const [unbound] = await onRanks(2, findUnbound, [...uses, invented], OBJECTS);
+  t.deepEqual(unbound, ["MPI_Invented"]);
+});
+
+test("the page is up to date: `node scripts/porting/page.js` rewrites it", async (t) => {
+  t.is(readFileSync(PAGE_FILE, "utf8"), await renderPage());
+});
