@@ -3,6 +3,8 @@ export interface InterceptedCall {
   readonly target: object;
   readonly method: string;
   readonly args: readonly unknown[];
+  /** True when another method of the target is running, and so usually made this call. */
+  readonly nested: boolean;
 }
 
 /** Runs around a call, which it makes with `proceed`. */
@@ -23,20 +25,20 @@ function methodsOf(target: object): Map<string, (...args: unknown[]) => unknown>
 }
 
 function wrapMethods(target: object, chain: readonly Interceptor[]): void {
-  let inside = false;
+  let depth = 0;
   for (const [method, original] of methodsOf(target)) {
     const invoke = (args: unknown[]): unknown => {
-      inside = true;
+      depth++;
       try {
         return original.apply(target, args);
       } finally {
-        inside = false;
+        depth--;
       }
     };
     const value = (...args: unknown[]): unknown => {
-      if (inside) return original.apply(target, args);
+      const call = { target, method, args, nested: depth > 0 };
       const from = (link: number): unknown =>
-        link < 0 ? invoke(args) : chain[link]({ target, method, args }, () => from(link - 1));
+        link < 0 ? invoke(args) : chain[link](call, () => from(link - 1));
       return from(chain.length - 1);
     };
     Object.defineProperty(target, method, { value, writable: true, configurable: true });
@@ -44,9 +46,8 @@ function wrapMethods(target: object, chain: readonly Interceptor[]): void {
 }
 
 /**
- * Runs `interceptor` around each call of a method of `target`, except the calls that its methods
- * make of each other. The latest interceptor is the outermost. The wrappers go on the object and
- * not on its class, so all other objects keep their speed.
+ * Runs `interceptor` around each call of a method of `target`. The latest interceptor is the
+ * outermost. The wrappers go on the object and not on its class, so other objects keep their speed.
  */
 export function intercept(target: object, interceptor: Interceptor): void {
   let chain = chains.get(target);

@@ -30,7 +30,9 @@ export class ErrorRouter<Owner> {
     if (handler !== ERRORS_RETURN) for (const target of targets) intercept(target, this.watch);
   }
 
-  private readonly watch: Interceptor = (_call, proceed) => {
+  private readonly watch: Interceptor = ({ method, nested }, proceed) => {
+    // A request's error surfaces in `conclude`, which `then` turns into a rejection.
+    if (nested && method !== "conclude") return proceed();
     try {
       const result = proceed();
       if (result instanceof MpiRequest || result instanceof MatchedMessage) {
@@ -38,11 +40,18 @@ export class ErrorRouter<Owner> {
       }
       return result;
     } catch (error) {
-      if (error instanceof MpiError && !handled.has(error)) {
-        handled.add(error);
-        this.handler(error, this.owner);
-      }
+      if (error instanceof MpiError && !handled.has(error)) this.handle(error);
       throw error;
     }
   };
+
+  private handle(error: MpiError): void {
+    handled.add(error);
+    try {
+      this.handler(error, this.owner);
+    } catch (replacement) {
+      if (replacement instanceof MpiError) handled.add(replacement);
+      throw replacement;
+    }
+  }
 }

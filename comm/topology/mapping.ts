@@ -58,6 +58,31 @@ function bisect(points: number[][], vertices: number[], rooms: number[]): number
   ];
 }
 
+/** Every way to cut a grid evenly into `boxes` boxes, as the number of pieces along each side. */
+function evenCuts([side, ...rest]: readonly number[], boxes: number): number[][] {
+  if (side === undefined) return boxes === 1 ? [[]] : [];
+  return upTo(side + 1)
+    .filter((pieces) => side % pieces === 0 && boxes % pieces === 0)
+    .flatMap((pieces) => evenCuts(rest, boxes / pieces).map((cut) => [pieces, ...cut]));
+}
+
+/** Equal boxes with the least surface, if the machines are equal and the grid divides so. */
+function tile(
+  dims: readonly number[],
+  points: number[][],
+  rooms: number[],
+): number[][] | undefined {
+  const surface = (cut: number[]) => cut.reduce((sum, pieces, i) => sum + pieces / dims[i], 0);
+  const [cut] = evenCuts(dims, rooms.length).sort((a, b) => surface(a) - surface(b));
+  if (!cut || rooms.some((room) => room !== rooms[0])) return undefined;
+  const parts = rooms.map((): number[] => []);
+  points.forEach((point, vertex) => {
+    const piece = (i: number) => Math.floor((point[i] * cut[i]) / dims[i]);
+    parts[cut.reduce((box, pieces, i) => box * pieces + piece(i), 0)].push(vertex);
+  });
+  return parts;
+}
+
 /** Fills each machine in turn with the free vertex that is most strongly tied to it. */
 function grow({ vertices, edges }: Graph, rooms: number[]): number[][] {
   const ties = upTo(vertices).map((): [number, number][] => []);
@@ -113,14 +138,11 @@ export function mapOntoMachines(graph: Graph, machines: ArrayLike<number>): Mapp
   const rooms = residents.map((ranks) => ranks.length);
   const partitions = [grow(graph, rooms)];
   const { dims } = graph;
-  if (dims)
-    partitions.push(
-      bisect(
-        unmoved.map((v) => coordinatesOf(dims, v)),
-        unmoved,
-        rooms,
-      ),
-    );
+  if (dims) {
+    const points = unmoved.map((vertex) => coordinatesOf(dims, vertex));
+    const tiles = tile(dims, points, rooms);
+    partitions.push(bisect(points, unmoved, rooms), ...(tiles ? [tiles] : []));
+  }
   for (const parts of partitions) {
     const order = unmoved.slice();
     parts.forEach((part, machine) => {

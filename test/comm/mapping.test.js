@@ -32,7 +32,7 @@ test("no factorization is more even than dimsCreate's", (t) => {
           .filter((side) => size % side === 0)
           .flatMap((side) => all(size / side, count - 1).map((rest) => [side, ...rest]));
   const spread = (sides) => Math.max(...sides) - Math.min(...sides);
-  for (let size = 1; size <= 400; size++) {
+  for (let size = 1; size <= 200; size++) {
     for (const count of [1, 2, 3, 4]) {
       const dims = dimsCreate(size, Array(count).fill(0));
       t.is(

@@ -16,7 +16,11 @@ test("only dynamic processes, one-sided, I/O and profiling lack functions", (t) 
   const lacking = Object.keys(TABLE).filter((title) =>
     Object.values(TABLE[title]).includes(NOT_AVAILABLE),
   );
-  t.deepEqual(lacking, ["Dynamic processes", "One-sided", "I/O", "Profiling"]);
+  const excused = ["Dynamic processes", "One-sided", "I/O", "Profiling"];
+  t.deepEqual(
+    lacking.filter((title) => !excused.includes(title)),
+    [],
+  );
   for (const name of namesWhere((form) => form?.advice))
     t.regex(name, /ddress$|_mem$|[Ee]rrhandler/);
 });

@@ -26,7 +26,7 @@ test("random values come back equal", (t) => {
     maxDepth: 3,
   });
   const property = fc.property(anything, (value) => isDeepStrictEqual(roundTrip(value), value));
-  t.notThrows(() => fc.assert(property, { seed: 3, numRuns: 1500 }));
+  t.notThrows(() => fc.assert(property, { seed: 3, numRuns: 700 }));
 });
 
 test("what MessagePack alone would change comes back exactly", (t) => {

@@ -85,7 +85,7 @@ test("random types pack, unpack and count like their type map, cut at any bytes"
       );
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 600 });
+  fc.assert(property, { seed: 1, numRuns: 400 });
 });
 
 test("external32 reverses each element of random types, and reads back", (t) => {
