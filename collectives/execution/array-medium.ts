@@ -1,4 +1,3 @@
-import { Limit } from "../../actors/mailbox/inbox-layout.js";
 import type { Fold, Receipt } from "../../actors/scheduler/receive.js";
 import { MpiError } from "../../datatypes/errors.js";
 import type { Memory } from "../../datatypes/memory.js";
@@ -67,14 +66,13 @@ export class ArrayMedium implements Medium {
     return transit.set(transit.array, transit.kind, BYTE, target.bytes, transit.start);
   }
 
-  fold(step: Step): Fold | undefined {
-    if (step.action === Action.Receive) return undefined;
-    const target = this.select(step.target, this.target);
-    // A message that fits in a cell is never lent.
-    if (target.bytes <= Limit.PayloadBytes) return undefined;
-    const operand = this.select(step.source, this.source).clone();
-    const { incomingFirst } = step;
-    return { reducer: this.reducer!, operand, target: target.clone(), incomingFirst };
+  fold({ source, target, incomingFirst }: Step): Fold {
+    return {
+      reducer: this.reducer!,
+      operand: this.select(source, new Span()),
+      target: this.select(target, new Span()),
+      incomingFirst,
+    };
   }
 
   arrived(step: Step, { bytes, folded }: Receipt): void {

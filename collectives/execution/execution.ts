@@ -1,6 +1,7 @@
+import { Limit } from "../../actors/mailbox/inbox-layout.js";
 import type { Route } from "../../actors/route.js";
 import { Operation } from "../../actors/scheduler/operation.js";
-import type { Receipt, Receive } from "../../actors/scheduler/receive.js";
+import type { Fold, Receipt, Receive } from "../../actors/scheduler/receive.js";
 import type { Scheduler } from "../../actors/scheduler/scheduler.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { Span } from "../../datatypes/span.js";
@@ -133,7 +134,7 @@ export class Execution extends Operation {
   private post(step: Step): void {
     const { medium, failed, tag } = this;
     const landing = failed ? null : medium.landing(step);
-    const fold = failed ? undefined : medium.fold(step);
+    const fold = this.foldFor(step, landing);
     this.track(
       this.channel.scheduler.postReceive(this.routeOf(step), step.peer, tag, landing, fold),
       step,
@@ -143,7 +144,7 @@ export class Execution extends Operation {
   private receive(step: Step): void {
     const { medium, failed, tag } = this;
     const landing = failed ? null : medium.landing(step);
-    const fold = failed ? undefined : medium.fold(step);
+    const fold = this.foldFor(step, landing);
     let receipt;
     try {
       receipt = this.channel.scheduler.receive(this.routeOf(step), step.peer, tag, landing, fold);
@@ -151,6 +152,12 @@ export class Execution extends Operation {
       return this.failTransfer(error);
     }
     this.deliver(step, receipt);
+  }
+
+  /** A message that fits in a cell is never lent, so it cannot be reduced where it lies. */
+  private foldFor(step: Step, landing: Span | null): Fold | undefined {
+    const lent = landing !== null && landing.bytes > Limit.PayloadBytes;
+    return lent && step.action === Action.Combine ? this.medium.fold(step) : undefined;
   }
 
   private track(transfer: Operation, step: Step): void {

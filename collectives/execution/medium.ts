@@ -14,7 +14,7 @@ export interface Medium {
   outgoing(step: Step): Span;
   /** Where a receive's message goes, or null for one of any size. Valid until the next call. */
   landing(step: Step): Span | null;
-  /** After `landing`: the reduction to make as the message is read, if any. */
+  /** The reduction of a combining step, to be made as the message is read. */
   fold(step: Step): Fold | undefined;
   /** Finishes a receive. */
   arrived(step: Step, receipt: Receipt): void;

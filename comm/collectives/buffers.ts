@@ -2,9 +2,9 @@ import type { ArrayMedium } from "../../collectives/execution/array-medium.js";
 import type { Blocks } from "../../collectives/execution/blocks.js";
 import { Traits } from "../../collectives/planner.js";
 import { ArrayKind, kindOf, type TypedArray } from "../../datatypes/arrays.js";
-import { checkCount, checkInteger, checkList } from "../../datatypes/checks.js";
+import { checkCount, checkInteger } from "../../datatypes/checks.js";
 import type { Datatype } from "../../datatypes/datatype.js";
-import { MpiError, quote } from "../../datatypes/errors.js";
+import { type ErrorClass, MpiError, quote } from "../../datatypes/errors.js";
 import type { Data, Span } from "../../datatypes/span.js";
 import type { Site } from "./site.js";
 
@@ -43,6 +43,17 @@ export function describeEven(blocks: Blocks, data: Data | null, count: number): 
   );
 }
 
+function checkLength(
+  list: ArrayLike<unknown>,
+  length: number,
+  what: string,
+  code: ErrorClass,
+): void {
+  if (typeof list === "object" && list?.length === length) return;
+  const found = typeof list === "object" && list?.length >= 0 ? list.length : quote(list);
+  throw new MpiError(code, `${what} must have ${length} entries, not ${found}`);
+}
+
 /** Takes on the `count` blocks of a v form. */
 export function describeVarying(blocks: Blocks, varying: VaryingData | null, count: number): void {
   if (kindOf(varying?.data) === ArrayKind.None) {
@@ -52,26 +63,25 @@ export function describeVarying(blocks: Blocks, varying: VaryingData | null, cou
     );
   }
   const { data, type, counts, displacements } = varying!;
-  const lengths = checkList(counts, "counts", "MPI_ERR_COUNT", checkCount, count);
-  const starts =
-    displacements === undefined
-      ? undefined
-      : checkList(displacements, "displacements", "MPI_ERR_ARG", checkInteger, count);
+  checkLength(counts, count, "counts", "MPI_ERR_COUNT");
+  if (displacements !== undefined)
+    checkLength(displacements, count, "displacements", "MPI_ERR_ARG");
   const origin = blocks.given.describe({ data, type, count: 0 });
   let packed = 0;
   for (let index = 0; index < count; index++) {
-    blocks
-      .addPart()
-      .setItems(origin, starts?.[index] ?? packed, lengths[index])
-      .checkBounds();
-    packed += lengths[index];
+    const length = checkCount(counts[index], "each of counts", "MPI_ERR_COUNT");
+    const first = displacements
+      ? checkInteger(displacements[index], "each of displacements", "MPI_ERR_ARG")
+      : packed;
+    blocks.addPart().setItems(origin, first, length).checkBounds();
+    packed += length;
   }
 }
 
 /** Takes on the `count` buffers of a w form. */
 export function describeEach(blocks: Blocks, buffers: readonly Data[], count: number): void {
-  const describe = (data: unknown): Span => blocks.addPart().describe(data as Data);
-  checkList(buffers, "the list of buffers", "MPI_ERR_BUFFER", describe, count);
+  checkLength(buffers, count, "the list of buffers", "MPI_ERR_BUFFER");
+  for (let index = 0; index < count; index++) blocks.addPart().describe(buffers[index]);
 }
 
 /** Lays scratch memory out as blocks of these sizes, one after another. Returns their total. */

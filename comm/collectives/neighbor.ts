@@ -1,7 +1,3 @@
-import {
-  neighborAllgather,
-  neighborAlltoall,
-} from "../../collectives/algorithms/neighbor/exchange.js";
 import type { Neighbors } from "../../collectives/pipeline/shape.js";
 import type { Data } from "../../datatypes/span.js";
 import { Intracomm } from "../intracomm.js";

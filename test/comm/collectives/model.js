@@ -16,10 +16,24 @@ const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 /** `length` numbers that depend on `key`. */
 function numbers(key, length) {
   const values = new Float64Array(length);
-  for (let at = 0; at < length; at++)
-    values[at] = ((key * 7919 + at * 31) % 60000) + 65536 * (2 + ((key + at) % 999));
+  const scale = 65536 * (2 + key);
+  for (let at = 0; at < length; at++) values[at] = scale + ((key * 7919 + at * 31) % 60000);
   return values;
 }
+
+/** The sequential reduction of the numbers of ranks 0 up to `end`. */
+function reduceInOrder(end, length, ordered) {
+  const total = numbers(0, length);
+  for (let rank = 1; rank < end; rank++) {
+    const next = numbers(rank, length);
+    for (let at = 0; at < length; at++) {
+      total[at] = ordered ? compose(total[at], next[at]) : total[at] + next[at];
+    }
+  }
+  return total;
+}
+
+const zerosLike = (run) => new Float64Array(run.length);
 
 /** Buffers in one of several layouts, each with a way to see that its gaps were left alone. */
 class Buffers {
@@ -32,13 +46,14 @@ class Buffers {
     const ends = runs.map((run, index) => starts[index] + run.length * this.stride);
     const data = new Float64Array(Math.max(0, ...ends)).fill(GAP);
     runs.forEach((run, index) => {
-      for (let at = 0; at < run.length; at++) data[starts[index] + at * this.stride] = run[at];
+      if (this.stride === 1) data.set(run, run.length && starts[index]);
+      else for (let at = 0; at < run.length; at++) data[starts[index] + at * this.stride] = run[at];
     });
     return data;
   }
 
   track(before, after, starts) {
-    const data = this.spread(before ?? after.map((run) => run.map(() => 0)), starts);
+    const data = this.spread(before ?? after.map(zerosLike), starts);
     this.checks.push({ data, initial: data.slice(), expected: this.spread(after, starts) });
     return data;
   }
@@ -115,10 +130,7 @@ function argumentsFor({ rank, size }, mpi, buffers, { verb, root, length, inPlac
     : mpi.Op.create((input, inout) => {
         for (let at = 0; at < inout.length; at++) inout[at] = compose(input[at], inout[at]);
       });
-  const reduced = (end, count) =>
-    times(end, (other) => numbers(other, count)).reduce((left, right) =>
-      left.map((value, at) => (ordered ? compose(value, right[at]) : value + right[at])),
-    );
+  const reduced = (end, count) => reduceInOrder(end, count, ordered);
   const reduction = (result) => {
     const own = numbers(rank, length);
     return inPlace
@@ -131,7 +143,7 @@ function argumentsFor({ rank, size }, mpi, buffers, { verb, root, length, inPlac
     return [
       mpi.IN_PLACE,
       many(
-        all.map((run, other) => (other === rank ? run : run.map(() => 0))),
+        all.map((run, other) => (other === rank ? run : zerosLike(run))),
         all,
       ),
     ];

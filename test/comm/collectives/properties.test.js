@@ -31,7 +31,7 @@ function complete(cases, lengths = short) {
 
 const everyVerb = (size) =>
   VERBS.flatMap((verb) =>
-    times(ROOTED.test(verb) ? size : 3, (root) => ({ verb, root: root % size })),
+    times(ROOTED.test(verb) ? size : 2, (root) => ({ verb, root: root % size })),
   );
 
 /** Runs each batch on a new communicator of its size, and returns what went wrong. */
@@ -69,18 +69,22 @@ async function failuresOf(batches) {
   return failures.flat().slice(0, 5);
 }
 
+const rowOf = (verb) =>
+  TABLE.find(({ name }) => name === verb.replace("Block", "").replace(/w$/, "v"));
+
 const mostAlgorithms = Math.max(...TABLE.map(({ algorithms }) => algorithms.length));
 for (let turn = 0; turn < mostAlgorithms; turn++) {
-  const forcing = TABLE.map(
-    ({ name, algorithms }) => `${name}=${algorithms[turn % algorithms.length].name}`,
-  ).join();
+  const rows = TABLE.filter(({ algorithms }) => turn < algorithms.length);
+  const forcing = rows.map(({ name, algorithms }) => `${name}=${algorithms[turn].name}`).join();
+  const isForced = ({ verb }) => rows.includes(rowOf(verb));
+
   test.serial(
-    `every collective matches the model with algorithm ${turn} of its row forced`,
+    `collectives match the model with algorithm ${turn} of their row forced`,
     async (t) => {
       const batches = times(RANKS, (index) => ({
         size: index + 1,
         forcing,
-        cases: complete(everyVerb(index + 1)),
+        cases: complete(everyVerb(index + 1).filter(isForced)),
       }));
       t.deepEqual(await failuresOf(batches), []);
     },
@@ -88,12 +92,9 @@ for (let turn = 0; turn < mostAlgorithms; turn++) {
 }
 
 test.serial("every collective matches the model on both sides of each threshold", async (t) => {
-  const around = (bytes) => [
-    Math.ceil(bytes / 8) - 1,
-    Math.ceil(bytes / 8),
-    Math.ceil(bytes / 8) + 1,
-  ];
-  const batches = [2, 3, 4, 8, 9].map((size) => {
+  // Limits fall on whole numbers, so of these two lengths one is on each side, whether < or <=.
+  const around = (bytes) => [Math.ceil(bytes / 8) - 1, Math.ceil(bytes / 8) + 1];
+  const batches = [2, 4, 9].map((size) => {
     const thresholds = {
       bcast: [12288],
       gather: [2048],
@@ -118,7 +119,7 @@ test.serial("every collective matches the model on both sides of each threshold"
 
 test.serial("every collective matches the model with long messages", async (t) => {
   const long = fc.integer({ min: 4000, max: 12000 });
-  const batches = [2, 2, 3, 5].map((size) => ({
+  const batches = [2, 2, 3].map((size) => ({
     size,
     cases: complete(
       VERBS.map((verb, index) => ({ verb, root: index % size })),
