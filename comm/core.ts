@@ -69,8 +69,8 @@ export class CommCore {
   /** Returns false for `PROC_NULL`. */
   checkDest(dest: number, tag: number): boolean {
     this.check();
-    if ((tag | 0) !== tag || tag < 0) throw badTag(tag, "");
-    if ((dest | 0) === dest && dest >= 0 && dest < this.route.endpoints.length) return true;
+    if (!isInt32(tag) || tag < 0) throw badTag(tag, "");
+    if (isInt32(dest) && dest >= 0 && dest < this.route.endpoints.length) return true;
     if (dest === Special.ProcNull) return false;
     throw this.badRank("destination", dest, " or PROC_NULL");
   }
@@ -78,8 +78,8 @@ export class CommCore {
   /** Returns false for `PROC_NULL`. */
   checkSource(source: number, tag: number): boolean {
     this.check();
-    if ((tag | 0) !== tag || tag < Special.Any) throw badTag(tag, " or ANY_TAG");
-    if ((source | 0) === source && source >= Special.Any && source < this.route.endpoints.length)
+    if (!isInt32(tag) || tag < Special.Any) throw badTag(tag, " or ANY_TAG");
+    if (isInt32(source) && source >= Special.Any && source < this.route.endpoints.length)
       return true;
     if (source === Special.ProcNull) return false;
     throw this.badRank("source", source, ", ANY_SOURCE or PROC_NULL");
@@ -120,6 +120,10 @@ export class CommCore {
       `the ${role} must be from 0 to ${last}${others}, not ${quote(rank)}`,
     );
   }
+}
+
+function isInt32(value: unknown): boolean {
+  return typeof value === "number" && (value | 0) === value;
 }
 
 function badTag(tag: unknown, others: string): MpiError {
