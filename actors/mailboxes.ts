@@ -1,3 +1,4 @@
+import { addon, addonProblem } from "../native/addon.js";
 import { InboxHeader } from "./mailbox/inbox-header.js";
 import {
   InboxWord,
@@ -9,69 +10,151 @@ import {
 } from "./mailbox/inbox-layout.js";
 import { clearRegion, createRegion, type Region, releaseRegion } from "./mailbox/region.js";
 import { clearStore, createStoreRegion } from "./mailbox/store.js";
-import type { RankHandle } from "./rank-handle.js";
+import type { Neighbor, RankHandle } from "./rank-handle.js";
 import { Context } from "./route.js";
 import type { Settings } from "./settings.js";
+import {
+  closeMemoryFile,
+  createMemoryFile,
+  type MemoryAddress,
+  openMemoryFile,
+} from "./transport/memory-files.js";
+import { type RelayMaker, Relays } from "./transport/relays.js";
+import { Reach } from "./transport/transport.js";
 
 /** The most ranks that a job can have. */
 export const MOST_RANKS: number = Limit.Endpoints;
 
-/** The mailboxes of a job's ranks, as their host holds them. No method blocks. */
+/** Where a job's ranks are, as one of its processes needs to know. */
+export interface Placement {
+  /** The ranks of this process. */
+  readonly ranks: readonly number[];
+  /** The machine of each rank of the job, numbered from 0. */
+  readonly machines: readonly number[];
+  /** Needed if there are several machines. */
+  readonly makeRelay?: RelayMaker;
+  /** Ranks of one machine use the network too. */
+  readonly networkOnly?: boolean;
+  /** Large messages always pass through rings, in two copies. */
+  readonly doubleCopy?: boolean;
+  /** Must be the same in all processes of a machine, with room for four of the largest payload. */
+  readonly ringShape?: RingShape;
+}
+
+/** What the host holds of one of its own ranks. */
+interface Own {
+  readonly inbox: Region;
+  readonly store: Region;
+  readonly header: InboxHeader;
+  readonly address: MemoryAddress | undefined;
+}
+
+function allHere(size: number): Placement {
+  return { ranks: Array.from({ length: size }, (_, rank) => rank), machines: Array(size).fill(0) };
+}
+
+/** The mailboxes of one process's ranks, as their host holds them. No method blocks. */
 export class Mailboxes {
+  /** Undefined when no rank needs the network. */
+  readonly relays: Relays | undefined;
+  readonly ringShape: RingShape;
   private readonly job = Math.random().toString(36).slice(2);
-  private readonly ringShape: RingShape;
-  private readonly inboxes: Region[];
-  private readonly stores: Region[];
-  private readonly headers: InboxHeader[];
+  private readonly own = new Map<number, Own>();
+  private readonly neighbors: (Neighbor | undefined)[];
   private epoch = 0;
   private lastContext = 0;
+  private disposed = false;
 
-  constructor(readonly size: number) {
-    this.ringShape = ringShapeFor(size);
-    this.inboxes = Array.from({ length: size }, () =>
-      createRegion(ringStart(this.ringShape, size)),
-    );
-    this.stores = Array.from({ length: size }, createStoreRegion);
-    this.headers = this.inboxes.map((inbox) => new InboxHeader(inbox));
+  constructor(
+    readonly size: number,
+    private readonly placement = allHere(size),
+  ) {
+    const { ranks, machines, makeRelay, networkOnly, doubleCopy } = placement;
+    if (!addon && (ranks.length < size || networkOnly)) {
+      throw new Error(`ranks in several processes or on a network need the addon: ${addonProblem}`);
+    }
+    this.ringShape = placement.ringShape ?? ringShapeFor(size);
+    this.neighbors = Array(size).fill(undefined);
+    const onThisMachine = machines.filter((machine) => machine === machines[ranks[0]]).length;
+    const bytes = ringStart(this.ringShape, size);
+    const reach = addon && !doubleCopy ? Reach.Thread : Reach.None;
+    for (const rank of ranks) {
+      const file =
+        onThisMachine > ranks.length && !networkOnly ? createMemoryFile(bytes) : undefined;
+      const inbox = file?.mapping ?? createRegion(bytes);
+      this.own.set(rank, {
+        inbox,
+        store: createStoreRegion(),
+        header: new InboxHeader(inbox),
+        address: file?.address,
+      });
+      this.neighbors[rank] = { inbox, reach, pid: process.pid };
+    }
+    if (networkOnly || onThisMachine < size) {
+      const inboxes = new Map([...this.own].map(([rank, { inbox }]) => [rank, inbox as number]));
+      this.relays = new Relays(inboxes, this.ringShape, size, makeRelay!);
+    }
+  }
+
+  /** How other processes of this machine open the inbox of one of this process's ranks. */
+  addressOf(rank: number): MemoryAddress | undefined {
+    return this.own.get(rank)!.address;
+  }
+
+  /** Maps the inbox of a rank in another process of this machine. Do so before any `handle`. */
+  addNeighbor(rank: number, address: MemoryAddress): void {
+    const reach = this.placement.doubleCopy ? Reach.None : Reach.Process;
+    this.neighbors[rank] = { inbox: openMemoryFile(address), reach, pid: address.pid };
   }
 
   /** What the thread of `rank` starts from. */
   handle(rank: number, settings: Settings): RankHandle {
-    const { size, inboxes, ringShape, epoch, job } = this;
+    const { size, ringShape, epoch, job } = this;
+    const { machines, networkOnly } = this.placement;
+    const { inbox, store } = this.own.get(rank)!;
+    const neighbors = this.neighbors.map((each, peer) =>
+      networkOnly && peer !== rank ? undefined : each,
+    );
+    const network = this.relays?.handle(rank);
     return {
       endpoint: rank,
       size,
-      inboxes,
+      inbox,
+      neighbors,
+      network,
+      machines,
       ringShape,
-      store: this.stores[rank],
+      store,
       epoch,
       job,
       settings,
     };
   }
 
-  /** Records that a rank ended well, so that calls that wait for it fail instead of hanging. */
+  /** Records that any rank of the job ended well, so that calls that wait for it do not hang. */
   markEnded(rank: number): void {
-    this.headers[rank].markEnded();
-    for (const header of this.headers) header.ringRegardless();
+    if (this.disposed) return;
+    const neighbor = this.neighbors[rank];
+    if (neighbor) new InboxHeader(neighbor.inbox).markEnded();
+    for (const relay of this.relays?.byRank.values() ?? []) relay.peerEnded(rank, false);
+    for (const { header } of this.own.values()) header.ringRegardless();
   }
 
-  /** Makes every blocked or later call of every rank throw `MPI_ERR_REVOKED`. */
+  /** Makes every blocked or later call of this process's ranks throw `MPI_ERR_REVOKED`. */
   revoke(): void {
     this.epoch++;
-    for (const header of this.headers) Atomics.store(header.words, InboxWord.Epoch, this.epoch);
-    for (const header of this.headers) header.ringRegardless();
+    for (const { header } of this.own.values())
+      Atomics.store(header.words, InboxWord.Epoch, this.epoch);
+    for (const { header } of this.own.values()) header.ringRegardless();
   }
 
   /** Empties revoked mailboxes for new handles. Each rank must have left its call, or be dead. */
   reset(): void {
     const { ringShape, size } = this;
-    for (const store of this.stores) clearStore(store);
-    for (const { words } of this.headers) {
-      words[InboxWord.Ended] = 0;
-      words.fill(0, InboxWord.KnockSummary);
-    }
-    for (const inbox of this.inboxes) {
+    for (const { inbox, store, header } of this.own.values()) {
+      clearStore(store);
+      header.words[InboxWord.Ended] = 0;
+      header.words.fill(0, InboxWord.KnockSummary);
       for (let slot = 0; slot < size; slot++) {
         clearRegion(inbox, ringStart(ringShape, slot), ringPayloadStart(ringShape));
       }
@@ -85,7 +168,14 @@ export class Mailboxes {
 
   /** Revokes the mailboxes and lets their memory go. */
   dispose(): void {
+    if (this.disposed) return;
+    this.disposed = true;
     this.revoke();
-    for (const region of [...this.inboxes, ...this.stores]) releaseRegion(region);
+    this.relays?.close();
+    for (const { store, address } of this.own.values()) {
+      releaseRegion(store);
+      if (address) closeMemoryFile(address);
+    }
+    for (const neighbor of this.neighbors) if (neighbor) releaseRegion(neighbor.inbox);
   }
 }

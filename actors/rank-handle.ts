@@ -1,6 +1,23 @@
 import type { RingShape } from "./mailbox/inbox-layout.js";
 import type { Region } from "./mailbox/region.js";
 import type { Settings } from "./settings.js";
+import type { Reach } from "./transport/transport.js";
+
+/** A rank that is reached through shared memory. */
+export interface Neighbor {
+  readonly inbox: Region;
+  readonly reach: Reach;
+  readonly pid: number;
+}
+
+/** A rank's way to the network. */
+export interface NetworkHandle {
+  readonly relay: number;
+  /** One ring per peer, laid out like an inbox, which the relay empties. */
+  readonly outbound: Region;
+  /** The broadcast channel on which the rank asks its host for a connection. */
+  readonly dialChannel: string;
+}
 
 /** All that a thread needs to act as a rank. It can be posted to any thread of the process. */
 export interface RankHandle {
@@ -8,8 +25,12 @@ export interface RankHandle {
   readonly endpoint: number;
   /** The number of ranks in its world. */
   readonly size: number;
-  /** The inbox of each endpoint. */
-  readonly inboxes: readonly Region[];
+  readonly inbox: Region;
+  /** By endpoint, this rank included. The others are reached through `network`. */
+  readonly neighbors: readonly (Neighbor | undefined)[];
+  readonly network: NetworkHandle | undefined;
+  /** The machine of each endpoint, numbered from 0. */
+  readonly machines: readonly number[];
   readonly ringShape: RingShape;
   readonly store: Region;
   /** The handle is good while the inbox shows this epoch. */

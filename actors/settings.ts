@@ -12,6 +12,8 @@ export interface Settings {
   threadLevel: ThreadLevel;
   /** A further thread finishes large transfers while the rank computes. */
   progressThread: boolean;
+  /** The most large messages that a thread receives over the network at once, or 0 for any. */
+  networkReceiveLimit: number;
   /** An MPI error ends the job where it is raised. */
   errorsFatal: boolean;
   /** Reordering a topology prints what it did. */
@@ -25,6 +27,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   crowded: false,
   threadLevel: "multiple",
   progressThread: false,
+  networkReceiveLimit: 0,
   errorsFatal: false,
   topologyReport: false,
 };

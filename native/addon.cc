@@ -8,6 +8,8 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportKernels(env, exports);
   ExportLoans(env, exports);
   ExportMappings(env, exports);
+  ExportRelays(env, exports);
+  ExportRemoteLoans(env, exports);
   ExportWatchers(env, exports);
   return exports;
 }

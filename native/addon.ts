@@ -1,5 +1,6 @@
 import type { Kernels } from "./kernels.js";
 import { distFile } from "./package-root.js";
+import type { Relay, RelayLayout } from "./relay.js";
 
 /** What the C++ addon exports. Every offset and length is in bytes and is checked natively. */
 export interface Addon extends Kernels {
@@ -14,6 +15,11 @@ export interface Addon extends Kernels {
 
   /** Maps zeroed memory that costs nothing until touched. Any thread can view it by its number. */
   createMapping(bytes: number): number;
+  /** The descriptor of new zeroed memory that other processes of the user can open in `/proc`. */
+  createMemoryFile(name: string, bytes: number): number;
+  closeMemoryFile(descriptor: number): void;
+  /** Like `createMapping`, of a memory file. The descriptor may then be closed. */
+  mapFile(descriptor: number, bytes: number): number;
   /** Undefined once the mapping is released. */
   viewMapping(mapping: number, start: number, bytes: number): ArrayBuffer | undefined;
   /** Zeroes a range, giving its pages back where it can. */
@@ -65,8 +71,40 @@ export interface Addon extends Kernels {
   pourLoan(loan: number, into: number, bytes: number): boolean;
   helpLoan(loan: number): void;
 
+  /** Where another process finds a loan of this one. */
+  placeOfLoan(loan: number): number;
+  /** Like `readLoan`, from another process. */
+  readRemoteLoan(
+    pid: number,
+    place: number,
+    loan: number,
+    position: number,
+    to: ArrayBufferView,
+    toAt: number,
+    bytes: number,
+  ): RemoteRead;
+  /** Where the kernel limits tracing to ancestors, lets the descendants of `pid` read this process. */
+  allowReadsBy(pid: number): void;
+
+  /** A relay for the rings in two mappings. Any thread can open it by its number. */
+  createSocketRelay(
+    inbox: number,
+    outbound: number,
+    layout: RelayLayout,
+    socketBufferBytes: number,
+  ): number;
+  /** Undefined once the relay is closed. */
+  openRelay(relay: number): Relay | undefined;
+
   /** Ends the process without waiting for its threads or running exit handlers. */
   exitAtOnce(code: number): never;
+}
+
+/** How reading another process's memory went. */
+export const enum RemoteRead {
+  Done,
+  Reclaimed,
+  Denied,
 }
 
 /** Watches one word of shared memory. It does not keep the event loop alive. */

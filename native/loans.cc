@@ -1,6 +1,7 @@
-// A loan lets other threads reach pinned bytes of a typed array by number, so that a large message
-// is copied once. The borrower copies from the front and the lender may help from the back, which
-// keeps each part in the same core's cache from one message to the next.
+// Making, reclaiming and copying loans. The borrower copies from the front and the lender may help
+// from the back, which keeps each part in the same core's cache from one message to the next.
+#include "loans.h"
+
 #include <algorithm>
 #include <chrono>
 #include <cstring>
@@ -8,50 +9,15 @@
 #include <vector>
 
 #include "futex.h"
-#include "kernels.h"
 #include "mechanisms.h"
-#include "pin.h"
 
 namespace {
 
 constexpr size_t kLoansPerPage = 256;
-constexpr size_t kMostLoans = size_t{1} << 22;
 constexpr uint64_t kGenerations = uint64_t{1} << 30;
 constexpr size_t kSmallestChunk = 16 << 10;
 constexpr size_t kChunksWanted = 16;
 constexpr size_t kLargestChunk = 256 << 10;
-
-// What a borrower does with the lent bytes: a copy, or `target = left op right`.
-struct Work {
-  Kernel kernel;
-  const uint8_t* left;
-  const uint8_t* right;
-  uint8_t* target;
-  size_t bytes;
-
-  void Run(size_t start, size_t length) const {
-    if (kernel) {
-      kernel(left + start, right + start, target + start, length);
-    } else {
-      std::memmove(target + start, left + start, length);
-    }
-  }
-};
-
-struct alignas(128) Loan {
-  // The generation in the high half, and the threads using the bytes in the low half. Reclaiming
-  // moves to the next generation, which makes every copy of the number useless.
-  std::atomic<uint64_t> state{uint64_t{1} << 32};
-  uint8_t* address;
-  size_t bytes;
-  Pin pin;
-
-  alignas(64) std::atomic<int64_t> unclaimed{0};
-  std::atomic<size_t> helped{0};
-  std::atomic<bool> opened{false};
-  size_t chunk;
-  Work work;
-};
 
 // Pages are never freed, so a stale number always points at a Loan.
 std::atomic<Loan*> pages[kMostLoans / kLoansPerPage];
@@ -65,32 +31,6 @@ struct Pool {
 Pool& pool = *new Pool;
 
 Loan& LoanAt(size_t index) { return pages[index / kLoansPerPage].load()[index % kLoansPerPage]; }
-
-// Holds a loan open for the life of this object. False if it was reclaimed.
-class Borrowed {
- public:
-  explicit Borrowed(size_t id) {
-    const size_t index = id % kMostLoans;
-    if (!pages[index / kLoansPerPage].load()) return;
-    Loan& loan = LoanAt(index);
-    // Guessing the state makes the usual case one cache miss.
-    uint64_t state = id / kMostLoans << 32;
-    while (!loan.state.compare_exchange_weak(state, state + 1)) {
-      if (state >> 32 != id / kMostLoans) return;
-    }
-    loan_ = &loan;
-  }
-  Borrowed(const Borrowed&) = delete;
-  ~Borrowed() {
-    if (loan_) loan_->state--;
-  }
-  explicit operator bool() const { return loan_; }
-  Loan* operator->() const { return loan_; }
-  Loan& operator*() const { return *loan_; }
-
- private:
-  Loan* loan_ = nullptr;
-};
 
 // The loans of one thread. They are all taken back when the thread ends, however it ends.
 class Lender {
@@ -121,6 +61,7 @@ class Lender {
     }
     SpinUntil([&] { return loan.state == next; });
     loan.pin = nullptr;
+    loan.bytes = 0;
     free_.push_back(index);
   }
 
@@ -186,14 +127,12 @@ void Help(const Napi::CallbackInfo& info) {
   loan->helped += done;
 }
 
-bool Holds(const Borrowed& loan, size_t end) { return loan && end <= loan->bytes; }
-
 Napi::Value Read(const Napi::CallbackInfo& info) {
   const size_t position = SizeArgument(info, 1);
   const size_t bytes = SizeArgument(info, 4);
   uint8_t* target = BytesArgument(info, 2, bytes);
   const Borrowed loan(SizeArgument(info, 0));
-  const bool held = Holds(loan, position + bytes);
+  const bool held = loan.Holds(position + bytes);
   if (held) std::memmove(target, loan->address + position, bytes);
   return Napi::Boolean::New(info.Env(), held);
 }
@@ -202,7 +141,7 @@ Napi::Value Take(const Napi::CallbackInfo& info) {
   const size_t bytes = SizeArgument(info, 3);
   uint8_t* target = BytesArgument(info, 1, bytes);
   const Borrowed loan(SizeArgument(info, 0));
-  const bool held = Holds(loan, bytes);
+  const bool held = loan.Holds(bytes);
   if (held) Share(*loan, {nullptr, loan->address, nullptr, target, bytes});
   return Napi::Boolean::New(info.Env(), held);
 }
@@ -215,7 +154,7 @@ Napi::Value Fold(const Napi::CallbackInfo& info) {
   if (!kernel) throw Napi::RangeError::New(info.Env(), "no such kernel");
   const bool lentFirst = info[7].ToBoolean();
   const Borrowed loan(SizeArgument(info, 0));
-  const bool held = Holds(loan, bytes);
+  const bool held = loan.Holds(bytes);
   if (held) {
     const uint8_t* lent = loan->address;
     Share(*loan, {kernel, lentFirst ? lent : operand, lentFirst ? operand : lent, target, bytes});
@@ -227,7 +166,7 @@ Napi::Value Pour(const Napi::CallbackInfo& info) {
   const size_t bytes = SizeArgument(info, 2);
   const Borrowed from(SizeArgument(info, 0));
   const Borrowed to(SizeArgument(info, 1));
-  const bool held = Holds(from, bytes) && Holds(to, bytes);
+  const bool held = from.Holds(bytes) && to.Holds(bytes);
   if (held) Share(*from, {nullptr, from->address, nullptr, to->address, bytes});
   return Napi::Boolean::New(info.Env(), held);
 }
@@ -246,6 +185,18 @@ void Reclaim(const Napi::CallbackInfo& info) {
 }
 
 }  // namespace
+
+Borrowed::Borrowed(size_t id) {
+  const size_t index = id % kMostLoans;
+  if (id == 0 || !pages[index / kLoansPerPage].load()) return;
+  Loan& loan = LoanAt(index);
+  // Guessing the state makes the usual case one cache miss.
+  uint64_t state = id / kMostLoans << 32;
+  while (!loan.state.compare_exchange_weak(state, state + 1)) {
+    if (state >> 32 != id / kMostLoans) return;
+  }
+  loan_ = &loan;
+}
 
 void ExportLoans(Napi::Env env, Napi::Object exports) {
   auto* lender = new Lender(env);

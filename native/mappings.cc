@@ -1,6 +1,10 @@
 // Memory that every thread of the process can view by number. Pages cost nothing until touched,
 // and a mapping lives until it is released and its last view is collected.
-#include <sys/mman.h>
+#include "mappings.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include <cerrno>
 #include <cstring>
@@ -14,12 +18,6 @@
 
 namespace {
 
-struct Mapping {
-  uint8_t* address;
-  size_t bytes;
-  ~Mapping() { munmap(address, bytes); }
-};
-
 struct Registry {
   std::mutex mutex;
   std::unordered_map<size_t, std::shared_ptr<Mapping>> mappings;
@@ -29,29 +27,57 @@ struct Registry {
 // Never destroyed: other threads may still run while the process exits.
 Registry& registry = *new Registry;
 
-Napi::Value Create(const Napi::CallbackInfo& info) {
-  const size_t bytes = SizeArgument(info, 0);
-  void* address = mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
-                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-  if (address == MAP_FAILED) {
-    throw Napi::Error::New(
-        info.Env(), "cannot map " + std::to_string(bytes) + " bytes: " + std::strerror(errno));
-  }
+Napi::Error Failure(Napi::Env env, size_t bytes) {
+  return Napi::Error::New(
+      env, "cannot map " + std::to_string(bytes) + " bytes: " + std::strerror(errno));
+}
+
+Napi::Value Map(Napi::Env env, size_t bytes, int flags, int file) {
+  void* address = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, flags | MAP_NORESERVE, file, 0);
+  if (address == MAP_FAILED) throw Failure(env, bytes);
   // Huge pages would turn a few touched words into megabytes.
   madvise(address, bytes, MADV_NOHUGEPAGE);
   const std::lock_guard lock(registry.mutex);
-  registry.mappings[++registry.last].reset(new Mapping{static_cast<uint8_t*>(address), bytes});
-  return Napi::Number::New(info.Env(), registry.last);
+  registry.mappings[++registry.last].reset(
+      new Mapping{static_cast<uint8_t*>(address), bytes, file >= 0});
+  return Napi::Number::New(env, registry.last);
+}
+
+Napi::Value Create(const Napi::CallbackInfo& info) {
+  return Map(info.Env(), SizeArgument(info, 0), MAP_PRIVATE | MAP_ANONYMOUS, -1);
+}
+
+// It has no name in any file system, so nothing is left of it however its processes end.
+Napi::Value CreateMemoryFile(const Napi::CallbackInfo& info) {
+  const size_t bytes = SizeArgument(info, 1);
+  const int file =
+      memfd_create(info[0].As<Napi::String>().Utf8Value().c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING);
+  if (file >= 0 && fchmod(file, 0600) == 0 && ftruncate(file, bytes) == 0 &&
+      fcntl(file, F_ADD_SEALS, F_SEAL_SHRINK) == 0) {
+    return Napi::Number::New(info.Env(), file);
+  }
+  const Napi::Error failure = Failure(info.Env(), bytes);
+  if (file >= 0) close(file);
+  throw failure;
+}
+
+// In a worker, Node warns when it is asked to close a descriptor that it did not open.
+void CloseMemoryFile(const Napi::CallbackInfo& info) { close(IntegerArgument(info, 0)); }
+
+Napi::Value MapFile(const Napi::CallbackInfo& info) {
+  const int file = IntegerArgument(info, 0);
+  const size_t bytes = SizeArgument(info, 1);
+  struct stat status;
+  // Touching a page past the file's end would kill the process.
+  if (fstat(file, &status) != 0 || static_cast<size_t>(status.st_size) < bytes) {
+    throw Napi::RangeError::New(info.Env(), "the file is shorter than the mapping");
+  }
+  return Map(info.Env(), bytes, MAP_SHARED, file);
 }
 
 // The mapping named by the first argument, if it holds the range in the next two.
 std::shared_ptr<Mapping> Find(const Napi::CallbackInfo& info) {
-  const size_t id = SizeArgument(info, 0);
-  const size_t end = SizeArgument(info, 1) + SizeArgument(info, 2);
-  const std::lock_guard lock(registry.mutex);
-  const auto found = registry.mappings.find(id);
-  if (found == registry.mappings.end() || end > found->second->bytes) return nullptr;
-  return found->second;
+  return FindMapping(SizeArgument(info, 0), SizeArgument(info, 1) + SizeArgument(info, 2));
 }
 
 Napi::Value View(const Napi::CallbackInfo& info) {
@@ -66,7 +92,10 @@ void Clear(const Napi::CallbackInfo& info) {
   if (!mapping) return;
   uint8_t* start = mapping->address + SizeArgument(info, 1);
   const size_t bytes = SizeArgument(info, 2);
-  if (madvise(start, bytes, MADV_DONTNEED) != 0) std::memset(start, 0, bytes);
+  // The kernel would round a length up to whole pages.
+  const bool wholePages = bytes % getpagesize() == 0;
+  if (!wholePages || madvise(start, bytes, mapping->shared ? MADV_REMOVE : MADV_DONTNEED) != 0)
+    std::memset(start, 0, bytes);
 }
 
 void Release(const Napi::CallbackInfo& info) {
@@ -77,8 +106,18 @@ void Release(const Napi::CallbackInfo& info) {
 
 }  // namespace
 
+std::shared_ptr<Mapping> FindMapping(size_t id, size_t bytes) {
+  const std::lock_guard lock(registry.mutex);
+  const auto found = registry.mappings.find(id);
+  if (found == registry.mappings.end() || bytes > found->second->bytes) return nullptr;
+  return found->second;
+}
+
 void ExportMappings(Napi::Env env, Napi::Object exports) {
   exports["createMapping"] = Napi::Function::New<Create>(env);
+  exports["createMemoryFile"] = Napi::Function::New<CreateMemoryFile>(env);
+  exports["closeMemoryFile"] = Napi::Function::New<CloseMemoryFile>(env);
+  exports["mapFile"] = Napi::Function::New<MapFile>(env);
   exports["viewMapping"] = Napi::Function::New<View>(env);
   exports["clearMapping"] = Napi::Function::New<Clear>(env);
   exports["releaseMapping"] = Napi::Function::New<Release>(env);

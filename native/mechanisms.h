@@ -8,4 +8,6 @@ void ExportExit(Napi::Env env, Napi::Object exports);
 void ExportFutex(Napi::Env env, Napi::Object exports);
 void ExportLoans(Napi::Env env, Napi::Object exports);
 void ExportMappings(Napi::Env env, Napi::Object exports);
+void ExportRelays(Napi::Env env, Napi::Object exports);
+void ExportRemoteLoans(Napi::Env env, Napi::Object exports);
 void ExportWatchers(Napi::Env env, Napi::Object exports);

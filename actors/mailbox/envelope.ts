@@ -6,7 +6,7 @@ import { Memory } from "../../datatypes/memory.js";
  *
  *   byte 0     4               8         16    20       24
  *        | stamp | bytes, kind | context | tag | source | up to 40 bytes of an Eager message |
- *                                                       | length | ticket | reply | loan |
+ *                                                       | length | ticket | reply | loan | place |
  *
  * A longer payload lies outside the cell: in the ring's payload area, or in a block of the store.
  */
@@ -29,6 +29,8 @@ export const enum CellDouble {
   Ticket = 4,
   Reply = 5,
   Loan = 6,
+  /** Where another process finds the loan or, in a Put, the loan to write into. */
+  Place = 7,
 }
 
 /** What an envelope says. The first three name a queue; the others name a ticket. */
@@ -39,10 +41,12 @@ export const enum Kind {
   Offer,
   /** Withdraws the offer of `reply` if it is still unmatched. */
   Withdraw,
-  /** Asks for the first `length` bytes of an offer. */
+  /** Asks for the first `length` bytes of an offer, to be put into `loan` if there is one. */
   Pull,
   /** The next bytes of a pulled message. */
   Fragment,
+  /** The network has written `length` bytes into the receiver's loan: all that it asked, or none. */
+  Put,
   /** The receiver is copying the loan, and the sender may join in. */
   Help,
   /** The receiver has what it wants of an offer. */
@@ -66,13 +70,24 @@ export const enum Reason {
   Refused,
 }
 
-const enum Inline {
-  Bytes = 40,
+/** The header word: the payload's size above the lowest byte, which holds these. */
+export const enum Header {
+  KindMask = 0x3f,
+  /** For relays, which know no kinds: the payload is not inline; the kind is Put. */
+  OutsideBit = 0x40,
+  PutBit = 0x80,
+  InlineBytes = 40,
 }
 
 /** Whether a payload travels inside its cell. */
 export function isInline(kind: Kind, payloadBytes: number): boolean {
-  return payloadBytes === 0 || (kind === Kind.Eager && payloadBytes <= Inline.Bytes);
+  return payloadBytes === 0 || (kind === Kind.Eager && payloadBytes <= Header.InlineBytes);
+}
+
+/** The header word of a cell. */
+export function headerOf(kind: Kind, payloadBytes: number): number {
+  const outside = isInline(kind, payloadBytes) ? 0 : Header.OutsideBit;
+  return (payloadBytes << 8) | outside | (kind === Kind.Put ? Header.PutBit : 0) | kind;
 }
 
 /** A movable window onto one cell and its payload. */
@@ -98,7 +113,7 @@ export class Envelope {
   }
 
   get kind(): Kind {
-    return this.memory.i32[this.cell + CellWord.Header] & 0xff;
+    return this.memory.i32[this.cell + CellWord.Header] & Header.KindMask;
   }
 
   get payloadBytes(): number {
@@ -131,7 +146,7 @@ export class Envelope {
   }
 
   setHeader(kind: Kind, payloadBytes: number): void {
-    this.memory.i32[this.cell + CellWord.Header] = (payloadBytes << 8) | kind;
+    this.memory.i32[this.cell + CellWord.Header] = headerOf(kind, payloadBytes);
   }
 
   address(context: number, source: number, tag: number): void {

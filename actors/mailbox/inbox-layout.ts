@@ -32,6 +32,8 @@ export const enum RingWord {
   Congested = 33,
   /** The sender found the ring full and wants to be woken. */
   Starved = 34,
+  /** In a ring that a relay empties: the peer has ended, and all that it sent has arrived. */
+  PeerEnded = 35,
   Cells = 64,
 }
 

@@ -26,7 +26,7 @@ export class Inbox {
     private readonly store: Store,
     private readonly handle: RankHandle,
   ) {
-    this.header = new InboxHeader(handle.inboxes[handle.endpoint]);
+    this.header = new InboxHeader(handle.inbox);
     this.words = store.words;
     this.rings = Array.from({ length: handle.size }, () => undefined);
   }
@@ -105,8 +105,8 @@ export class Inbox {
   }
 
   private openRing(peer: number): InboundRing {
-    const { inboxes, endpoint, ringShape } = this.handle;
-    const memory = viewRegion(inboxes[endpoint], ringStart(ringShape, peer), ringBytes(ringShape));
+    const { inbox, ringShape } = this.handle;
+    const memory = viewRegion(inbox, ringStart(ringShape, peer), ringBytes(ringShape));
     return (this.rings[peer] = new InboundRing(this.store, memory, peer, ringShape));
   }
 }

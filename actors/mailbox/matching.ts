@@ -1,5 +1,5 @@
 import { Special } from "../route.js";
-import { CellDouble, CellWord, Kind } from "./envelope.js";
+import { CellDouble, CellWord, Header, Kind } from "./envelope.js";
 import { KeyedQueues, Pattern } from "./keyed-queues.js";
 import type { Store } from "./store.js";
 import { StoreWord } from "./store-layout.js";
@@ -83,7 +83,7 @@ export class Matching {
     if (first === 0) return 0;
     let record = first;
     do {
-      const isOffer = (this.words[record + CellWord.Header] & 0xff) === Kind.Offer;
+      const isOffer = (this.words[record + CellWord.Header] & Header.KindMask) === Kind.Offer;
       if (isOffer && this.store.doubles[(record >> 1) + CellDouble.Reply] === reply) return record;
       record = this.unexpected.next(record);
     } while (record !== first);

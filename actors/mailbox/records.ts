@@ -1,5 +1,5 @@
 import { MpiError } from "../../datatypes/errors.js";
-import { CellWord, Envelope, isInline, type Kind } from "./envelope.js";
+import { CellWord, Envelope, headerOf, isInline, type Kind } from "./envelope.js";
 import type { Store } from "./store.js";
 import { RecordDouble, RecordState, RecordWord, StoreDouble, StoreWord } from "./store-layout.js";
 
@@ -41,7 +41,7 @@ export class Records {
     // A free record's link is in this word, so the journal must see it before anything overwrites it.
     store.set(record + RecordWord.Peer, 0);
     this.setState(record, state, owner);
-    words[record + CellWord.Header] = (payloadBytes << 8) | kind;
+    words[record + CellWord.Header] = headerOf(kind, payloadBytes);
     words[record + RecordWord.Link] = 0;
     words[record + RecordWord.Block] = sizeClass < 0 ? 0 : this.allocateBlock(sizeClass);
     store.doubles[(record >> 1) + RecordDouble.Sequence] = ++store.doubles[StoreDouble.Sequence];

@@ -115,7 +115,7 @@ export const enum RecordWord {
   Link = 17,
   /** A ticket's index in its owner's table of operations. */
   Handle = 21,
-  /** Nonzero in the ticket of a receive that the progress thread may serve. */
+  /** Nonzero for a receive that the progress thread may serve, or a send being unparked. */
   Assisted = 22,
   /** Head and tail of the fragments that a send's ticket holds ready for any thread to release. */
   Parked = 25,

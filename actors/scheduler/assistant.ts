@@ -2,6 +2,7 @@ import { addon } from "../../native/addon.js";
 import { CellDouble, Envelope, Kind, Reason } from "../mailbox/envelope.js";
 import { Limit } from "../mailbox/inbox-layout.js";
 import { RecordState, RecordWord } from "../mailbox/store-layout.js";
+import { Reach } from "../transport/transport.js";
 import type { Desk } from "./desk.js";
 
 /** A lent message that the progress thread is to copy for another thread's receive. */
@@ -30,12 +31,13 @@ export class Assistant {
     const { records } = desk.mailbox;
     const capacity = records.open(ticket, scratch).get(CellDouble.Length);
     const bytes = Math.min(capacity, offer.messageBytes);
-    if (offer.get(CellDouble.Loan) === 0) {
+    const into = scratch.get(CellDouble.Loan);
+    const { reach } = desk.mailbox.outbox.ring(offer.peer).link;
+    if (reach !== Reach.Thread || offer.get(CellDouble.Loan) === 0) {
       this.pass(ticket, offer, Kind.Granted);
-      desk.pull(offer.peer, offer.get(CellDouble.Reply), ticket, bytes);
+      desk.pull(offer.peer, offer.get(CellDouble.Reply), ticket, bytes, into);
       return;
     }
-    const into = scratch.get(CellDouble.Loan);
     if (into === 0 && !records.canStage(bytes)) return desk.deliver(ticket, offer);
     const copy = new Envelope();
     copy.peer = offer.peer;
@@ -44,8 +46,67 @@ export class Assistant {
     if (into !== 0) desk.answer(offer.peer, Kind.Help, offer.get(CellDouble.Reply));
   }
 
-  /** Answers a pull from the copy that the sender parked on its ticket. The lock is held. */
-  unpark(ticket: number, pull: Envelope): void {
+  /**
+   * Answers a pull or a put where that needs no array, and so need not wait for the ticket's owner.
+   * Returns whether it did. The lock is held.
+   */
+  standIn(ticket: number, envelope: Envelope): boolean {
+    const { desk, scratch } = this;
+    const { records, outbox, store, handle } = desk.mailbox;
+    const foreign = records.ownerOf(ticket) !== desk.slot;
+    if (envelope.kind === Kind.Put && foreign && envelope.get(CellDouble.Length) !== 0) {
+      desk.answer(envelope.peer, Kind.Done, envelope.get(CellDouble.Reply));
+      desk.tell(ticket, Kind.Flushed);
+      return true;
+    }
+    if (envelope.kind !== Kind.Pull) return false;
+    const loan = records.open(ticket, scratch).get(CellDouble.Loan);
+    const networked = outbox.ring(envelope.peer).link.reach === Reach.Network;
+    if (loan !== 0 && networked && envelope.get(CellDouble.Loan) !== 0) {
+      this.put(ticket, loan, envelope);
+      return true;
+    }
+    // A thread may die half-way through, and the next one then sees the same pull.
+    const begun = store.words[ticket + RecordWord.Assisted] !== 0;
+    if (loan !== 0 && !begun) desk.discardParked(ticket);
+    if (loan !== 0 && !begun && foreign && handle.settings.progressThread) {
+      this.parkLoan(ticket, loan, envelope.get(CellDouble.Length));
+    }
+    if (store.words[ticket + RecordWord.Parked] === 0) return false;
+    store.set(ticket + RecordWord.Assisted, 1);
+    this.unpark(ticket, envelope);
+    return true;
+  }
+
+  private put(ticket: number, loan: number, pull: Envelope): void {
+    const { outbox } = this.desk.mailbox;
+    const put = outbox.open(pull.peer, Kind.Put, 0);
+    put.set(CellDouble.Length, pull.get(CellDouble.Length));
+    put.set(CellDouble.Ticket, pull.get(CellDouble.Reply));
+    put.set(CellDouble.Reply, this.desk.numberOf(ticket));
+    put.set(CellDouble.Loan, loan);
+    put.set(CellDouble.Place, pull.get(CellDouble.Loan));
+    outbox.close();
+  }
+
+  /** Parks a copy of a send's loan, all of it or none. */
+  private parkLoan(ticket: number, loan: number, length: number): void {
+    const { desk, scratch } = this;
+    const { records } = desk.mailbox;
+    if (!records.canStage(length)) return;
+    for (let position = 0; position < length; position += Limit.PayloadBytes) {
+      const bytes = Math.min(Limit.PayloadBytes, length - position);
+      const record = records.allocate(RecordState.Queued, 0, Kind.Fragment, bytes);
+      records.append(ticket + RecordWord.Parked, record);
+      records.open(record, scratch);
+      if (!addon!.readLoan(loan, position, scratch.memory.u8, scratch.payloadAt, bytes))
+        return desk.discardParked(ticket);
+      desk.mailbox.commit();
+    }
+  }
+
+  /** Answers a pull from the copy that is parked on the send's ticket. */
+  private unpark(ticket: number, pull: Envelope): void {
     const { desk, scratch } = this;
     const { mailbox } = desk;
     const { records, outbox, store } = mailbox;

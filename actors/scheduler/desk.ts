@@ -8,6 +8,7 @@ import {
   threadEntry,
   ThreadWord,
 } from "../mailbox/store-layout.js";
+import { PullGate } from "./pull-gate.js";
 import type { Transfer } from "./transfer.js";
 
 const enum TicketNumber {
@@ -22,6 +23,7 @@ const enum TicketNumber {
  */
 export class Desk {
   readonly slot: number;
+  readonly pullGate: PullGate;
   private readonly records: Records;
   private readonly words: Int32Array;
   private readonly transfers: (Transfer | undefined)[] = [];
@@ -33,6 +35,7 @@ export class Desk {
 
   constructor(readonly mailbox: Mailbox) {
     this.slot = mailbox.threads.slot;
+    this.pullGate = new PullGate(mailbox.handle.settings.networkReceiveLimit);
     this.records = mailbox.records;
     this.words = mailbox.store.words;
   }
@@ -57,6 +60,7 @@ export class Desk {
     words[ticket + RecordWord.Assisted] = 0;
     words[ticket + RecordWord.Parked] = 0;
     this.mailbox.store.doubles[(ticket >> 1) + CellDouble.Reply] = 0;
+    this.mailbox.store.doubles[(ticket >> 1) + CellDouble.Loan] = 0;
     return (transfer.ticket = ticket);
   }
 
@@ -74,13 +78,18 @@ export class Desk {
     transfer.ticket = 0;
   }
 
-  /** Frees any thread's ticket and all that hangs on it. */
-  destroy(ticket: number): void {
+  discardParked(ticket: number): void {
     const { mailbox, records, words } = this;
     for (let fragment; (fragment = words[ticket + RecordWord.Parked]) !== 0; mailbox.commit()) {
       records.shift(ticket + RecordWord.Parked);
       records.free(fragment);
     }
+  }
+
+  /** Frees any thread's ticket and all that hangs on it. */
+  destroy(ticket: number): void {
+    const { mailbox, records } = this;
+    this.discardParked(ticket);
     if (records.stateOf(ticket) === RecordState.Posted) mailbox.matching.unpost(ticket);
     records.free(ticket);
   }
@@ -139,11 +148,12 @@ export class Desk {
   }
 
   /** Asks for `bytes` of the offer whose ticket is `ticket`, to be sent to the local ticket `reply`. */
-  pull(peer: number, ticket: number, reply: number, bytes: number): void {
+  pull(peer: number, ticket: number, reply: number, bytes: number, into: number): void {
     const envelope = this.mailbox.outbox.open(peer, Kind.Pull, 0);
     envelope.set(CellDouble.Ticket, ticket);
     envelope.set(CellDouble.Reply, this.numberOf(reply));
     envelope.set(CellDouble.Length, bytes);
+    envelope.set(CellDouble.Loan, into);
     this.mailbox.outbox.close();
   }
 

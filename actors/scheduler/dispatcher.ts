@@ -150,7 +150,7 @@ export class Dispatcher {
 
   /** Drops an envelope, and tells its sender if that waits for an answer. */
   refuse(envelope: Envelope, reason: Reason): void {
-    if (envelope.kind === Kind.Offer || envelope.kind === Kind.Pull) {
+    if (envelope.kind === Kind.Offer || envelope.kind === Kind.Pull || envelope.kind === Kind.Put) {
       this.desk.abort(envelope.peer, envelope.get(CellDouble.Reply), reason);
     }
   }
@@ -196,9 +196,7 @@ export class Dispatcher {
     const ticket = desk.find(envelope.get(CellDouble.Ticket));
     if (ticket === 0) {
       this.refuse(envelope, Reason.ThreadEnded);
-    } else if (envelope.kind === Kind.Pull && this.words[ticket + RecordWord.Parked] !== 0) {
-      this.assistant.unpark(ticket, envelope);
-    } else {
+    } else if (!this.assistant.standIn(ticket, envelope)) {
       const foreign = envelope.kind === Kind.Fragment && records.ownerOf(ticket) !== desk.slot;
       if (foreign && !records.canStage(envelope.payloadBytes)) return false;
       desk.deliver(ticket, envelope);

@@ -36,6 +36,8 @@ export function closeRank(scheduler: Scheduler): void {
   });
   scheduler.lookHard();
   flushThread(scheduler);
+  const { relay } = scheduler;
+  if (relay !== undefined) scheduler.runUntil(condition(() => relay.finish()));
   mailbox.inbox.header.markEnded();
   scheduler.wake();
 }

@@ -126,7 +126,7 @@ export class EventLoopDriver {
   }
 
   private rest(): void {
-    const seen = this.mailbox.inbox.header.arm();
+    const seen = this.scheduler.arm();
     // One stranded operation may be in a race that another will win, so all must be stranded.
     let hopeless: Operation[] = [];
     for (const [operation, keepsAlive] of this.driven) {

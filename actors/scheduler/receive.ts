@@ -1,12 +1,15 @@
 import { MpiError } from "../../datatypes/errors.js";
-import type { Reducer } from "../../datatypes/reducers.js";
 import type { Span } from "../../datatypes/span.js";
-import { addon } from "../../native/addon.js";
+import { addon, RemoteRead } from "../../native/addon.js";
 import { CellDouble, Envelope, Kind, Reason } from "../mailbox/envelope.js";
 import { Limit } from "../mailbox/inbox-layout.js";
 import { RecordState, RecordWord } from "../mailbox/store-layout.js";
 import type { Route } from "../route.js";
+import { Reach } from "../transport/transport.js";
+import { canFold, copyLoan, type Fold, foldLoan } from "./borrowing.js";
 import { bufferLost, Transfer } from "./transfer.js";
+
+export type { Fold };
 
 /** What a finished receive found. */
 export interface Receipt {
@@ -20,25 +23,12 @@ export interface Receipt {
   readonly folded: boolean;
 }
 
-/**
- * Lets a lent message be reduced straight from the sender's array: `target` becomes the incoming
- * data combined with `operand`. Any other message lands in the receive's span as usual. The object
- * and its spans must stay as they are until the receive is done.
- */
-export interface Fold {
-  readonly reducer: Reducer;
-  readonly operand: Span;
-  readonly target: Span;
-  readonly incomingFirst: boolean;
-}
-
 const enum Copy {
   /** From this size on, the sender is asked to copy part of a loan. */
   SharedBytes = 48 * 1024,
 }
 
 const ticketCell = new Envelope();
-let bounce: Uint8Array | undefined;
 
 /** A receive. Blocking calls reuse one, so `prepare` sets every field that has a default. */
 export class Receive extends Transfer implements Receipt {
@@ -54,6 +44,7 @@ export class Receive extends Transfer implements Receipt {
   private reply = 0;
   /** The sender's loan, from the match until it is copied. */
   private loan = 0;
+  private place = 0;
   private position = 0;
 
   get binding(): boolean {
@@ -82,10 +73,8 @@ export class Receive extends Transfer implements Receipt {
     this.peerRank = source;
     this.peer = source < 0 ? -1 : route.endpoints[source];
     if (assisted && (this.anySize || span.bytes > Limit.PayloadBytes)) {
-      if (addon && !this.anySize && span.contiguous)
-        this.ownLoan = addon.lend(span.array, span.start, span.bytes);
+      if (addon && !this.anySize && span.contiguous) this.lend();
       ticketCell.set(CellDouble.Length, this.anySize ? Infinity : span.bytes);
-      ticketCell.set(CellDouble.Loan, this.ownLoan);
       desk.mailbox.store.words[ticket + RecordWord.Assisted] = 1;
     }
     return ticket;
@@ -113,8 +102,15 @@ export class Receive extends Transfer implements Receipt {
       case Kind.Granted:
         this.begin(envelope);
         return this.bytes === 0 ? this.settle(this.problem) : undefined;
+      case Kind.Put:
+        if (envelope.get(CellDouble.Length) === 0)
+          return this.settle(this.abortedBy(Reason.ThreadEnded));
+        this.intact();
+        this.reply = envelope.get(CellDouble.Reply);
+        return this.answerDone();
       case Kind.Delivered:
         this.begin(envelope);
+        this.intact();
         return this.settle(this.problem);
       case Kind.Fragment:
         this.unpack(envelope);
@@ -129,15 +125,21 @@ export class Receive extends Transfer implements Receipt {
   work(): void {
     if (this.loan === 0) return;
     const { mailbox } = this.desk;
-    const copied = this.copyLoan();
+    const outcome = this.copyLoan();
     this.loan = 0;
     mailbox.enter();
     try {
-      if (copied) this.answerDone();
+      if (outcome === RemoteRead.Done) this.answerDone();
+      else if (outcome === RemoteRead.Denied) this.pull();
       else this.settle(this.abortedBy(Reason.ThreadEnded));
     } finally {
       mailbox.leave();
     }
+  }
+
+  /** Asks the sender for the message. The lock is held. */
+  pull(): void {
+    this.desk.pull(this.peer, this.reply, this.ticket, this.bytes, this.ownLoan);
   }
 
   override cancel(): void {
@@ -153,7 +155,9 @@ export class Receive extends Transfer implements Receipt {
   protected override settle(error: Error | undefined): void {
     this.loan = 0;
     this.fold = undefined;
+    const live = this.ticket !== 0;
     super.settle(error);
+    if (live) this.desk.pullGate.leave(this);
   }
 
   /** Notes what was matched, and how much of it can be taken. */
@@ -208,10 +212,17 @@ export class Receive extends Transfer implements Receipt {
     desk.engage(this.ticket, this.peer, this.reply);
     this.unpack(envelope);
     if (this.position === this.bytes) return this.answerDone();
-    this.loan = envelope.get(CellDouble.Loan);
-    if (this.loan === 0) return desk.pull(this.peer, this.reply, this.ticket, this.bytes);
-    if (this.bytes >= Copy.SharedBytes && this.span.contiguous)
-      desk.answer(this.peer, Kind.Help, this.reply);
+    const { reach } = desk.mailbox.outbox.ring(this.peer).link;
+    if (reach === Reach.Network) {
+      const lent = envelope.get(CellDouble.Loan) !== 0;
+      if (lent && this.ownLoan === 0 && this.span.contiguous && this.intact()) this.lend();
+      return desk.pullGate.enter(this);
+    }
+    this.loan = reach === Reach.None ? 0 : envelope.get(CellDouble.Loan);
+    if (this.loan === 0) return this.pull();
+    this.place = envelope.get(CellDouble.Place);
+    const shared = reach === Reach.Thread && this.bytes >= Copy.SharedBytes && this.span.contiguous;
+    if (shared) desk.answer(this.peer, Kind.Help, this.reply);
     desk.defer(this);
   }
 
@@ -222,36 +233,16 @@ export class Receive extends Transfer implements Receipt {
       this.settle(this.problem);
   }
 
-  /** Returns false if the sender's thread took the loan back by ending. */
-  private copyLoan(): boolean {
+  private copyLoan(): RemoteRead {
     const { span, loan, bytes, fold } = this;
-    if (!this.intact()) return true;
-    if (fold !== undefined && canFold(fold, bytes)) {
-      const { target, operand, reducer, incomingFirst } = fold;
+    if (!this.intact()) return RemoteRead.Done;
+    const { link } = this.desk.mailbox.outbox.ring(this.peer);
+    // The kernel may have refused another receive since this one was matched.
+    if (link.reach === Reach.None) return RemoteRead.Denied;
+    if (link.reach === Reach.Thread && fold !== undefined && canFold(fold, bytes)) {
       this.folded = true;
-      return addon!.foldLoan(
-        loan,
-        target.array,
-        target.start,
-        bytes,
-        operand.array,
-        operand.start,
-        reducer.kernel,
-        incomingFirst,
-      );
+      return foldLoan(loan, fold, bytes);
     }
-    if (span.contiguous) return addon!.takeLoan(loan, span.array, span.start, bytes);
-    bounce ??= new Uint8Array(Limit.PayloadBytes);
-    for (let position = 0; position < bytes; position += bounce.length) {
-      const piece = Math.min(bounce.length, bytes - position);
-      if (!addon!.readLoan(loan, position, bounce, 0, piece)) return false;
-      span.unpackFrom(position, piece, bounce, 0);
-    }
-    return true;
+    return copyLoan(link, loan, this.place, span, bytes);
   }
-}
-
-function canFold({ reducer, operand, target }: Fold, bytes: number): boolean {
-  const fits = (span: Span): boolean => span.contiguous && span.bytes === bytes && span.intact();
-  return reducer.kernel >= 0 && fits(operand) && fits(target);
 }

@@ -1,5 +1,6 @@
 import { MpiError } from "../../datatypes/errors.js";
 import type { Span } from "../../datatypes/span.js";
+import type { Relay } from "../../native/relay.js";
 import { Envelope, Kind, Reason } from "../mailbox/envelope.js";
 import type { InboundRing } from "../mailbox/inbound-ring.js";
 import { Limit } from "../mailbox/inbox-layout.js";
@@ -9,7 +10,9 @@ import { Slot } from "../mailbox/threads.js";
 import type { RankHandle } from "../rank-handle.js";
 import { Context, type Route, Special } from "../route.js";
 import type { Settings } from "../settings.js";
+import { NetworkTransport } from "../transport/network.js";
 import { SharedMemoryTransport } from "../transport/shared-memory.js";
+import type { Link } from "../transport/transport.js";
 import { Desk } from "./desk.js";
 import { Dispatcher } from "./dispatcher.js";
 import { EventLoopDriver } from "./event-loop.js";
@@ -24,6 +27,7 @@ import { ThreadLevelGuard } from "./thread-level.js";
 const enum Shortcut {
   /** Looks at the rings that a blocking receive takes before it posts itself. */
   Spins = 1000,
+  NetworkSpins = 64,
   /** Every so many receives take the long way, so that a busy sender cannot starve other work. */
   Period = 256,
 }
@@ -36,6 +40,8 @@ export class Scheduler {
   readonly dispatcher: Dispatcher;
   readonly driver: EventLoopDriver;
   readonly guard: ThreadLevelGuard;
+  /** Undefined when every peer is reached through shared memory. */
+  readonly relay: Relay | undefined;
   private readonly streams = new Streams();
   private readonly idle: Idle;
   private readonly envelope = new Envelope();
@@ -48,7 +54,12 @@ export class Scheduler {
     slot: Slot = Slot.Main,
   ) {
     this.settings = handle.settings;
-    this.mailbox = new Mailbox(handle, new SharedMemoryTransport(handle), slot);
+    const memory = new SharedMemoryTransport(handle);
+    const network = handle.network && new NetworkTransport(handle, handle.network);
+    const connect = (peer: number): Link =>
+      (handle.neighbors[peer] ? memory : network!).connect(peer);
+    this.relay = network?.relay;
+    this.mailbox = new Mailbox(handle, { connect }, slot);
     this.desk = new Desk(this.mailbox);
     this.dispatcher = new Dispatcher(this.desk);
     this.idle = new Idle(
@@ -61,8 +72,8 @@ export class Scheduler {
   }
 
   /** The machine of an endpoint. Machines are numbered from 0. */
-  machineOf(_endpoint: number): number {
-    return 0;
+  machineOf(endpoint: number): number {
+    return this.handle.machines[endpoint];
   }
 
   /** A context on which this rank has never received. */
@@ -149,12 +160,20 @@ export class Scheduler {
   /** Makes one pass over all that is in progress. Returns whether it did any work. */
   progress(): boolean {
     const { inbox, store } = this.mailbox;
+    this.relay?.poll();
     const hint =
       this.hasOwnWork() ||
       inbox.peek() !== undefined ||
       inbox.hasKnocks ||
       store.words[this.queueWord] !== 0;
     return (hint || this.mailbox.revoked) && this.pass(false);
+  }
+
+  /** Asks to be woken by whatever comes next. Returns the doorbell's value, to sleep on. */
+  arm(): number {
+    const seen = this.mailbox.inbox.header.arm();
+    this.relay?.rest();
+    return seen;
   }
 
   /** The pass before a sleep, which trusts no hint and also looks for dead threads. */
@@ -218,7 +237,7 @@ export class Scheduler {
   /** Returns false if it found work instead. */
   private sleep(goal: Goal): boolean {
     const { header } = this.mailbox.inbox;
-    const seen = header.arm();
+    const seen = this.arm();
     // A peer's last envelopes come before its end, so its end is read before the last look.
     const stranded = goal.stranded() >= 0;
     if (this.lookHard() || goal.done) return false;
@@ -325,7 +344,10 @@ export class Scheduler {
   private awaitCell(peer: number): InboundRing | undefined {
     const { inbox } = this.mailbox;
     const wanted = peer < 0 ? undefined : inbox.ring(peer);
-    for (let spins = this.idle.spins ? Shortcut.Spins : 1; spins > 0; spins--) {
+    const { relay } = this;
+    const most = relay === undefined ? Shortcut.Spins : Shortcut.NetworkSpins;
+    for (let spins = this.idle.spins ? most : 1; spins > 0; spins--) {
+      relay?.poll();
       if (wanted !== undefined && wanted.hasCell()) return wanted;
       if (inbox.hasKnocks) break;
       const ring = inbox.peek(wanted);

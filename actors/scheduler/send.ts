@@ -4,6 +4,7 @@ import { CellDouble, Envelope, Kind, Reason } from "../mailbox/envelope.js";
 import { Limit } from "../mailbox/inbox-layout.js";
 import { RecordState, RecordWord } from "../mailbox/store-layout.js";
 import type { Route } from "../route.js";
+import { Reach } from "../transport/transport.js";
 import type { Desk } from "./desk.js";
 import type { Streams } from "./streams.js";
 import { bufferLost, Transfer } from "./transfer.js";
@@ -47,6 +48,7 @@ export class Send extends Transfer {
     const { desk, span, peer } = this;
     const { outbox, handle } = desk.mailbox;
     const carried = span.bytes <= Limit.PayloadBytes && outbox.takesPayload(peer);
+    const { reach } = outbox.ring(peer).link;
     const number = desk.numberOf(desk.issue(this, RecordState.Engaged));
     if (carried && !synchronous) {
       this.address(outbox.open(peer, Kind.Eager, span.bytes));
@@ -54,15 +56,14 @@ export class Send extends Transfer {
       return;
     }
     if (!carried) {
-      if (span.contiguous && outbox.ring(peer).link.takesLoans) {
-        this.ownLoan = addon!.lend(span.array, span.start, span.bytes);
-      }
+      if (span.contiguous && reach !== Reach.None) this.lend();
       if (this.ownLoan === 0 && handle.settings.progressThread) this.park();
     }
     const offer = this.address(outbox.open(peer, Kind.Offer, carried ? span.bytes : 0));
     offer.set(CellDouble.Length, span.bytes);
     offer.set(CellDouble.Reply, number);
     offer.set(CellDouble.Loan, this.ownLoan);
+    if (reach === Reach.Process) offer.set(CellDouble.Place, addon!.placeOfLoan(this.ownLoan));
     outbox.close();
     this.offered = true;
   }

@@ -1,7 +1,7 @@
 import { MpiError } from "../../datatypes/errors.js";
 import { Span } from "../../datatypes/span.js";
 import { addon } from "../../native/addon.js";
-import { type Envelope, Reason } from "../mailbox/envelope.js";
+import { CellDouble, type Envelope, Reason } from "../mailbox/envelope.js";
 import type { Desk } from "./desk.js";
 import { Operation } from "./operation.js";
 
@@ -58,6 +58,13 @@ export abstract class Transfer extends Operation {
     this.error = error;
     this.done = true;
     if (this.listener !== undefined) this.desk.defer(this);
+  }
+
+  /** Lends the span, if it can be pinned, and notes the loan in the ticket for other threads. */
+  protected lend(): void {
+    const { array, start, bytes } = this.span;
+    this.ownLoan = addon!.lend(array, start, bytes);
+    this.desk.mailbox.store.doubles[(this.ticket >> 1) + CellDouble.Loan] = this.ownLoan;
   }
 
   protected abortedBy(reason: Reason): MpiError {

@@ -2,20 +2,22 @@ import type { Memory } from "../../datatypes/memory.js";
 import { InboxHeader } from "../mailbox/inbox-header.js";
 import { ringBytes, ringStart, RingWord } from "../mailbox/inbox-layout.js";
 import { viewRegion } from "../mailbox/region.js";
-import type { RankHandle } from "../rank-handle.js";
-import type { Link, Transport } from "./transport.js";
+import type { Neighbor, RankHandle } from "../rank-handle.js";
+import type { Link, Reach, Transport } from "./transport.js";
 
 /** Writes straight into this rank's ring in the peer's inbox. */
 class SharedMemoryLink implements Link {
   readonly ring: Memory;
-  readonly takesLoans: boolean;
+  reach: Reach;
+  readonly pid: number;
   private readonly header: InboxHeader;
   private readonly slot: number;
 
-  constructor({ inboxes, ringShape, endpoint }: RankHandle, peer: number) {
-    this.header = new InboxHeader(inboxes[peer]);
-    this.ring = viewRegion(inboxes[peer], ringStart(ringShape, endpoint), ringBytes(ringShape));
-    this.takesLoans = typeof inboxes[peer] === "number";
+  constructor({ ringShape, endpoint }: RankHandle, { inbox, reach, pid }: Neighbor) {
+    this.header = new InboxHeader(inbox);
+    this.ring = viewRegion(inbox, ringStart(ringShape, endpoint), ringBytes(ringShape));
+    this.reach = reach;
+    this.pid = pid;
     this.slot = endpoint;
   }
 
@@ -43,6 +45,6 @@ export class SharedMemoryTransport implements Transport {
   constructor(private readonly handle: RankHandle) {}
 
   connect(peer: number): Link {
-    return new SharedMemoryLink(this.handle, peer);
+    return new SharedMemoryLink(this.handle, this.handle.neighbors[peer]!);
   }
 }

@@ -1,11 +1,24 @@
 import type { Memory } from "../../datatypes/memory.js";
 
+/** How a lent array reaches a peer without passing through a ring. */
+export const enum Reach {
+  None,
+  /** The peer copies it, and the lender may help. */
+  Thread,
+  /** The peer has the kernel copy it. */
+  Process,
+  /** The peer lends an array of its own, and the network puts one into the other. */
+  Network,
+}
+
 /** One thread's way to one peer. Whatever carries it, the sender sees a ring. */
 export interface Link {
   /** The ring that this rank fills for the peer. */
   readonly ring: Memory;
-  /** Whether the peer can take a loan, which needs a shared address space and the addon. */
-  readonly takesLoans: boolean;
+  /** Falls to `None` if the kernel refuses a copy. */
+  reach: Reach;
+  /** The peer's process, where the reach is `Process`. */
+  readonly pid: number;
   /** Whether the peer has ended, and all that it sent is in this rank's inbox. */
   readonly ended: boolean;
   /** Cells were published in `ring`. */

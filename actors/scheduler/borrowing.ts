@@ -1,0 +1,79 @@
+import type { Reducer } from "../../datatypes/reducers.js";
+import type { Span } from "../../datatypes/span.js";
+import { addon, RemoteRead } from "../../native/addon.js";
+import { type Link, Reach } from "../transport/transport.js";
+
+/**
+ * Lets a lent message be reduced straight from the sender's array: `target` becomes the incoming
+ * data combined with `operand`. Any other message lands in the receive's span as usual. The object
+ * and its spans must stay as they are until the receive is done.
+ */
+export interface Fold {
+  readonly reducer: Reducer;
+  readonly operand: Span;
+  readonly target: Span;
+  readonly incomingFirst: boolean;
+}
+
+const enum Bounce {
+  Bytes = 64 * 1024,
+}
+
+let bounce: Uint8Array | undefined;
+
+function outcome(held: boolean): RemoteRead {
+  return held ? RemoteRead.Done : RemoteRead.Reclaimed;
+}
+
+/** Whether a native kernel can do the fold, on a message of this size. */
+export function canFold({ reducer, operand, target }: Fold, bytes: number): boolean {
+  const fits = (span: Span): boolean => span.contiguous && span.bytes === bytes && span.intact();
+  return reducer.kernel >= 0 && fits(operand) && fits(target);
+}
+
+/** Reduces straight from a loan of this process. */
+export function foldLoan(
+  loan: number,
+  { target, operand, reducer, incomingFirst }: Fold,
+  bytes: number,
+): RemoteRead {
+  return outcome(
+    addon!.foldLoan(
+      loan,
+      target.array,
+      target.start,
+      bytes,
+      operand.array,
+      operand.start,
+      reducer.kernel,
+      incomingFirst,
+    ),
+  );
+}
+
+/** Copies a peer's loan into `span`. A refusal by the kernel ends single copies on the link. */
+export function copyLoan(
+  link: Link,
+  loan: number,
+  place: number,
+  span: Span,
+  bytes: number,
+): RemoteRead {
+  const local = link.reach === Reach.Thread;
+  let result = RemoteRead.Done;
+  if (span.contiguous) {
+    if (local) return outcome(addon!.takeLoan(loan, span.array, span.start, bytes));
+    result = addon!.readRemoteLoan(link.pid, place, loan, 0, span.array, span.start, bytes);
+  } else {
+    bounce ??= new Uint8Array(Bounce.Bytes);
+    for (let at = 0; at < bytes && result === RemoteRead.Done; at += Bounce.Bytes) {
+      const piece = Math.min(Bounce.Bytes, bytes - at);
+      result = local
+        ? outcome(addon!.readLoan(loan, at, bounce, 0, piece))
+        : addon!.readRemoteLoan(link.pid, place, loan, at, bounce, 0, piece);
+      if (result === RemoteRead.Done) span.unpackFrom(at, piece, bounce, 0);
+    }
+  }
+  if (result === RemoteRead.Denied) link.reach = Reach.None;
+  return result;
+}

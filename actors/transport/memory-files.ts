@@ -1,0 +1,40 @@
+import { closeSync, openSync, readlinkSync } from "node:fs";
+import { addon } from "../../native/addon.js";
+
+/** How another process of the same user and machine opens some memory. It is plain JSON. */
+export interface MemoryAddress {
+  readonly pid: number;
+  readonly descriptor: number;
+  /** Proves that the process and the descriptor are still the ones meant. */
+  readonly name: string;
+  readonly bytes: number;
+}
+
+/** Maps new memory that other processes can open until `closeMemoryFile`. */
+export function createMemoryFile(bytes: number): { mapping: number; address: MemoryAddress } {
+  const name = `actor-mpi-${Math.random().toString(36).slice(2)}`;
+  const created = addon!.createMemoryFile(name, bytes);
+  return {
+    mapping: addon!.mapFile(created, bytes),
+    address: { pid: process.pid, descriptor: created, name, bytes },
+  };
+}
+
+/** Stops further processes from opening the memory. Its mappings live on. */
+export function closeMemoryFile({ descriptor }: MemoryAddress): void {
+  addon!.closeMemoryFile(descriptor);
+}
+
+/** Maps another process's memory. */
+export function openMemoryFile({ pid, descriptor, name, bytes }: MemoryAddress): number {
+  const path = `/proc/${pid}/fd/${descriptor}`;
+  if (!readlinkSync(path).startsWith(`/memfd:${name} `)) {
+    throw new Error(`process ${pid} no longer holds the shared memory that it announced`);
+  }
+  const opened = openSync(path, "r+");
+  try {
+    return addon!.mapFile(opened, bytes);
+  } finally {
+    closeSync(opened);
+  }
+}

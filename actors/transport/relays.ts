@@ -1,0 +1,94 @@
+import { BroadcastChannel } from "node:worker_threads";
+import { addon } from "../../native/addon.js";
+import type { Relay, RelayLayout } from "../../native/relay.js";
+import { CellDouble, CellWord, Header } from "../mailbox/envelope.js";
+import {
+  InboxWord,
+  Limit,
+  ringBytes,
+  ringPayloadStart,
+  type RingShape,
+  ringStart,
+  RingWord,
+} from "../mailbox/inbox-layout.js";
+import { releaseRegion } from "../mailbox/region.js";
+import type { NetworkHandle } from "../rank-handle.js";
+import type { Dial } from "./network.js";
+
+/** Makes a rank's relay from the mappings of its inbox and its outbound rings. */
+export type RelayMaker = (
+  inbox: number,
+  outbound: number,
+  layout: RelayLayout,
+  rank: number,
+) => number;
+
+/** Relays over sockets. A buffer size of 0 leaves the system's default. */
+export function socketRelays(socketBufferBytes = 0): RelayMaker {
+  return (inbox, outbound, layout) =>
+    addon!.createSocketRelay(inbox, outbound, layout, socketBufferBytes);
+}
+
+function relayLayout(shape: RingShape, peers: number): RelayLayout {
+  return {
+    peers,
+    doorbell: InboxWord.Doorbell * 4,
+    knockSummary: InboxWord.KnockSummary * 4,
+    knocks: InboxWord.Knocks * 4,
+    firstRing: ringStart(shape, 0),
+    ringBytes: ringBytes(shape),
+    releasedCells: RingWord.ReleasedCells * 4,
+    releasedBytes: RingWord.ReleasedBytes * 4,
+    watched: RingWord.Watched * 4,
+    starved: RingWord.Starved * 4,
+    peerEnded: RingWord.PeerEnded * 4,
+    cellsStart: RingWord.Cells * 4,
+    cells: shape.cells,
+    payloadStart: ringPayloadStart(shape),
+    payloadBytes: shape.payloadBytes,
+    largestPayload: Limit.PayloadBytes,
+    header: CellWord.Header * 4,
+    inlineBytes: Header.InlineBytes,
+    outsideBit: Header.OutsideBit,
+    putBit: Header.PutBit,
+    putLength: CellDouble.Length * 8,
+    putFrom: CellDouble.Loan * 8,
+    putInto: CellDouble.Place * 8,
+  };
+}
+
+/** The relays of the ranks of one process, as their host holds them. */
+export class Relays {
+  /** Called when a rank first sends to a peer. The host connects them, and calls `adopt`. */
+  onDial: (dial: Dial) => void = () => {};
+  readonly byRank = new Map<number, Relay>();
+  private readonly handles = new Map<number, NetworkHandle>();
+  private readonly dialChannel = `actor-mpi.dial.${Math.random()}`;
+  private readonly channel = new BroadcastChannel(this.dialChannel).unref();
+
+  /** `inboxes` has the mapping of each rank of this process. */
+  constructor(
+    inboxes: Map<number, number>,
+    shape: RingShape,
+    peers: number,
+    makeRelay: RelayMaker,
+  ) {
+    this.channel.onmessage = (event) => this.onDial((event as { data: Dial }).data);
+    for (const [rank, inbox] of inboxes) {
+      const outbound = addon!.createMapping(ringStart(shape, peers));
+      const relay = makeRelay(inbox, outbound, relayLayout(shape, peers), rank);
+      this.handles.set(rank, { relay, outbound, dialChannel: this.dialChannel });
+      this.byRank.set(rank, addon!.openRelay(relay)!);
+    }
+  }
+
+  handle(rank: number): NetworkHandle {
+    return this.handles.get(rank)!;
+  }
+
+  close(): void {
+    this.channel.close();
+    for (const relay of this.byRank.values()) relay.close();
+    for (const { outbound } of this.handles.values()) releaseRegion(outbound);
+  }
+}

@@ -1,0 +1,218 @@
+#include "connection.h"
+
+#include <linux/sockios.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <cerrno>
+
+#include "loans.h"
+
+namespace {
+
+constexpr size_t kBufferBytes = 128 << 10;
+// A call gives up its turn after this many reads, so that one peer cannot keep the relay.
+constexpr int kReadsPerTurn = 16;
+// Stands in for the bytes of a loan that was reclaimed in mid-put.
+const uint8_t kFiller[4096] = {};
+
+bool WouldBlock() { return errno == EAGAIN || errno == EWOULDBLOCK || errno == EINTR; }
+
+}  // namespace
+
+Connection::Connection(const RankMemory& memory, size_t peer, int socket,
+                       const uint8_t* alreadyRead, size_t length)
+    : layout_(memory.layout),
+      reader_(memory, peer),
+      writer_(memory, peer),
+      socket_(socket),
+      capacity_(std::max(kBufferBytes, length)) {
+  output_.bytes.reset(new uint8_t[capacity_]);
+  input_.bytes.reset(new uint8_t[capacity_]);
+  if (length > 0) std::memcpy(input_.Front(), alreadyRead, length);
+  input_.end = length;
+}
+
+Connection::~Connection() { close(socket_); }
+
+void Connection::Fail(const std::string& reason) {
+  if (Open()) failure_ = reason;
+}
+
+void Connection::Append(const void* bytes, size_t length) {
+  std::memcpy(output_.bytes.get() + output_.end, bytes, length);
+  output_.end += length;
+}
+
+void Connection::AppendFrame(FrameType type, const uint8_t* cell) {
+  Append(&type, sizeof type);
+  Append(cell + sizeof type, kCellBytes - sizeof type);
+}
+
+void Connection::FillOutput() {
+  bool took = false;
+  const uint8_t* cell = nullptr;
+  while (!sending_.active && (cell = reader_.Peek())) {
+    const size_t payload = layout_.OutsideBytes(cell);
+    if (output_.end + kCellBytes + payload > capacity_) break;
+    AppendFrame(kCell, cell);
+    Append(reader_.Payload(), payload);
+    if (layout_.IsPut(cell)) {
+      sending_ = {true, true, layout_.SizeAt(cell, layout_.putFrom),
+                  layout_.SizeAt(cell, layout_.putLength), 0};
+    }
+    reader_.Take();
+    took = true;
+  }
+  if (took) reader_.Release();
+  if (!took && !cell && !sending_.active && finishing_ && !saidGoodbye_) {
+    AppendFrame(kGoodbye, kFiller);
+    saidGoodbye_ = true;
+  }
+}
+
+// The peer may have ended well and closed its socket, so only the reading side judges a failure.
+size_t Connection::Write(const uint8_t* bytes, size_t length, bool more) {
+  const ssize_t sent =
+      send(socket_, bytes, length, MSG_DONTWAIT | MSG_NOSIGNAL | (more ? MSG_MORE : 0));
+  if (sent < 0 && !WouldBlock()) unwritable_ = true;
+  blocked_ = !unwritable_ && sent < static_cast<ssize_t>(length);
+  return std::max<ssize_t>(sent, 0);
+}
+
+bool Connection::SendPut() {
+  while (sending_.position < sending_.length) {
+    const Borrowed loan(sending_.loan);
+    const size_t left = sending_.length - sending_.position;
+    sending_.whole = sending_.whole && loan.Holds(sending_.length);
+    sending_.position += sending_.whole ? Write(loan->address + sending_.position, left, true)
+                                        : Write(kFiller, std::min(left, sizeof kFiller), true);
+    if (blocked_ || unwritable_) return false;
+  }
+  const uint8_t whole = sending_.whole;
+  Append(&whole, 1);
+  sending_.active = false;
+  return true;
+}
+
+void Connection::Send() {
+  while (Open() && !unwritable_) {
+    if (output_.Length() == 0) {
+      output_.start = output_.end = 0;
+      if (sending_.active && !SendPut()) return;
+      FillOutput();
+      if (output_.Length() == 0) return;
+    }
+    output_.start += Write(output_.Front(), output_.Length(), sending_.active);
+    if (blocked_) return;
+  }
+}
+
+size_t Connection::Read(uint8_t* bytes, size_t length) {
+  const ssize_t received = recv(socket_, bytes, length, MSG_DONTWAIT);
+  if (received == 0) Fail("the connection was closed");
+  if (received < 0 && !WouldBlock()) Fail(std::strerror(errno));
+  return std::max<ssize_t>(received, 0);
+}
+
+// Each Parse function returns whether it consumed its part of the stream.
+bool Connection::ParseFrame() {
+  if (input_.Length() < kCellBytes) return false;
+  const uint8_t* cell = input_.Front();
+  uint32_t type;
+  std::memcpy(&type, cell, sizeof type);
+  if (type == kGoodbye) {
+    ended_ = true;
+    reader_.MarkPeerEnded();
+    return false;
+  }
+  const size_t payload = layout_.OutsideBytes(cell);
+  const size_t declared = layout_.HeaderOf(cell) >> 8;
+  if (type != kCell || declared > (payload > 0 ? layout_.largestPayload : layout_.inlineBytes) ||
+      (layout_.IsPut(cell) && declared > 0)) {
+    Fail("the peer sent a malformed frame");
+    return false;
+  }
+  if (input_.Length() < kCellBytes + payload) return false;
+  if (layout_.IsPut(cell)) {
+    std::memcpy(putCell_, cell, kCellBytes);
+    receiving_ = {true, true, layout_.SizeAt(cell, layout_.putInto),
+                  layout_.SizeAt(cell, layout_.putLength), 0};
+  } else if ((stalled_ = !writer_.Write(cell, cell + kCellBytes))) {
+    return false;
+  }
+  input_.start += kCellBytes + payload;
+  return true;
+}
+
+bool Connection::ParsePut() {
+  const size_t buffered = std::min(input_.Length(), receiving_.length - receiving_.position);
+  if (buffered > 0) {
+    const Borrowed loan(receiving_.loan);
+    receiving_.whole = receiving_.whole && loan.Holds(receiving_.length);
+    if (receiving_.whole)
+      std::memcpy(loan->address + receiving_.position, input_.Front(), buffered);
+    input_.start += buffered;
+    receiving_.position += buffered;
+  }
+  if (input_.Length() == 0) return false;
+  if (!receiving_.whole || *input_.Front() != 1)
+    std::memset(putCell_ + layout_.putLength, 0, sizeof(double));
+  if ((stalled_ = !writer_.Write(putCell_, nullptr))) return false;
+  input_.start++;
+  receiving_.active = false;
+  return true;
+}
+
+// Returns whether the socket may hold more.
+bool Connection::ReadMore() {
+  std::memmove(input_.bytes.get(), input_.Front(), input_.Length());
+  input_.end = input_.Length();
+  input_.start = 0;
+  if (receiving_.active && receiving_.whole && receiving_.position < receiving_.length) {
+    const Borrowed loan(receiving_.loan);
+    if (loan.Holds(receiving_.length)) {
+      const size_t received =
+          Read(loan->address + receiving_.position, receiving_.length - receiving_.position);
+      receiving_.position += received;
+      return received > 0;
+    }
+  }
+  const size_t room = capacity_ - input_.end;
+  const size_t received = Read(input_.bytes.get() + input_.end, room);
+  input_.end += received;
+  return received == room;
+}
+
+void Connection::Receive() {
+  bool more = true;
+  for (int reads = 0;; reads++) {
+    while (Open() && (receiving_.active ? ParsePut() : ParseFrame())) {
+    }
+    if (!WantsToReceive() || !more || reads == kReadsPerTurn) return;
+    more = ReadMore();
+  }
+}
+
+bool Connection::Drained() const {
+  if (!Open() || unwritable_) return true;
+  if (!saidGoodbye_ || output_.Length() > 0) return false;
+  // Closing a TCP socket that has unread input drops whatever it has not yet delivered.
+  int domain = AF_UNIX;
+  socklen_t size = sizeof domain;
+  getsockopt(socket_, SOL_SOCKET, SO_DOMAIN, &domain, &size);
+  int undelivered = 0;
+  return domain == AF_UNIX || ioctl(socket_, SIOCOUTQ, &undelivered) != 0 || undelivered == 0;
+}
+
+// TCP_USER_TIMEOUT would also end a connection whose rank merely computes and does not read.
+bool Connection::Silent(size_t milliseconds) const {
+  tcp_info info;
+  socklen_t size = sizeof info;
+  return getsockopt(socket_, IPPROTO_TCP, TCP_INFO, &info, &size) == 0 &&
+         (info.tcpi_retransmits >= 3 || info.tcpi_probes >= 3) &&
+         info.tcpi_last_ack_recv > milliseconds;
+}

@@ -1,0 +1,168 @@
+// The far ends of a rank's rings, for a relay. relay.ts describes the layout, and
+// actors/mailbox/outbound-ring.ts and inbound-ring.ts are the near ends.
+#pragma once
+
+#include <cstring>
+
+#include "futex.h"
+#include "mappings.h"
+
+constexpr size_t kCellBytes = 64;
+
+struct RelayLayout {
+  size_t peers, doorbell, knockSummary, knocks, firstRing, ringBytes;
+  size_t releasedCells, releasedBytes, watched, starved, peerEnded;
+  size_t cellsStart, cells, payloadStart, payloadBytes, largestPayload;
+  size_t header, inlineBytes, outsideBit, putBit, putLength, putFrom, putInto;
+
+  explicit RelayLayout(Napi::Object object) {
+#define READ(field) field = object.Get(#field).As<Napi::Number>().Int64Value()
+    READ(peers), READ(doorbell), READ(knockSummary), READ(knocks), READ(firstRing), READ(ringBytes);
+    READ(releasedCells), READ(releasedBytes), READ(watched), READ(starved), READ(peerEnded);
+    READ(cellsStart), READ(cells), READ(payloadStart), READ(payloadBytes), READ(largestPayload);
+    READ(header), READ(inlineBytes), READ(outsideBit), READ(putBit), READ(putLength), READ(putFrom),
+        READ(putInto);
+#undef READ
+  }
+
+  size_t MappingBytes() const { return firstRing + peers * ringBytes; }
+
+  uint32_t HeaderOf(const uint8_t* cell) const {
+    uint32_t word;
+    std::memcpy(&word, cell + header, sizeof word);
+    return word;
+  }
+
+  // The bytes of a cell's payload that lie outside it.
+  size_t OutsideBytes(const uint8_t* cell) const {
+    return HeaderOf(cell) & outsideBit ? HeaderOf(cell) >> 8 : 0;
+  }
+
+  bool IsPut(const uint8_t* cell) const { return HeaderOf(cell) & putBit; }
+
+  // A double of a cell as a size, or 0 if it is none.
+  static size_t SizeAt(const uint8_t* cell, size_t offset) {
+    double value;
+    std::memcpy(&value, cell + offset, sizeof value);
+    return value >= 0 && value <= 9007199254740992.0 ? static_cast<size_t>(value) : 0;
+  }
+};
+
+// The memory of one rank that a relay works on.
+struct RankMemory {
+  RelayLayout layout;
+  std::shared_ptr<Mapping> inbox;
+  std::shared_ptr<Mapping> outbound;
+
+  Word& InboxWord(size_t offset) const { return *reinterpret_cast<Word*>(inbox->address + offset); }
+
+  bool Sleeping() const { return InboxWord(layout.doorbell) & 1; }
+
+  void RingDoorbell() const {
+    Word& bell = InboxWord(layout.doorbell);
+    int32_t seen = bell;
+    if (!(seen & 1)) return;
+    bell.compare_exchange_strong(seen, static_cast<uint32_t>(seen) + 1);
+    FutexWakeAll(&bell);
+  }
+};
+
+class RingEnd {
+ protected:
+  RingEnd(const RankMemory& memory, const Mapping& mapping, size_t peer)
+      : memory_(memory),
+        layout_(memory.layout),
+        ring_(mapping.address + layout_.firstRing + peer * layout_.ringBytes) {}
+
+  Word& At(size_t offset) const { return *reinterpret_cast<Word*>(ring_ + offset); }
+  uint8_t* NextCell() const {
+    return ring_ + layout_.cellsStart + cells_ % layout_.cells * kCellBytes;
+  }
+
+  // A payload takes whole cache lines and never wraps.
+  uint32_t BytesAfter(size_t payload) const {
+    const size_t left = layout_.payloadBytes - bytes_ % layout_.payloadBytes;
+    return bytes_ + (Padded(payload) > left ? left : 0) + Padded(payload);
+  }
+
+  uint8_t* NextPayload(size_t payload) const {
+    return ring_ + layout_.payloadStart +
+           static_cast<uint32_t>(BytesAfter(payload) - Padded(payload)) % layout_.payloadBytes;
+  }
+
+  const RankMemory& memory_;
+  const RelayLayout& layout_;
+  uint32_t cells_ = 0;
+  uint32_t bytes_ = 0;
+
+ private:
+  static size_t Padded(size_t bytes) { return (bytes + 63) & ~size_t{63}; }
+
+  uint8_t* ring_;
+};
+
+// Reads what the rank publishes for a peer.
+class RingReader : RingEnd {
+ public:
+  RingReader(const RankMemory& memory, size_t peer) : RingEnd(memory, *memory.outbound, peer) {}
+
+  // The next cell, or nullptr.
+  const uint8_t* Peek() const {
+    return static_cast<uint32_t>(*reinterpret_cast<Word*>(NextCell())) == cells_ + 1 ? NextCell()
+                                                                                     : nullptr;
+  }
+
+  const uint8_t* Payload() const { return NextPayload(layout_.OutsideBytes(NextCell())); }
+
+  void Take() {
+    bytes_ = BytesAfter(layout_.OutsideBytes(NextCell()));
+    cells_++;
+  }
+
+  // Gives back the room of the cells taken.
+  void Release() {
+    At(layout_.releasedBytes).store(bytes_, std::memory_order_release);
+    At(layout_.releasedCells) = cells_;
+    if (At(layout_.starved) && At(layout_.starved).exchange(0)) memory_.RingDoorbell();
+  }
+
+  void MarkPeerEnded() {
+    At(layout_.peerEnded) = 1;
+    memory_.RingDoorbell();
+  }
+};
+
+// Writes what a peer sent into the rank's inbox.
+class RingWriter : RingEnd {
+ public:
+  RingWriter(const RankMemory& memory, size_t peer)
+      : RingEnd(memory, *memory.inbox, peer), peer_(peer) {}
+
+  // False if the ring is full. The rank then serves this peer once it has made room.
+  bool Write(const uint8_t* cell, const uint8_t* payload) {
+    const size_t bytes = layout_.OutsideBytes(cell);
+    if (!Fits(bytes)) {
+      At(layout_.starved) = 1;
+      if (!Fits(bytes)) return false;
+    }
+    if (bytes > 0) std::memcpy(NextPayload(bytes), payload, bytes);
+    std::memcpy(NextCell() + sizeof(Word), cell + sizeof(Word), kCellBytes - sizeof(Word));
+    *reinterpret_cast<Word*>(NextCell()) = cells_ + 1;
+    bytes_ = BytesAfter(bytes);
+    cells_++;
+    if (!At(layout_.watched)) {
+      memory_.InboxWord(layout_.knocks + peer_ / 32 * sizeof(Word)) |= 1u << peer_ % 32;
+      memory_.InboxWord(layout_.knockSummary) |= 1u << peer_ / 32 % 32;
+    }
+    memory_.RingDoorbell();
+    return true;
+  }
+
+ private:
+  bool Fits(size_t payload) const {
+    return cells_ - At(layout_.releasedCells) < layout_.cells &&
+           BytesAfter(payload) - At(layout_.releasedBytes) <= layout_.payloadBytes;
+  }
+
+  size_t peer_;
+};
