@@ -161,7 +161,7 @@ bool Connection::ParsePut() {
   if (input_.Length() == 0) return false;
   if (!receiving_.whole || *input_.Front() != 1)
     std::memset(putCell_ + layout_.putLength, 0, sizeof(double));
-  if ((stalled_ = !writer_.Write(putCell_, nullptr))) return false;
+  if ((stalled_ = !writer_.Write(putCell_, kFiller))) return false;
   input_.start++;
   receiving_.active = false;
   return true;
