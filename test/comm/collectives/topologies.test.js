@@ -1,0 +1,125 @@
+import test from "ava";
+import { onRanks } from "../../support/ranks.js";
+
+test("on a grid, each block comes from the neighbour on its side", async (t) => {
+  // Periodic dimensions of size 1 and 2, and an open one of size 3.
+  const results = await onRanks(6, (world, { INT32 }) => {
+    const comm = world.cart({ dims: [1, 2, 3], periods: [true, true, false] });
+    const own = Int32Array.of(comm.rank);
+    const send = Int32Array.from({ length: 6 }, (_, side) => 10 * comm.rank + side);
+    const counts = [1, 1, 1, 1, 1, 1];
+    const backwards = (data) => ({ data, counts, displacements: [5, 4, 3, 2, 1, 0] });
+    const each = (data) => counts.map((count, offset) => ({ data, type: INT32, count, offset }));
+    const calls = {
+      neighborAllgather: (recv) => [own, recv],
+      neighborAllgatherv: (recv) => [own, { data: recv, counts }],
+      neighborAlltoall: (recv) => [send, recv],
+      neighborAlltoallv: (recv) => [backwards(send.toReversed()), { data: recv, counts }],
+      neighborAlltoallw: (recv) => [each(send), each(recv)],
+    };
+    return Object.entries(calls).map(([verb, argumentsFor]) => {
+      const buffers = [0, 1, 2].map(() => new Int32Array(6).fill(-1));
+      const started = comm[`i${verb}`](...argumentsFor(buffers[0]));
+      const persistent = comm[`${verb}Init`](...argumentsFor(buffers[1]));
+      persistent.start();
+      comm[verb](...argumentsFor(buffers[2]));
+      persistent.wait();
+      started.wait();
+      return buffers.map((buffer) => [...buffer]);
+    });
+  });
+  results.forEach((result, rank) => {
+    const opposite = (rank + 3) % 6;
+    const ranks = [
+      rank,
+      rank,
+      opposite,
+      opposite,
+      rank % 3 > 0 ? rank - 1 : -1,
+      rank % 3 < 2 ? rank + 1 : -1,
+    ];
+    const blocks = ranks.map((peer, side) => (peer < 0 ? -1 : 10 * peer + (side ^ 1)));
+    t.deepEqual(
+      result,
+      [ranks, ranks, blocks, blocks, blocks].map((one) => [one, one, one]),
+    );
+  });
+});
+
+test("on an intercommunicator, each group gets the other's data", async (t) => {
+  // The groups are world ranks 0 and 1, and 2 to 5. The root is world rank 3.
+  const results = await onRanks(6, (world, { SUM, ROOT, PROC_NULL, IN_PLACE }) => {
+    const low = world.rank < 2;
+    const comm = world.split(low ? 0 : 1).createIntercomm(0, world, low ? 2 : 0);
+    const remote = low ? 4 : 2;
+    const root = low ? 1 : comm.rank === 1 ? ROOT : PROC_NULL;
+    const own = Int32Array.of(world.rank);
+    const tens = (length) => Int32Array.from({ length }, (_, at) => 10 * world.rank + at);
+    const ones = (data) => ({ data, counts: Array(remote).fill(1) });
+    const into = (length, call) => {
+      const recv = new Int32Array(length).fill(-1);
+      call(recv);
+      return [...recv];
+    };
+    const refusal = (call) => {
+      try {
+        return call();
+      } catch (error) {
+        return error.code;
+      }
+    };
+    comm.barrier();
+    return {
+      bcast: into(1, (recv) => comm.bcast(low ? recv : root === ROOT ? own : null, root)),
+      scatter: into(1, (recv) => comm.iscatter(tens(2), recv, root).wait()),
+      scatterv: into(1, (recv) => comm.scatterv(ones(tens(2)), recv, root)),
+      gather: into(2, (recv) => comm.gather(low ? own : null, recv, root)),
+      gatherv: into(2, (recv) => comm.gatherv(own, ones(recv), root)),
+      reduce: into(1, (recv) => comm.reduce(own, recv, SUM, root)),
+      allreduce: into(1, (recv) => comm.iallreduce(own, recv, SUM).wait()),
+      allgather: into(remote, (recv) => comm.allgather(own, recv)),
+      allgatherv: into(remote, (recv) => comm.allgatherv(own, ones(recv))),
+      alltoall: into(remote, (recv) => comm.alltoall(tens(remote), recv)),
+      alltoallv: into(remote, (recv) => comm.alltoallv(ones(tens(remote)), ones(recv))),
+      block: into(4 / comm.size, (recv) => comm.reduceScatterBlock(tens(4), recv, SUM)),
+      values: [
+        comm.values.allgather(world.rank),
+        comm.values.allreduce(world.rank, SUM),
+        comm.values.bcast("x", root),
+        comm.values.gather(world.rank, root),
+      ],
+      refused: [
+        refusal(() => comm.scan(own, tens(1), SUM)),
+        refusal(() => comm.allreduce(IN_PLACE, own, SUM)),
+      ],
+    };
+  });
+  results.forEach((result, world) => {
+    const low = world < 2;
+    const [rank, others, total] = low ? [world, [2, 3, 4, 5], 14] : [world - 2, [0, 1], 1];
+    const share = [low ? 30 + rank : -1];
+    const gathered = world === 3 ? [0, 1] : [-1, -1];
+    const swapped = others.map((other) => 10 * other + rank);
+    t.deepEqual(result, {
+      bcast: [low ? 3 : -1],
+      scatter: share,
+      scatterv: share,
+      gather: gathered,
+      gatherv: gathered,
+      reduce: [world === 3 ? 1 : -1],
+      allreduce: [total],
+      allgather: others,
+      allgatherv: others,
+      alltoall: swapped,
+      alltoallv: swapped,
+      block: low ? [140 + 8 * rank, 144 + 8 * rank] : [10 + 2 * rank],
+      values: [
+        others,
+        total,
+        low || world === 3 ? "x" : undefined,
+        world === 3 ? [0, 1] : undefined,
+      ],
+      refused: ["MPI_ERR_COMM", "MPI_ERR_BUFFER"],
+    });
+  });
+});
