@@ -31,10 +31,12 @@ export const enum ArrayKind {
   BigUint64,
 }
 
-const classNameOf = Object.getOwnPropertyDescriptor(
-  Object.getPrototypeOf(Int8Array.prototype),
-  Symbol.toStringTag,
-)!.get!;
+function getterOf(property: PropertyKey): () => unknown {
+  return Object.getOwnPropertyDescriptor(Object.getPrototypeOf(Int8Array.prototype), property)!
+    .get!;
+}
+
+const classNameOf = getterOf(Symbol.toStringTag);
 
 /** The kind of `value`, from any realm, or `None` when it is not a typed array. */
 export function kindOf(value: unknown): ArrayKind {
@@ -66,30 +68,14 @@ export function kindOf(value: unknown): ArrayKind {
   }
 }
 
-/** The bytes in `array` now: 0 once it is transferred. Each branch sees one class. */
-export function byteLengthOf(array: TypedArray, kind: ArrayKind): number {
-  switch (kind) {
-    case ArrayKind.Float64:
-      return array.length * 8;
-    case ArrayKind.Uint8:
-      return array.length;
-    case ArrayKind.Int32:
-      return array.length * 4;
-    case ArrayKind.Float32:
-      return array.length * 4;
-    case ArrayKind.Uint32:
-      return array.length * 4;
-    case ArrayKind.BigInt64:
-      return array.length * 8;
-    case ArrayKind.BigUint64:
-      return array.length * 8;
-    case ArrayKind.Int16:
-      return array.length * 2;
-    case ArrayKind.Uint16:
-      return array.length * 2;
-    default:
-      return array.length;
-  }
+const byteLength = getterOf("byteLength");
+
+/**
+ * The bytes in `array` now: 0 once it is transferred. It calls the getter because in Node 20 an
+ * optimized `array.length` that has seen a resizable array keeps a transferred array's old length.
+ */
+export function byteLengthOf(array: TypedArray): number {
+  return byteLength.call(array) as number;
 }
 
 /** A byte view of part of `array`. It allocates, so keep it off the path of small messages. */

@@ -41,7 +41,7 @@ export class Span {
     if (kind === ArrayKind.None) return this.describeObject(data as Exclude<Data, TypedArray>);
     const array = data as TypedArray;
     const type = TYPES_BY_KIND[kind];
-    const bytes = byteLengthOf(array, kind);
+    const bytes = byteLengthOf(array);
     if (bytes === 0) checkAttached(array);
     this.array = array;
     this.kind = kind;
@@ -107,7 +107,7 @@ export class Span {
   /** Throws unless all the data lies inside the array. */
   checkBounds(): this {
     if (this.bytes === 0) return this;
-    const available = byteLengthOf(this.array, this.kind);
+    const available = byteLengthOf(this.array);
     if (this.low() < 0 || this.high() > available) {
       throw new MpiError(
         "MPI_ERR_BUFFER",
@@ -132,7 +132,7 @@ export class Span {
 
   /** False once the array was transferred or has shrunk below what the span covers. */
   intact(): boolean {
-    return this.bytes === 0 || this.high() <= byteLengthOf(this.array, this.kind);
+    return this.bytes === 0 || this.high() <= byteLengthOf(this.array);
   }
 
   /** Copies packed bytes [position, position + bytes) to byte `at` of `target`. */
@@ -188,7 +188,7 @@ export class Span {
     const { type: givenType, count: givenCount, offset = 0 } = described;
     const kind = kindOf(array);
     const type = givenType === undefined ? TYPES_BY_KIND[kind] : checkDatatype(givenType);
-    const available = byteLengthOf(array, kind);
+    const available = byteLengthOf(array);
     if (available === 0) checkAttached(array);
     const elementSize = 1 << ELEMENT_SHIFTS[kind];
     const origin = checkInteger(offset, "offset", "MPI_ERR_BUFFER") * elementSize;
