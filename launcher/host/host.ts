@@ -11,6 +11,7 @@ import type { Entry, Failure } from "../job.js";
 import { prepareProgram } from "../program/prepare.js";
 import { type Program, ProgramError } from "../program/program.js";
 import type { Output } from "../stdio/output.js";
+import { listenForAborts } from "../threads/abort.js";
 import { usableCores } from "./cores.js";
 import { failureOfExit, failureOfReport } from "./failures.js";
 import type { Posted, RankTask } from "./messages.js";
@@ -59,6 +60,10 @@ export class Host {
   private fail!: (failure: Failure | Promise<Failure>) => void;
   private hasFailed = false;
   private stopping = false;
+  private readonly aborts = listenForAborts((index, code) => {
+    const who = `rank ${this.plan.firstRank + index}`;
+    if (!this.hasFailed) this.fail(failureOfReport(who, { kind: "aborted", code }, this.program!));
+  });
 
   constructor(
     private readonly plan: HostPlan,
@@ -96,6 +101,7 @@ export class Host {
   /** Ends the ranks that still run. Gives false if a thread is stuck outside JavaScript. */
   async stop(): Promise<boolean> {
     this.stopping = true;
+    this.aborts.close();
     await this.output.close(WRITE_PATIENCE_MILLISECONDS);
     if (this.pool === undefined) return true;
     void this.pool.destroy();
@@ -130,6 +136,7 @@ export class Host {
         program,
         args: entry.args,
         output: this.output.handle,
+        abortChannel: this.aborts.name,
         readsInput: rank === 0,
         sharesOutput: worldSize > 1,
       };

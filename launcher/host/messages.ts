@@ -10,6 +10,8 @@ export interface RankTask {
   program: Program;
   args: string[];
   output: OutputHandle;
+  /** Where the rank's further threads report an abort. */
+  abortChannel: string;
   readsInput: boolean;
   /** Whether other ranks write too, so that this one must keep to whole lines. */
   sharesOutput: boolean;

@@ -5,6 +5,8 @@ import { loadProgram } from "../program/load.js";
 import { connectInput } from "../stdio/input.js";
 import { Output } from "../stdio/output.js";
 import { redirectStreams, type Streams } from "../stdio/streams.js";
+import { startProgressThread } from "../threads/children.js";
+import { bequeath } from "../threads/inheritance.js";
 import { errorText } from "./error-text.js";
 import type { Posted, RankTask, Report } from "./messages.js";
 
@@ -109,7 +111,9 @@ export default function startRank(task: RankTask): Promise<never> {
 
   // Outside the task, since piscina would catch an error and keep the thread.
   setImmediate(() => {
+    bequeath({ output: task.output, abortChannel: task.abortChannel });
     enterRank(task.handle, {
+      startProgressThread,
       abort(code) {
         streams.flush();
         return halt({ kind: "aborted", code });

@@ -79,6 +79,8 @@ export class Crew {
       await Promise.all([...stragglers.keys()].map((rank) => rank.terminate()));
       if (this.disbanded) return;
       this.mailboxes.reset();
+      // A further thread may have been terminated in the middle of a write.
+      this.setup.output.breakLock();
       this.stragglers = undefined;
     }
     try {

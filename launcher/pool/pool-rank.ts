@@ -5,7 +5,7 @@ import { startWorkers, type WorkerOptions } from "../host/workers.js";
 import type { Program } from "../program/program.js";
 import type { Output } from "../stdio/output.js";
 import { type CarriedError, unpackError } from "../threads/carried-error.js";
-import { listenForAborts } from "../threads/inheritance.js";
+import { listenForAborts } from "../threads/abort.js";
 import { CANCELLED, FULL_CREDIT, Ordered, Reported } from "./protocol.js";
 import type { Enlistment, Order, Report } from "./protocol.js";
 import { abortCause, causeWithCode } from "./rank-error.js";

@@ -90,6 +90,12 @@ export class Output {
     Atomics.notify(this.handle, Word.Lock, 1);
   }
 
+  /** Frees the lock whoever holds it: for when threads have died whose ids are not known. */
+  breakLock(): void {
+    Atomics.store(this.handle, Word.Lock, 0);
+    Atomics.notify(this.handle, Word.Lock);
+  }
+
   /** Drops whatever is written from now on, and gives a write under way some time to finish. */
   async close(patienceMilliseconds: number): Promise<void> {
     Atomics.store(this.handle, Word.Closed, 1);

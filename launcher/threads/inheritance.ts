@@ -2,7 +2,7 @@
  * What a rank's further threads need from its host. Node copies environment data into every new
  * worker, so it also reaches those that the program starts by itself.
  */
-import { BroadcastChannel, getEnvironmentData, setEnvironmentData } from "node:worker_threads";
+import { getEnvironmentData, setEnvironmentData } from "node:worker_threads";
 import type { OutputHandle } from "../stdio/output.js";
 
 const KEY = "actor-mpi.inheritance";
@@ -22,11 +22,4 @@ export function bequeath(inheritance: Inheritance): void {
 /** What this thread, or one that it descends from, has bequeathed. */
 export function inherited(): Inheritance | undefined {
   return getEnvironmentData(KEY) as Inheritance | undefined;
-}
-
-/** A host's end of an abort channel. A rank's first thread may be blocked, so it cannot relay. */
-export function listenForAborts(onAbort: (rank: number, code: number) => void): BroadcastChannel {
-  const channel = new BroadcastChannel(`actor-mpi.abort.${Math.random()}`);
-  channel.onmessage = (event) => onAbort(...(event as { data: [number, number] }).data);
-  return channel.unref();
 }

@@ -4,6 +4,7 @@ import { workerData } from "node:worker_threads";
 import { ownLifeline } from "../../actors/mailbox/lifeline.js";
 import { attach } from "../../comm/attach.js";
 import { leaveThread, membership } from "../../comm/membership.js";
+import { init } from "../../comm/runtime.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { loadProgram } from "../program/load.js";
 import { Output } from "../stdio/output.js";
@@ -14,14 +15,14 @@ import { inherited } from "./inheritance.js";
 import { type Assignment, type Outcome, StateWord } from "./protocol.js";
 
 async function runDefaultExport({ program, world, data }: Assignment): Promise<unknown> {
-  const comm = attach(world);
+  attach(world);
   const exported = (await loadProgram(program)).default;
   // A CommonJS module that was compiled from `export default` nests it one level deeper.
   const body = (exported as { default?: unknown } | undefined)?.default ?? exported;
   if (typeof body !== "function") {
     throw new MpiError("MPI_ERR_ARG", `the default export of ${program.path} is not a function`);
   }
-  const result: unknown = await body(comm, data);
+  const result: unknown = await body(init(), data);
   await awaitChildren();
   leaveThread();
   return result;

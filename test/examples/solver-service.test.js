@@ -43,13 +43,17 @@ test.serial("requests made together each get their progress and the right answer
 
 test.serial("it answers during a solve, and a client that hangs up frees the ranks", async (t) => {
   const controller = new AbortController();
-  // Left to run, this solve would outlast the test's timeout.
-  const long = await fetch(`${address}/solve?n=2047`, { signal: controller.signal });
-  const { value } = await long.body.getReader().read();
+  const solveLarge = () => fetch(`${address}/solve?n=2047`, { signal: controller.signal });
+  const { value } = await (await solveLarge()).body.getReader().read();
   t.regex(Buffer.from(value).toString(), /^{"step":10,/);
+  // Eight fit in the queue. Left to run, they would far outlast the test's timeout.
+  const waiting = Array.from({ length: 9 }, solveLarge);
+  t.is((await Promise.race(waiting)).status, 503);
   t.is((await fetch(`${address}/solve?n=many`)).status, 400);
   t.is((await fetch(`${address}/other`)).status, 404);
   controller.abort();
+  // The server may see this request before it has seen the others hang up.
+  while ((await fetch(`${address}/solve?n=2`, { method: "HEAD" })).status === 503);
   t.true(Math.abs((await solve(3)).pop().peak - exactPeak(3)) < 1e-9);
 });
 

@@ -61,6 +61,9 @@ for (const [title, how, expected, options] of [
 }
 
 test.serial("a rank that fails between calls is reported, and costs no call", async (t) => {
+  // An idle pool lets the event loop end.
+  const keepAlive = setInterval(() => {}, 1000);
+  t.teardown(() => clearInterval(keepAlive));
   const warned = once(process, "warning");
   await pool.call("failLater");
   const [warning] = await warned;
