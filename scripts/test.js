@@ -9,6 +9,7 @@ const sameWithoutAddon = [
   "test/collectives/schedules.test.js",
   "test/launcher/command-line.test.js",
   "test/launcher/cores.test.js",
+  "test/launcher/pool-types.test.js",
 ].map(normalize);
 
 function ava(heading, files, variables) {

@@ -10,7 +10,7 @@ export type UntypedModule = Record<string, (comm: Intracomm, ...args: any[]) => 
 
 type IsAny<T> = 0 extends 1 & T ? true : false;
 
-type KindOf<Export> = Export extends (comm: Intracomm, ...args: never) => infer Result
+type KindOf<Export> = Export extends (comm: Intracomm, ...args: never[]) => infer Result
   ? IsAny<Result> extends true
     ? "function" | "generator"
     : [Result] extends [never]

@@ -23,6 +23,9 @@ export interface ThreadOptions {
   resourceLimits?: ResourceLimits;
 }
 
+/** With less, a thread may die while it loads the library, before `join` can see that it has. */
+const SMALLEST_HEAP_MEGABYTES = 16;
+
 /** The errors of threads that failed and that nobody has joined or awaited. */
 const unclaimed = new Map<RankThread, unknown>();
 
@@ -124,6 +127,11 @@ export function startThread<Result = unknown>(
     throw new MpiError("MPI_ERR_ARG", `the module must be a URL or a path, not ${quote(module)}`);
   }
   const { data, transferList = [], resourceLimits } = checkObject(options, "options");
+  const heap = resourceLimits?.maxOldGenerationSizeMb;
+  if (heap !== undefined && !(heap >= SMALLEST_HEAP_MEGABYTES)) {
+    const message = `maxOldGenerationSizeMb must be at least ${SMALLEST_HEAP_MEGABYTES}`;
+    throw new MpiError("MPI_ERR_ARG", `${message}, not ${quote(heap)}`);
+  }
   const program = prepareProgramSync(module);
   const comm = init();
   const world = comm.share();

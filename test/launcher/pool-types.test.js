@@ -1,15 +1,18 @@
-import { execFile } from "node:child_process";
-import { createRequire } from "node:module";
 import { join } from "node:path";
 import test from "ava";
+import ts from "typescript";
 
-const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
-const project = join(import.meta.dirname, "../fixtures/pool");
+const folder = join(import.meta.dirname, "../fixtures/pool");
 
-test("a wrong name or argument does not compile, and the examples do", async (t) => {
-  const [error, stdout] = await new Promise((resolve) =>
-    execFile(process.execPath, [tsc, "-p", project], (...outcome) => resolve(outcome)),
-  );
-  t.is(stdout, "");
-  t.is(error, null);
+test("a wrong name or argument does not compile, and the examples do", (t) => {
+  const { config } = ts.readConfigFile(join(folder, "tsconfig.json"), ts.sys.readFile);
+  const { fileNames, options } = ts.parseJsonConfigFileContent(config, ts.sys, folder);
+  const program = ts.createProgram(fileNames, options);
+  // Only these files: checking the library's source too takes several times as long.
+  const errors = fileNames.flatMap((name) => {
+    const file = program.getSourceFile(name);
+    return [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)];
+  });
+  t.true(fileNames.some((name) => name.endsWith("/types.ts")));
+  t.is(ts.formatDiagnostics(errors, ts.createCompilerHost(options)), "");
 });

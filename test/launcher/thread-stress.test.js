@@ -56,12 +56,13 @@ function stress(world, mpi, handles, thread, rounds) {
   ];
   const inbox = new Int32Array(60_000);
   const received = [];
+  const requests = [];
   for (let round = 0; round < rounds; round++) {
-    const requests = [0, 1, 2].map((dest) => {
+    for (const dest of [0, 1, 2]) {
       const length = 1 + random([4, 4, 200, 3000, 60_000][random(5)]);
       const data = new Int32Array(length).fill(sender * rounds + round);
-      return shared[random(4) ? "isend" : "issend"](data, dest, length);
-    });
+      requests.push(shared[random(4) ? "isend" : "issend"](data, dest, length));
+    }
     for (let message = 0; message < 3; message++) {
       const { tag, bytes } = receives[random(3)](inbox);
       const [id] = inbox;
@@ -70,13 +71,14 @@ function stress(world, mpi, handles, thread, rounds) {
       }
       received.push(id);
     }
-    mpi.waitAll(requests);
     if (round % 25 > 0) continue;
     const fresh = own.dup();
     const sum = fresh.values.allreduce(thread + round, mpi.SUM);
     if (sum !== 3 * (thread + round)) throw new Error(`a collective gave ${sum}`);
     fresh.free();
   }
+  // Not before: every thread of a rank could then wait for a send that only they can receive.
+  mpi.waitAll(requests);
   return received;
 }
 

@@ -64,6 +64,8 @@ test("bad arguments are refused before a thread starts", async (t) => {
   const start = (...args) => onPlainRanks(1, (comm, mpi, args) => mpi.startThread(...args), args);
   await t.throwsAsync(start(5), { code: "MPI_ERR_ARG", message: /URL or a path, not 5/ });
   await t.throwsAsync(start("absent.js"), { message: /cannot find .*absent\.js/ });
+  const resourceLimits = { maxOldGenerationSizeMb: 1 };
+  await t.throwsAsync(start(RUN, { resourceLimits }), { message: /at least 16, not 1/ });
   const unclonable = onRanks(1, (comm, mpi, start) => start("", () => {}));
   await t.throwsAsync(unclonable, { code: "MPI_ERR_ARG", message: /could not be cloned/ });
 });
