@@ -57,10 +57,11 @@ export function compile(pipeline: Pipeline, shape: Shape): Schedule {
   };
 
   // Without an error handler RxJS would rethrow from a timer, which a blocked rank never runs.
-  let failure: unknown = new MpiError("MPI_ERR_INTERN", "a pipeline did not complete at once");
+  let failure: unknown = null;
   pipeline(shape)
     .pipe(tap(add))
     .subscribe({ error: (error) => (failure = error), complete: () => (failure = undefined) });
+  if (failure === null) throw new MpiError("MPI_ERR_INTERN", "a pipeline did not complete at once");
   if (failure !== undefined) throw failure;
   return { stages, scratch: touched.filter((region) => region !== undefined), accumulates, weight };
 }

@@ -67,7 +67,10 @@ export type ErrorClass = (typeof ERROR_CLASSES)[number] | `MPI_ERR_USER_${number
 
 let observer: ((error: MpiError) => void) | undefined;
 
-/** Shows `next` every error of this thread as it is made, before anything can catch it. */
+/**
+ * Shows `next` every error of this thread as it is made, before anything can catch it. That is how
+ * `MPI_FLAGS=f` ends a job, so never make an `MpiError` ahead of need.
+ */
 export function observeErrors(next: typeof observer): void {
   observer = next;
 }

@@ -1,5 +1,5 @@
 import test from "ava";
-import { onRanks } from "../support/ranks.js";
+import { onRanks, ranksWith } from "../support/ranks.js";
 
 const onFive = (body) => onRanks(5, body);
 const everywhere = (value) => Array(5).fill(value);
@@ -111,4 +111,19 @@ test("reordering renumbers ranks so that neighbours share a machine", async (t) 
     results,
     everywhere({ line: [0, 2, 4, 1, 3], mapped: true, ring: 2, next: 1, sharing: 3 }),
   );
+});
+
+test("with MPI_FLAGS=f a correct program runs, and a caught error fails the call", async (t) => {
+  const onStrictRanks = ranksWith({ env: { MPI_FLAGS: "f" } });
+  const program = (comm, mpi, side) => {
+    console.error = () => {};
+    try {
+      return comm.cart({ dims: [side] }).values.allreduce(1, mpi.SUM);
+    } catch {
+      return "caught";
+    }
+  };
+  t.deepEqual(await onStrictRanks(2, program, 2), [2, 2]);
+  await t.throwsAsync(onStrictRanks(2, program, 3));
+  t.deepEqual(await onStrictRanks(2, program, 2), [2, 2]);
 });
