@@ -133,7 +133,8 @@ export function beginCall(handle: RankHandle, context: number): Intracomm {
 }
 
 /** Ends a pool's call that succeeded on this rank. */
-export function endCall({ core }: Intracomm): void {
+export function endCall(comm: Intracomm): void {
+  const { core } = comm;
   core.free();
   retireCall(core.scheduler, core.route.context);
 }
