@@ -6,7 +6,7 @@
 //   out/                     one module per source file, for tests of internals
 import * as fs from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { build } from "esbuild";
 
 const require = createRequire(import.meta.url);
@@ -18,8 +18,12 @@ const bundled = {
   bundle: true,
   metafile: true,
   external: lazyPackages,
-  // Under Node, rxjs resolves to its CommonJS build, which cannot be tree-shaken.
-  alias: { rxjs: join(dirname(require.resolve("rxjs/package.json")), "dist/esm/index.js") },
+  alias: {
+    // Under Node, rxjs resolves to its CommonJS build, which cannot be tree-shaken.
+    rxjs: resolve(import.meta.dirname, "../node_modules/rxjs/dist/esm/index.js"),
+    // msgpackr's entry for Node searches for an optional binary, which it cannot find from a bundle.
+    msgpackr: resolve(import.meta.dirname, "../node_modules/msgpackr/index.js"),
+  },
   define: {
     "import.meta.filename": "__filename",
     "import.meta.dirname": "__dirname",
