@@ -2,6 +2,7 @@ import { addon, type Watcher } from "../../native/addon.js";
 import { InboxWord } from "../mailbox/inbox-layout.js";
 import type { Mailbox } from "../mailbox/mailbox.js";
 import { isMapped } from "../mailbox/region.js";
+import type { Idle } from "./idle.js";
 import { type Goal, Operation } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
 
@@ -45,7 +46,7 @@ export class EventLoopDriver {
   constructor(
     private readonly scheduler: Scheduler,
     private readonly mailbox: Mailbox,
-    private readonly polls: boolean,
+    private readonly idle: Idle,
   ) {}
 
   /** Advances an operation from the event loop until it is done. */
@@ -109,7 +110,7 @@ export class EventLoopDriver {
       if (this.driven.size === 0) return;
       const now = performance.now();
       if (worked) this.lastWork = now;
-      if (worked || (this.polls && now - this.lastWork < POLL_MILLISECONDS)) this.schedule();
+      if (worked || (this.idle.spins && now - this.lastWork < POLL_MILLISECONDS)) this.schedule();
       else this.rest();
     } catch (error) {
       // A revoked mailbox has already failed all that was driven.

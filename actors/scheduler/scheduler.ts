@@ -65,7 +65,7 @@ export class Scheduler {
     this.idle = new Idle(
       slot === Slot.Progress ? { ...this.settings, spinMilliseconds: 0 } : this.settings,
     );
-    this.driver = new EventLoopDriver(this, this.mailbox, this.idle.spins);
+    this.driver = new EventLoopDriver(this, this.mailbox, this.idle);
     this.guard = new ThreadLevelGuard(this.mailbox);
     this.queueWord = threadEntry(this.desk.slot) + ThreadWord.QueueHead;
     this.spare = new Receive(this.desk);
