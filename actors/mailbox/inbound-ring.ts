@@ -4,6 +4,7 @@ import { ringPayloadStart, type RingShape, RingWord } from "./inbox-layout.js";
 import { countAfterPayload, payloadOffset } from "./outbound-ring.js";
 import type { Store } from "./store.js";
 import { peerEntry, PeerWord } from "./store-layout.js";
+import { loadAcquire } from "./ordering.js";
 
 /** The receiving end of a ring. */
 export class InboundRing {
@@ -31,7 +32,7 @@ export class InboundRing {
 
   hasCell(): boolean {
     const cell = this.counts[this.entry + PeerWord.TakenCells];
-    return Atomics.load(this.words, this.cellAt(cell) + CellWord.Stamp) === ((cell + 1) | 0);
+    return loadAcquire(this.words, this.cellAt(cell) + CellWord.Stamp) === ((cell + 1) | 0);
   }
 
   /** Points `envelope` at the cell that `hasCell` found. */

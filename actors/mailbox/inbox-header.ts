@@ -1,5 +1,6 @@
 import { InboxWord, Limit } from "./inbox-layout.js";
 import { type Region, sleepOn, viewRegion, wakeAll } from "./region.js";
+import { loadAcquire } from "./ordering.js";
 
 /** The doorbell's lowest bit: somebody sleeps, or is about to. */
 const enum Bell {
@@ -30,7 +31,7 @@ export class InboxHeader {
 
   /** Wakes the rank's sleeping threads. One load when there are none. */
   ring(): void {
-    const bell = Atomics.load(this.words, InboxWord.Doorbell);
+    const bell = loadAcquire(this.words, InboxWord.Doorbell);
     if ((bell & Bell.Armed) === 0) return;
     Atomics.compareExchange(this.words, InboxWord.Doorbell, bell, bell + 1);
     wakeAll(this.words, InboxWord.Doorbell);

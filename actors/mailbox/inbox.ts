@@ -5,6 +5,7 @@ import { InboxWord, ringBytes, ringStart } from "./inbox-layout.js";
 import { viewRegion } from "./region.js";
 import type { Store } from "./store.js";
 import { peerEntry, PeerWord, StoreWord } from "./store-layout.js";
+import { loadAcquire } from "./ordering.js";
 
 const enum Watch {
   /** Rings polled even while empty. Senders on the others knock. */
@@ -36,7 +37,7 @@ export class Inbox {
   }
 
   get hasKnocks(): boolean {
-    return Atomics.load(this.header.words, InboxWord.KnockSummary) !== 0;
+    return loadAcquire(this.header.words, InboxWord.KnockSummary) !== 0;
   }
 
   watched(position: number): InboundRing {

@@ -3,6 +3,7 @@ import type { Link } from "../transport/transport.js";
 import { CellWord, type Envelope, isInline, type Kind } from "./envelope.js";
 import { ringPayloadStart, type RingShape, RingWord } from "./inbox-layout.js";
 import type { Store } from "./store.js";
+import { fence, storeRelease } from "./ordering.js";
 import { peerEntry, PeerWord } from "./store-layout.js";
 
 /**
@@ -96,8 +97,9 @@ export class OutboundRing {
   private stampFrom(first: number): void {
     const end = this.store.words[this.entry + PeerWord.SentCells];
     for (let cell = first; cell !== end; cell = (cell + 1) | 0) {
-      Atomics.store(this.words, this.cellAt(cell) + CellWord.Stamp, (cell + 1) | 0);
+      storeRelease(this.words, this.cellAt(cell) + CellWord.Stamp, (cell + 1) | 0);
     }
+    fence();
   }
 
   private cellAt(cell: number): number {

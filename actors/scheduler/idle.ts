@@ -1,3 +1,4 @@
+import { performance } from "node:perf_hooks";
 import { addon } from "../../native/addon.js";
 import type { Settings } from "../settings.js";
 
@@ -7,25 +8,24 @@ const LEAST_PATIENCE = 0.05;
 const CROWDED_PATIENCE = addon ? 0.2 : 0;
 /** Without the addon a thread cannot yield, so its patience is all spinning. */
 const MOST_PATIENCE = addon ? 2 : 0.1;
-/** A yield that takes this long has let another thread run. */
-const YIELD_TO_OTHER = 0.002;
-/** A sleep this short suggests that the peer could run only once this thread stopped spinning. */
-const SLEEP_FOR_OTHER = 0.05;
+/** Getting the core back after a time in this range suggests that the peer has run on it. */
+const SHORTEST_TURN_OF_PEER = addon ? 0.003 : 0;
+const LONGEST_TURN_OF_PEER = addon ? 0.2 : 0.05;
 
 const enum Count {
   /** Reading the clock costs more than an idle pass. */
   PassesPerClockReading = 32,
-  /** Signs of a free core that it takes to spin again. */
-  YieldsToTrust = 2,
-  SleepsToTrust = 16,
+  /** Waits without a spin after such a sign. They double while the sign keeps coming. */
+  LeastWaitsWithoutSpin = 4,
+  MostWaitsWithoutSpin = 256,
 }
 
 /**
  * What a blocked thread does when a pass found no work: spin, then yield, then sleep.
  *
- * Unless the spin time is set, it stops spinning while another thread wants its core, since that
- * may be the very rank that it waits for. How long it yields grows while sleeps turn out short,
- * and shrinks while they turn out long.
+ * Unless the spin time is set, it leaves the spin out for a while when the rank that it waits for
+ * seems to share its core. How long it yields grows while sleeps turn out short, and shrinks while
+ * they turn out long.
  */
 export class Idle {
   /** Whether the thread spins at present. */
@@ -34,7 +34,11 @@ export class Idle {
   private readonly adapts: boolean;
   private readonly mostPatience: number;
   private patience: number;
-  private distrust = 0;
+  private waitsWithoutSpin = 0;
+  private penalty = 0;
+  /** Whether this wait has spun in vain and not yet given up the core. */
+  private spunInVain = false;
+  private lastSign = -Infinity;
   private passes = 0;
   private since = 0;
   private lastReading = 0;
@@ -58,17 +62,19 @@ export class Idle {
     if (this.passes++ === 0) {
       this.since = 0;
       this.yielding = !this.spins;
+      this.spunInVain = this.spins && this.adapts;
+      if (this.waitsWithoutSpin > 0 && --this.waitsWithoutSpin === 0) this.spins = true;
     }
     if (!this.yielding && this.passes % Count.PassesPerClockReading !== 0) return false;
     const now = (this.lastReading = performance.now());
     if (this.since === 0) this.since = now;
     const waited = now - this.since;
     if (waited >= this.spin + this.patience) return true;
+    if (!addon) return this.yielding;
     if (waited >= this.spin) this.yielding = true;
-    if (!addon) return !this.spins;
     if (this.yielding) {
       addon.yieldCore();
-      if (this.adapts) this.note(performance.now() - now > YIELD_TO_OTHER, Count.YieldsToTrust);
+      if (this.spunInVain) this.regained(performance.now());
     }
     return false;
   }
@@ -80,13 +86,19 @@ export class Idle {
     const wanted = Math.max(short ? this.patience * 2 : this.patience / 2, LEAST_PATIENCE);
     this.patience = Math.min(wanted, this.mostPatience);
     this.yielding = true;
-    if (this.adapts && !addon) {
-      this.note(this.spins && now - this.lastReading < SLEEP_FOR_OTHER, Count.SleepsToTrust);
-    }
+    if (this.spunInVain) this.regained(now);
   }
 
-  private note(coreIsWanted: boolean, signsToTrust: number): void {
-    this.distrust = coreIsWanted ? signsToTrust : Math.max(this.distrust - 1, 0);
-    this.spins = this.distrust === 0;
+  private regained(now: number): void {
+    const away = now - this.lastReading;
+    this.spunInVain = false;
+    if (away < SHORTEST_TURN_OF_PEER || away > LONGEST_TURN_OF_PEER) return;
+    const repeated = now - this.lastSign < LONGEST_TURN_OF_PEER * this.penalty;
+    this.penalty = repeated
+      ? Math.min(this.penalty * 2, Count.MostWaitsWithoutSpin)
+      : Count.LeastWaitsWithoutSpin;
+    this.lastSign = now;
+    this.waitsWithoutSpin = this.penalty;
+    this.spins = false;
   }
 }

@@ -26,7 +26,7 @@ import { ThreadLevelGuard } from "./thread-level.js";
 
 const enum Shortcut {
   /** Looks at the rings that a blocking receive takes before it posts itself. */
-  Spins = 1000,
+  Spins = 3000,
   NetworkSpins = 64,
   /** Every so many receives take the long way, so that a busy sender cannot starve other work. */
   Period = 256,

@@ -4,6 +4,7 @@ import { ringBytes, ringStart, RingWord } from "../mailbox/inbox-layout.js";
 import { viewRegion } from "../mailbox/region.js";
 import type { Neighbor, RankHandle } from "../rank-handle.js";
 import type { Link, Reach, Transport } from "./transport.js";
+import { loadAcquire } from "../mailbox/ordering.js";
 
 /** Writes straight into this rank's ring in the peer's inbox. */
 class SharedMemoryLink implements Link {
@@ -26,7 +27,7 @@ class SharedMemoryLink implements Link {
   }
 
   announce(): void {
-    if (Atomics.load(this.ring.i32, RingWord.Watched) === 0) this.header.knock(this.slot);
+    if (loadAcquire(this.ring.i32, RingWord.Watched) === 0) this.header.knock(this.slot);
     this.header.ring();
   }
 
