@@ -1,0 +1,51 @@
+import { execFile } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import test from "ava";
+import { measure } from "../../bench/measure.js";
+import { summarise } from "../../bench/report.js";
+import { Missing } from "../../bench/set-ups.js";
+import { project, root } from "../support/mpirun.js";
+
+test("contenders take turns, a missing one is skipped, and the faster peer counts", async (t) => {
+  const turns = [];
+  const taking = (name, seconds) => () => ({
+    sample: async () => turns.push(name) && seconds,
+    close: async () => {},
+  });
+  const absent = () => {
+    throw new Missing("not installed");
+  };
+  const contenders = { a: taking("a", 3), b: taking("b", 4), c: taking("c", 2), d: absent };
+  const setUp = { name: "set-up", contenders };
+  const entry = {
+    setUp,
+    contenders: ["a", "b", "c", "d"],
+    against: ["b", "c", "d"],
+    iterations: 1,
+  };
+  const { samples, problems } = await measure(setUp, [entry], { rounds: 3 });
+
+  t.is(turns.join(""), "abcbcacab");
+  t.deepEqual(problems, [{ contender: "d", reason: "not installed", failed: false }]);
+  const judged = (targets) => summarise({ ...entry, ...targets }, samples.get(entry));
+  t.like(judged({ limit: 1.5, goal: 1 }), { peer: "c", ratio: 1.5, verdict: "short of goal" });
+  t.is(judged({ limit: 1.4 }).verdict, "OVER LIMIT");
+  t.is(judged({ goal: 2 }).verdict, "met");
+});
+
+test("the benchmark runs the cases that a filter names, and writes its results", async (t) => {
+  const file = join(project(t, {}), "results.json");
+  const options = ["--only", "actor-mpi", "--rounds", "2", "--sample", "1", "--json", file];
+  const args = [join(root, "bench/run.js"), ...options, "2 ranks: barrier", "COLUMN"];
+  await promisify(execFile)(process.execPath, args, { timeout: 80_000 });
+  const { results } = JSON.parse(readFileSync(file, "utf8"));
+  t.deepEqual(
+    results.map(({ name, samples }) => [name, samples["actor-mpi"].filter((s) => s > 0).length]),
+    [
+      ["barrier", 2],
+      ["column of 1,024 doubles", 2],
+    ],
+  );
+});
