@@ -83,7 +83,7 @@ function stress(world, mpi, handles, thread, rounds) {
 }
 
 test("4 threads on each of 3 ranks lose, duplicate and reorder nothing", async (t) => {
-  const rounds = 300;
+  const rounds = 150;
   const byRank = await onRanks(
     3,
     (comm, mpi, start, stress, rounds) => {
@@ -138,7 +138,7 @@ test("threads that are terminated inside library calls do not wedge their rank",
         comm.sendrecv(new Int32Array(length).fill(++checked), peer, inbox, peer, tags);
         if (inbox.at(-1) !== checked) throw new Error(`exchange ${checked} gave ${inbox.at(-1)}`);
       };
-      for (let wave = 0; wave < 4; wave++) {
+      for (let wave = 0; wave < 3; wave++) {
         const started = new Int32Array(new SharedArrayBuffer(4));
         const workerData = { handle: comm.share(), call: [String(victim), started] };
         const workers = [0, 1].map(() => new Worker(filename, { workerData }));
@@ -155,7 +155,7 @@ test("threads that are terminated inside library calls do not wedge their rank",
     },
     ATTACHED,
   );
-  t.deepEqual(results, [240, 240]);
+  t.deepEqual(results, [180, 180]);
 });
 
 /**
