@@ -1,16 +1,113 @@
-/** Some ranks that run one program: a `-np` command line, or one line of an appfile. */
-export interface Entry {
-  ranks: number;
-  program: string;
-  args: string[];
-  /** Variables that these ranks get on top of the inherited ones. */
-  environment: Record<string, string>;
+/** What mpirun is asked to run, as plain data that survives JSON. */
+
+/** Text, or the value of a variable where the ranks run (`%NAME`), or `unset` if it has none. */
+export type ValuePart = string | { variable: string; unset: string };
+
+/** One `-e`. Its value is known only on the ranks' host: see `applyAssignments`. */
+export interface Assignment {
+  name: string;
+  value: ValuePart[];
 }
 
-/** What to run, as plain data. Ranks are numbered through the entries in order. */
+/** Some ranks that run one program: a `-np` command line, or one line of an appfile. */
+export interface Entry {
+  /** Under srun, which decides the size of the job, this is 1: the ranks of each task. */
+  ranks: number;
+  /** As the user wrote it. `locateProgram` finds it on the ranks' host, and tells its kind. */
+  program: string;
+  args: string[];
+  /** Applied in order, on top of the variables that the host process inherits. */
+  environment: Assignment[];
+  /** A name or address, as written. It may be this machine's. Absent means this machine. */
+  host?: string;
+  /** The account on `host`. Absent leaves it to the remote shell. */
+  user?: string;
+  /** From `MPI_WORKDIR` or `-wdir`, absolute. It must exist. Absent means `Job.directory`. */
+  directory?: string;
+}
+
+/** How each rank's output is cut and marked. The rank's own thread does it. */
+export interface OutputFormat {
+  /** Unless this is "line", whoever passes the output on must not wait for whole lines. */
+  buffering: "line" | "block" | "none";
+  /** The most that a rank holds back. */
+  bufferBytes: number;
+  /** Each line starts with its rank. */
+  prefix: boolean;
+  /** Up to this many equal lines in a row are shown as one. 1 shows every line. */
+  mostRepeats: number;
+}
+
+/** One item of the search for an interconnect. */
+export interface Interconnect {
+  name: "tcp" | "ofi" | "vapi" | "udapl" | "itapi" | "elan" | "gm" | "hmp";
+  /** Written in upper case: the job fails without it. Otherwise the search moves on. */
+  required: boolean;
+  /** The libfabric provider of `ofi:provider`. */
+  provider?: string;
+}
+
+/** How ranks on different machines reach each other. */
+export interface NetworkChoices {
+  /** The command line's choices, then `MPI_IC_ORDER`'s. If none fits, the default order follows. */
+  interconnects: Interconnect[];
+  /** `-subnet`: a host name, an address or an address/bits, whose network carries the traffic. */
+  subnet?: string;
+  /** `MPI_LOCALIP`: the address of mpirun's machine. */
+  localAddress?: string;
+  /** `-intra=nic`: ranks of one machine use the network too. */
+  networkOnly: boolean;
+  /** `-commd`, with the counts of 16 KiB fragments from `MPI_COMMD`. */
+  commd?: { outFragments: number; inFragments: number };
+  /** `MPI_SOCKBUFSIZE`, for `socketRelays`. 0 leaves the system's default. */
+  socketBufferBytes: number;
+}
+
+/** The whole job's shared memory. `ringShapeOf` turns it into a `RingShape`. */
+export interface MemoryChoices {
+  /** `MPI_2BCOPY`. */
+  doubleCopy: boolean;
+  /** `MPI_SHMEMCNTL`: the envelopes of each pair of ranks, and the fragment bytes of each rank. */
+  envelopes?: number;
+  fragmentBytes?: number;
+  /** `MPI_GLOBMEMSIZE`: the bytes of all ranks' rings together. */
+  totalBytes?: number;
+}
+
+/** Ranks are numbered through the entries in order. */
 export interface Job {
   entries: Entry[];
+  /** mpirun's working directory. Where a remote host lacks it, ranks start where the login does. */
+  directory: string;
+  /** Start through srun, with these options of its own. There is then one entry, with no host. */
+  srun?: string[];
+  /** `MPI_REMSH`, in words. It is run as `...remoteShell [-l user] host command`. */
+  remoteShell: string[];
+  /** `MPI_ROOT`: the package's folder on remote hosts. Absent means the same as here. */
+  root?: string;
+  /** Each rank has a host process of its own. Always set when `input` is "all". */
+  isolate: boolean;
+  /** The rank that gets mpirun's standard input, or "all" for a copy each. */
+  input: number | "all";
+  output: OutputFormat;
+  network: NetworkChoices;
+  memory: MemoryChoices;
+  /** `-cpu_bind`: each rank's thread stays on one core. */
+  bindToCores: boolean;
+  /** `-timeout`: the job is ended after this long, with `TIMEOUT_EXIT_CODE`. */
+  timeoutSeconds?: number;
+  /** `-v`: say how the job is set up. */
   verbose: boolean;
+  /** `-d`: also say each step of starting and ending it. Implies `verbose`. */
+  debug: boolean;
+  /** `-j`. */
+  printsId: boolean;
+  /** `-prot`. */
+  printsProtocols: boolean;
+  /** `-T` or `MPI_FLAGS=T`. */
+  printsTimes: boolean;
+  /** `MPI_FLAGS=D`. */
+  printsMemory: boolean;
 }
 
 /** Why a job ends early. */
@@ -22,3 +119,35 @@ export interface Failure {
 
 /** The most ranks that one host process runs. */
 export const MOST_RANKS_PER_HOST = 1024;
+
+/** The status of a job that ran out of time, as with the `timeout` command. */
+export const TIMEOUT_EXIT_CODE = 124;
+
+/** Whole lines, unmarked. A longer line is written in pieces, so that memory stays bounded. */
+export const PLAIN_OUTPUT: Readonly<OutputFormat> = {
+  buffering: "line",
+  bufferBytes: 16 * 2 ** 20,
+  prefix: false,
+  mostRepeats: 1,
+};
+
+/** The job that runs `entries` with no option or variable given. */
+export function plainJob(entries: Entry[]): Job {
+  return {
+    entries,
+    directory: process.cwd(),
+    remoteShell: ["ssh"],
+    isolate: false,
+    input: 0,
+    output: { ...PLAIN_OUTPUT },
+    network: { interconnects: [], networkOnly: false, socketBufferBytes: 0 },
+    memory: { doubleCopy: false },
+    bindToCores: false,
+    verbose: false,
+    debug: false,
+    printsId: false,
+    printsProtocols: false,
+    printsTimes: false,
+    printsMemory: false,
+  };
+}

@@ -1,5 +1,6 @@
 /** mpirun's side of a job: it starts the host, watches for signals, reports and exits. */
 import { constants } from "node:os";
+import { applyAssignments } from "./entry.js";
 import type { Failure, Job } from "./job.js";
 import { Output } from "./stdio/output.js";
 
@@ -18,7 +19,7 @@ export async function runJob({ entries: [entry], verbose }: Job): Promise<void> 
   };
 
   // A job of one entry makes this process its host. The library reads its variables as it loads.
-  Object.assign(process.env, entry.environment);
+  applyAssignments(entry.environment, process.env);
   const { Host } = await import("./host/host.js");
   const { exitAtOnce } = await import("./host/exit.js");
   const host = new Host(

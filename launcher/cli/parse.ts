@@ -1,5 +1,5 @@
 import { quote } from "../../datatypes/errors.js";
-import type { Job } from "../job.js";
+import { type Job, plainJob } from "../job.js";
 import { type Choices, OPTIONS, UsageError } from "./options.js";
 
 /** Applies the options at the start of `words`, and returns the words after them. */
@@ -24,5 +24,6 @@ export function parseCommandLine(words: readonly string[]): Job | "help" | "vers
   const { show, verbose, ranks = 1, environment } = choices;
   if (show !== undefined) return show;
   if (!program) throw new UsageError("no program to run");
-  return { verbose, entries: [{ ranks, program, args, environment: { ...environment } }] };
+  const assignments = Object.entries(environment).map(([name, text]) => ({ name, value: [text] }));
+  return { ...plainJob([{ ranks, program, args, environment: assignments }]), verbose };
 }

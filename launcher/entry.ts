@@ -1,0 +1,65 @@
+/** What an entry means on the machine that runs it: its variables and its program. */
+import { accessSync, closeSync, constants, openSync, readSync, statSync } from "node:fs";
+import { basename, delimiter, resolve } from "node:path";
+import type { Assignment } from "./job.js";
+
+/** Environment variables, as in `process.env`. */
+export type Variables = Record<string, string | undefined>;
+
+/** A program that was looked for. */
+export interface Located {
+  /**
+   * A "module" is loaded by ranks' threads. A "command", such as `node` or a wrapper script, is run
+   * as one process for each rank. What is not found counts as a module, whose loader says so.
+   */
+  kind: "module" | "command";
+  path: string;
+}
+
+const MODULE_NAME = /\.[cm]?[jt]s$/;
+const NODE_SHEBANG = /^#![^\n]*\b(node|tsx|ts-node)\b/;
+
+/** Sets the variables in `variables`, and returns it. */
+export function applyAssignments<T extends Variables>(assignments: Assignment[], variables: T): T {
+  const read = (name: string): string | undefined =>
+    Object.hasOwn(variables, name) ? variables[name] : undefined;
+  for (const { name, value } of assignments) {
+    (variables as Variables)[name] = value
+      .map((part) => (typeof part === "string" ? part : (read(part.variable) ?? part.unset)))
+      .join("");
+  }
+  return variables;
+}
+
+function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+function isCommand(path: string): boolean {
+  if (MODULE_NAME.test(path)) return false;
+  try {
+    accessSync(path, constants.X_OK);
+    const start = Buffer.alloc(256);
+    const descriptor = openSync(path, "r");
+    readSync(descriptor, start);
+    closeSync(descriptor);
+    return !NODE_SHEBANG.test(start.toString("latin1"));
+  } catch {
+    return false;
+  }
+}
+
+/** Looks in `directory` and then, for a bare name, in the folders of `PATH`. */
+export function locateProgram(program: string, directory: string, variables: Variables): Located {
+  const folders = basename(program) === program ? (variables.PATH ?? "").split(delimiter) : [];
+  const candidates = [".", ...folders].map((folder) => resolve(directory, folder, program));
+  const path = candidates.find(isFile);
+  if (path !== undefined) return { kind: isCommand(path) ? "command" : "module", path };
+  // The Node that runs this serves where none is on the PATH, as after a remote login.
+  if (program === "node") return { kind: "command", path: process.execPath };
+  return { kind: "module", path: candidates[0] };
+}
