@@ -1,0 +1,87 @@
+/** Listens for members of the job, and drops everybody else. */
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
+import { hostname } from "node:os";
+import { NetworkError } from "./addresses.js";
+import { answer, type Call, type Terms, VersionError } from "./handshake.js";
+import type { Candidate } from "./reach.js";
+
+/** Beyond this many unproven connections, each new one evicts one that has had its chance. */
+const MOST_UNPROVEN = 256;
+const FAIR_CHANCE_MILLISECONDS = 5000;
+const BACKLOG = 4096;
+
+/** Some listening sockets with one identity. */
+export class Listener<Request> {
+  /** What callers give to `reach`. */
+  readonly candidates: Candidate[] = [];
+  private readonly servers: Server[] = [];
+  /** When each was accepted, oldest first. */
+  private readonly unproven = new Map<Socket, number>();
+
+  /** `onCall` gets each proven caller. It replies, and then owns the socket. */
+  constructor(
+    private readonly terms: Terms,
+    private readonly onCall: (call: Call<Request>, socket: Socket) => void,
+    private readonly onMismatch: (error: VersionError) => void = () => {},
+  ) {}
+
+  /** Opens a port on each of `addresses` that can have one. */
+  async listen(addresses: readonly string[]): Promise<this> {
+    const failures: string[] = [];
+    for (const host of addresses) {
+      try {
+        const { port } = (await this.open({ host, port: 0 })).address() as AddressInfo;
+        this.candidates.push({ host, port });
+      } catch (error) {
+        failures.push((error as Error).message);
+      }
+    }
+    if (this.candidates.length > 0) return this;
+    throw new NetworkError(`${hostname()} cannot listen: ${failures.join("; ")}`);
+  }
+
+  /** Opens a local socket in Linux's abstract name space, which leaves no file behind. */
+  async listenLocally(): Promise<this> {
+    // Versions of Node differ in how they pad a shorter name.
+    const path = `\0actor-mpi-${randomBytes(16).toString("hex")}`.padEnd(107, "-");
+    await this.open({ path });
+    this.candidates.push({ path });
+    return this;
+  }
+
+  /** Stops listening. Sockets that `onCall` got stay open. */
+  close(): void {
+    for (const server of this.servers) server.close();
+    for (const socket of this.unproven.keys()) socket.destroy();
+  }
+
+  private async open(place: Candidate): Promise<Server> {
+    const server = createServer({ noDelay: true }, (socket) => this.screen(socket));
+    await once(server.listen({ ...place, backlog: BACKLOG }), "listening");
+    // A failed accept is for its caller to report.
+    this.servers.push(server.on("error", () => {}));
+    return server;
+  }
+
+  private screen(socket: Socket): void {
+    const now = performance.now();
+    for (const [oldest, since] of this.unproven) {
+      if (this.unproven.size < MOST_UNPROVEN || now - since < FAIR_CHANCE_MILLISECONDS) break;
+      this.unproven.delete(oldest);
+      oldest.destroy();
+    }
+    this.unproven.set(socket, now);
+    answer<Request>(socket, this.terms).then(
+      (call) => {
+        this.unproven.delete(socket);
+        this.onCall(call, socket);
+      },
+      (error) => {
+        this.unproven.delete(socket);
+        if (error instanceof VersionError) this.onMismatch(error);
+      },
+    );
+  }
+}

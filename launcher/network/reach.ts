@@ -1,0 +1,111 @@
+/** Finds, among a peer's addresses, one at which the peer itself answers. */
+import { connect, isIPv6, type Socket } from "node:net";
+import { NetworkError, onSubnet, ownInterfaces } from "./addresses.js";
+import { type Ask, challenge, type Terms } from "./handshake.js";
+
+/** Where something listens: a TCP port, or a local socket. Plain JSON. */
+export type Candidate =
+  { readonly host: string; readonly port: number } | { readonly path: string };
+
+/** A connection that has passed the handshake. Nothing flows until its new owner reads. */
+export interface Reached<Reply> {
+  readonly socket: Socket;
+  readonly reply: Reply;
+  readonly candidate: Candidate;
+}
+
+/** How long an address has to accept a connection. */
+export const CONNECT_MILLISECONDS = 10_000;
+/** The head start of each address over the next. */
+const STAGGER_MILLISECONDS = 200;
+
+function describe(candidate: Candidate): string {
+  if ("path" in candidate) return "a local socket";
+  const { host, port } = candidate;
+  return isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** Neighbours first. Last come addresses that this machine has too, as with two docker0 bridges. */
+function byPromise(candidates: readonly Candidate[]): readonly Candidate[] {
+  if (candidates.length < 2) return candidates;
+  const interfaces = ownInterfaces();
+  const doubt = (candidate: Candidate): number => {
+    if ("path" in candidate) return 0;
+    if (interfaces.some(({ address }) => address === candidate.host)) return 2;
+    return interfaces.some((each) => onSubnet(each, candidate.host)) ? 0 : 1;
+  };
+  return candidates.toSorted((a, b) => doubt(a) - doubt(b));
+}
+
+function open(candidate: Candidate): Socket {
+  const socket = connect({ ...candidate, noDelay: true });
+  const timer = setTimeout(
+    () => socket.destroy(new Error(`no answer in ${CONNECT_MILLISECONDS / 1000} s`)),
+    CONNECT_MILLISECONDS,
+  );
+  const settle = (): void => clearTimeout(timer);
+  return socket.once("connect", settle).once("close", settle);
+}
+
+function firstToProve(
+  candidates: readonly Candidate[],
+  terms: Terms,
+  signal: AbortSignal | undefined,
+): Promise<[Socket, Ask, Candidate]> {
+  return new Promise((resolve, reject) => {
+    const sockets: Socket[] = [];
+    const failures: string[] = [];
+    let timer: NodeJS.Timeout | undefined;
+    let over = false;
+    const end = (winner?: Socket): void => {
+      over = true;
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", giveUp);
+      for (const socket of sockets) if (socket !== winner) socket.destroy();
+    };
+    const giveUp = (): void => {
+      end();
+      reject(new NetworkError(failures.join("; ") || "no address was tried"));
+    };
+    const tryNext = (): void => {
+      clearTimeout(timer);
+      if (failures.length === candidates.length) return giveUp();
+      const candidate = candidates[sockets.length];
+      if (candidate === undefined) return;
+      const socket = open(candidate);
+      sockets.push(socket);
+      timer = setTimeout(tryNext, STAGGER_MILLISECONDS);
+      challenge(socket, terms).then(
+        (ask) => {
+          if (over) return;
+          end(socket);
+          resolve([socket, ask, candidate]);
+        },
+        (error: Error) => {
+          if (over) return;
+          failures.push(
+            `${describe(candidate)}: ${error.message.replace(/^connect (\w+) .*/s, "$1")}`,
+          );
+          tryNext();
+        },
+      );
+    };
+    if (signal?.aborted) return giveUp();
+    signal?.addEventListener("abort", giveUp);
+    tryNext();
+  });
+}
+
+/**
+ * Connects to `terms.identity` and makes `request`, which it hears once however many addresses
+ * lead to it. Rejects with what went wrong at each address, or with a `HandshakeError`.
+ */
+export async function reach<Reply>(
+  candidates: readonly Candidate[],
+  terms: Terms,
+  request: unknown,
+  signal?: AbortSignal,
+): Promise<Reached<Reply>> {
+  const [socket, ask, candidate] = await firstToProve(byPromise(candidates), terms, signal);
+  return { socket, candidate, reply: await ask<Reply>(request) };
+}
