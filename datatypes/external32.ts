@@ -1,23 +1,35 @@
 import { endianness } from "node:os";
 import { ELEMENT_SHIFTS } from "./arrays.js";
-import type { Layout } from "./layout.js";
+import type { Layout, Part } from "./layout.js";
 
-function reverseWords(bytes: Buffer, layout: Layout, start: number, count: number): void {
-  const { basic, size, parts } = layout;
-  if (basic && basic.family !== "pair") {
-    const words = bytes.subarray(start, start + count * size);
-    const shift = ELEMENT_SHIFTS[basic.kind];
-    if (shift === 1) words.swap16();
-    else if (shift === 2) words.swap32();
-    else if (shift === 3) words.swap64();
-  } else if (parts.length === 1) {
-    reverseWords(bytes, parts[0].layout, start, count * parts[0].count);
-  } else {
-    for (let at = start; at < start + count * size;) {
-      for (const part of parts) {
-        reverseWords(bytes, part.layout, at, part.count);
-        at += part.count * part.layout.size;
-      }
+const enum Limit {
+  /** A longer run of bytes is worth a view and a call out of JavaScript. */
+  LoopedRun = 128,
+}
+
+/** A place in the signature of repeated items. */
+interface Cursor {
+  readonly parts: readonly Part[];
+  /** The index of the next part. */
+  next: number;
+  /** The items that are not finished, this one included. */
+  items: number;
+}
+
+function reverseWords(bytes: Buffer, start: number, end: number, width: number): void {
+  if (width === 1) return;
+  if (end - start > Limit.LoopedRun) {
+    const words = bytes.subarray(start, end);
+    if (width === 2) words.swap16();
+    else if (width === 4) words.swap32();
+    else words.swap64();
+    return;
+  }
+  for (let word = start; word < end; word += width) {
+    for (let low = word, high = word + width - 1; low < high; low++, high--) {
+      const byte = bytes[low];
+      bytes[low] = bytes[high];
+      bytes[high] = byte;
     }
   }
 }
@@ -26,8 +38,26 @@ function reverseWords(bytes: Buffer, layout: Layout, start: number, count: numbe
  * Converts whole packed items between this machine's representation and external32, in place and
  * in either direction. Every predefined type has its external size, so only byte order differs.
  */
-export function convertExternal32(packed: Uint8Array, layout: Layout): void {
+export function convertExternal32(packed: Uint8Array, whole: Layout): void {
   if (endianness() === "BE" || packed.length === 0) return;
   const bytes = Buffer.from(packed.buffer, packed.byteOffset, packed.length);
-  reverseWords(bytes, layout, 0, packed.length / layout.size);
+  // Signatures nest to any depth, so the walk keeps a stack of its own.
+  const stack: Cursor[] = [
+    { parts: [{ layout: whole, count: packed.length / whole.size }], next: 0, items: 1 },
+  ];
+  for (let at = 0; at < packed.length;) {
+    const cursor = stack[stack.length - 1];
+    const { layout, count } = cursor.parts[cursor.next++];
+    if (cursor.next === cursor.parts.length) {
+      cursor.next = 0;
+      if (--cursor.items === 0) stack.pop();
+    }
+    const { basic, size, parts } = layout;
+    if (basic && basic.family !== "pair") {
+      reverseWords(bytes, at, at + count * size, 1 << ELEMENT_SHIFTS[basic.kind]);
+      at += count * size;
+    } else {
+      stack.push({ parts, next: 0, items: count });
+    }
+  }
 }

@@ -153,6 +153,26 @@ test("a type nested 2,000 deep packs", (t) => {
   );
 });
 
+test("a mixed type nested 20,000 deep goes to external32 and back", (t) => {
+  const widths = [1];
+  let type = INT8;
+  for (let depth = 1; depth <= 20_000; depth++) {
+    const next = depth % 2 ? INT16 : INT32;
+    widths.push(next.size);
+    type = Datatype.struct([
+      { type, offset: 0 },
+      { type: next, offset: type.size },
+    ]);
+  }
+  const data = pattern(type.size);
+  const [packed, back] = [new Uint8Array(type.size), new Uint8Array(type.size)];
+  pack({ data, type }, packed, 0, { representation: "external32" });
+  unpack(packed, { data: back, type }, 0, { representation: "external32" });
+  let at = 0;
+  const reversed = widths.flatMap((width) => [...data.subarray(at, (at += width))].reverse());
+  t.true(isDeepStrictEqual([packed, back], [Uint8Array.from(reversed), data]));
+});
+
 test("a copy between two gapped layouts is right across its pieces", (t) => {
   const data = Float64Array.from({ length: 30_000 }, (_, i) => i);
   const from = new Span().describe({ data, type: source.FLOAT64.vector(10_000, 1, 3) });
