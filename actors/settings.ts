@@ -18,6 +18,10 @@ export interface Settings {
   errorsFatal: boolean;
   /** Reordering a topology prints what it did. */
   topologyReport: boolean;
+  /** How many ranks the job's machines can usefully run, if the launcher knows. */
+  universeSize?: number;
+  /** The index of the rank's program among those of its job, if the launcher knows. */
+  appNumber?: number;
 }
 
 /** The settings of a rank that was given no flags. */

@@ -2,6 +2,7 @@ import { hostname } from "node:os";
 import { Keyval } from "../datatypes/attributes.js";
 import type { Comm } from "./comm.js";
 import { ANY_SOURCE, PROC_NULL, TAG_UB } from "./constants.js";
+import { lastUsedCode } from "./errors/codes.js";
 import type { Intercomm } from "./intercomm.js";
 import { spansMachines } from "./topology/placing.js";
 
@@ -41,4 +42,10 @@ export const KEYVALS = Object.freeze({
   IO: Keyval.computed(() => ANY_SOURCE),
   /** Whether all ranks of the communicator read one clock. */
   WTIME_IS_GLOBAL: Keyval.computed((comm: Comm) => !spansMachines(comm.core)),
+  /** How many ranks the job's machines can usefully run. Not set without a launcher. */
+  UNIVERSE_SIZE: Keyval.computed((comm: Comm) => comm.core.scheduler.settings.universeSize),
+  /** The index of this rank's program among those of its job. Not set without a launcher. */
+  APPNUM: Keyval.computed((comm: Comm) => comm.core.scheduler.settings.appNumber),
+  /** The error class or code that this thread added last, or else the last predefined class. */
+  LASTUSEDCODE: Keyval.computed(lastUsedCode),
 });

@@ -69,6 +69,11 @@ const STANDARD: Record<(typeof ERROR_CLASSES)[number], string> = {
 
 const added = new Map<string, string>();
 
+/** The added class or code that is the newest in this thread, or else the last standard class. */
+export function lastUsedCode(): ErrorCode {
+  return ([...added.keys()].at(-1) ?? Object.keys(STANDARD).at(-1)) as ErrorCode;
+}
+
 /** What `code` means. An added code has an empty text until `addErrorString`. */
 export function errorString(code: ErrorCode): string {
   const text = Object.hasOwn(STANDARD, code) ? STANDARD[code as never] : added.get(code);

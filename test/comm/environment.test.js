@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { hostname } from "node:os";
 import test from "ava";
 import * as mpi from "actor-mpi";
+import { lines, startRanks } from "../support/mpirun.js";
 
 // This process is a world of one.
 const world = mpi.init();
@@ -50,8 +51,12 @@ test("a handler sees each error of its communicator once, and the call still thr
 });
 
 test("added classes and codes have texts, and reach a handler", (t) => {
+  const last = () => world.getAttribute(mpi.KEYVALS.LASTUSEDCODE);
+  t.is(last(), "MPI_ERR_REVOKED");
   const added = mpi.addErrorClass();
+  t.is(last(), added);
   const code = mpi.addErrorCode(added);
+  t.is(last(), code);
   mpi.addErrorString(code, "the mesh is tangled");
   t.deepEqual([mpi.errorClass(code), mpi.errorString(added)], [added, ""]);
   t.is(mpi.errorClass(mpi.addErrorCode("MPI_ERR_IO")), "MPI_ERR_IO");
@@ -91,6 +96,30 @@ test("MPI_FLAGS=o reports reordering, and finalize deletes self's attributes", (
     stdout,
     /^Reordering a grid \[1, 1\] .*\n.*0 before, 0 after\n.*\n.*distributed.* 4\n[^]*last\n$/,
   );
+});
+
+test("under mpirun, MPI_FLAGS=o reports once and f ends the job at a caught error", async (t) => {
+  const body = `
+    world.cart({ dims: [2], reorder: true }).barrier();
+    if (rank === 1) try { world.send(new Int32Array(1), 7); } catch { console.log("caught"); }
+    world.barrier();`;
+  const { code, stdout, stderr } = await startRanks(t, 2, body, { env: { MPI_FLAGS: "f,o" } })
+    .ended;
+  t.is(code, 1);
+  t.deepEqual(lines(stdout), [
+    "Reordering a grid [2] of 2 ranks, with links of total weight 2",
+    "  weight between machines: 0 before, 0 after",
+    "  no rank moves",
+  ]);
+  t.regex(stderr, /MPI_ERR_RANK.*7\n[^]*main\.mjs/);
+});
+
+test("the universe size and the program's number are the launcher's, or not set", (t) => {
+  const { UNIVERSE_SIZE, APPNUM } = mpi.KEYVALS;
+  const read = () => [UNIVERSE_SIZE, APPNUM].map((key) => world.getAttribute(key));
+  t.deepEqual(read(), [undefined, undefined]);
+  Object.assign(world.core.scheduler.settings, { universeSize: 8, appNumber: 0 });
+  t.deepEqual(read(), [8, 0]);
 });
 
 test("a generalized request runs its callbacks, and is waited for like any other", async (t) => {
