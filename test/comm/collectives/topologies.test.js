@@ -1,4 +1,5 @@
 import test from "ava";
+import fc from "fast-check";
 import { onRanks } from "../../support/ranks.js";
 
 test("on a grid, each block comes from the neighbour on its side", async (t) => {
@@ -42,6 +43,49 @@ test("on a grid, each block comes from the neighbour on its side", async (t) => 
     t.deepEqual(
       result,
       [ranks, ranks, blocks, blocks, blocks].map((one) => [one, one, one]),
+    );
+  });
+});
+
+test("on random graphs with loops and repeated edges, each edge carries its block", async (t) => {
+  const end = fc.nat(5);
+  const edge = fc.record({ source: end, dest: end, length: fc.constantFrom(0, 1, 3, 5000) });
+  const graphs = fc.sample(fc.array(edge, { maxLength: 14, size: "max" }), {
+    seed: 1,
+    numRuns: 12,
+  });
+  const results = await onRanks(
+    6,
+    (world, mpi, graphs) =>
+      graphs.map((edges) => {
+        const numbered = edges.map((edge, number) => ({ ...edge, number }));
+        const into = numbered.filter(({ dest }) => dest === world.rank);
+        const outOf = numbered.filter(({ source }) => source === world.rank);
+        const comm = world.distGraphAdjacent({
+          sources: into.map(({ source }) => source),
+          destinations: outOf.map(({ dest }) => dest),
+        });
+        const ranks = new Int32Array(into.length);
+        const gathering = comm.ineighborAllgather(Int32Array.of(comm.rank), ranks);
+        const blocks = into.map(({ length }) => new Int32Array(length).fill(-1));
+        const sent = outOf.map(({ length, number }) => new Int32Array(length).fill(number));
+        comm.neighborAlltoallw(sent, blocks);
+        const numbers = new Int32Array(into.length);
+        comm.neighborAlltoall(
+          Int32Array.from(outOf, ({ number }) => number),
+          numbers,
+        );
+        gathering.wait();
+        return blocks.map((block, at) => [ranks[at], numbers[at], [...new Set(block)]]);
+      }),
+    graphs,
+  );
+  results.forEach((result, rank) => {
+    const arriving = ({ source, dest, length }, number) =>
+      dest === rank ? [[source, number, length > 0 ? [number] : []]] : [];
+    t.deepEqual(
+      result,
+      graphs.map((edges) => edges.flatMap(arriving)),
     );
   });
 });
