@@ -31,7 +31,7 @@ export interface Placement {
   readonly ranks: readonly number[];
   /** The machine of each rank of the job, numbered from 0. */
   readonly machines: readonly number[];
-  /** Needed if there are several machines. */
+  /** Without this, `relays.start` makes the relays later. */
   readonly makeRelay?: RelayMaker;
   /** Ranks of one machine use the network too. */
   readonly networkOnly?: boolean;
@@ -92,7 +92,7 @@ export class Mailboxes {
     }
     if (networkOnly || onThisMachine < size) {
       const inboxes = new Map([...this.own].map(([rank, { inbox }]) => [rank, inbox as number]));
-      this.relays = new Relays(inboxes, this.ringShape, size, makeRelay!);
+      this.relays = new Relays(inboxes, this.ringShape, size, makeRelay);
     }
   }
 
@@ -136,7 +136,7 @@ export class Mailboxes {
     if (this.disposed) return;
     const neighbor = this.neighbors[rank];
     if (neighbor) new InboxHeader(neighbor.inbox).markEnded();
-    for (const relay of this.relays?.byRank.values() ?? []) relay.peerEnded(rank, false);
+    this.relays?.onEnded(rank);
     for (const { header } of this.own.values()) header.ringRegardless();
   }
 

@@ -10,6 +10,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportMappings(env, exports);
   ExportRelays(env, exports);
   ExportRemoteLoans(env, exports);
+  ExportSockets(env, exports);
   ExportWatchers(env, exports);
   return exports;
 }

@@ -95,6 +95,10 @@ export interface Addon extends Kernels {
   ): number;
   /** Undefined once the relay is closed. */
   openRelay(relay: number): Relay | undefined;
+  /** Turns on keep-alive probes and turns off delays. A buffer size of 0 leaves the default. */
+  configureSocket(descriptor: number, bufferBytes: number): void;
+  /** Whether the machine at the other end has left data or probes unanswered for this long. */
+  socketIsSilent(descriptor: number, milliseconds: number): boolean;
 
   /** Ends the process without waiting for its threads or running exit handlers. */
   exitAtOnce(code: number): never;

@@ -1,8 +1,6 @@
 #include "connection.h"
 
 #include <linux/sockios.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 
@@ -206,13 +204,4 @@ bool Connection::Drained() const {
   getsockopt(socket_, SOL_SOCKET, SO_DOMAIN, &domain, &size);
   int undelivered = 0;
   return domain == AF_UNIX || ioctl(socket_, SIOCOUTQ, &undelivered) != 0 || undelivered == 0;
-}
-
-// TCP_USER_TIMEOUT would also end a connection whose rank merely computes and does not read.
-bool Connection::Silent(size_t milliseconds) const {
-  tcp_info info;
-  socklen_t size = sizeof info;
-  return getsockopt(socket_, IPPROTO_TCP, TCP_INFO, &info, &size) == 0 &&
-         (info.tcpi_retransmits >= 3 || info.tcpi_probes >= 3) &&
-         info.tcpi_last_ack_recv > milliseconds;
 }

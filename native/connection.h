@@ -36,8 +36,6 @@ class Connection {
   const std::string& Failure() const { return failure_; }
   // Whether the goodbye has reached the peer's machine, or never needs to.
   bool Drained() const;
-  // Whether the peer's machine has left data unacknowledged for this long.
-  bool Silent(size_t milliseconds) const;
 
  private:
   enum FrameType : uint32_t { kCell = 1, kGoodbye = 2 };

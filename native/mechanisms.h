@@ -10,4 +10,5 @@ void ExportLoans(Napi::Env env, Napi::Object exports);
 void ExportMappings(Napi::Env env, Napi::Object exports);
 void ExportRelays(Napi::Env env, Napi::Object exports);
 void ExportRemoteLoans(Napi::Env env, Napi::Object exports);
+void ExportSockets(Napi::Env env, Napi::Object exports);
 void ExportWatchers(Napi::Env env, Napi::Object exports);

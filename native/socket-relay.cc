@@ -1,14 +1,10 @@
 // A relay over connected stream sockets: TCP, or a local socket to a daemon.
 #include <fcntl.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
-#include <sys/socket.h>
 
 #include <algorithm>
-#include <cerrno>
 #include <deque>
 #include <mutex>
 #include <stdexcept>
@@ -16,6 +12,7 @@
 
 #include "connection.h"
 #include "relay.h"
+#include "sockets.h"
 
 namespace {
 
@@ -23,12 +20,6 @@ namespace {
 constexpr size_t kReadDirectly = 1;
 // While output waits, the relay's thread looks this often whether the rank still polls.
 constexpr int kTickMilliseconds = 2;
-constexpr int kKeepAliveSeconds = 2;
-
-int Checked(int descriptor, const char* purpose) {
-  if (descriptor < 0) throw std::runtime_error(std::string(purpose) + ": " + std::strerror(errno));
-  return descriptor;
-}
 
 class SocketRelay final : public Relay {
  public:
@@ -90,7 +81,7 @@ class SocketRelay final : public Relay {
     if (closed_ || peers_[peer].over) return;
     if (peers_[peer].connection) throw std::runtime_error("the peer is already connected");
     const int socket = Checked(fcntl(descriptor, F_DUPFD_CLOEXEC, 0), "cannot keep the socket");
-    Configure(socket);
+    ConfigureSocket(socket, bufferBytes_);
     auto& connection = peers_[peer].connection =
         std::make_unique<Connection>(memory_, peer, socket, bytes, length);
     open_.push_back(peer);
@@ -116,7 +107,7 @@ class SocketRelay final : public Relay {
   std::optional<RelayProblem> NextProblem(size_t silentMilliseconds) override {
     const std::lock_guard lock(mutex_);
     for (const size_t peer : std::vector(open_)) {
-      if (!peers_[peer].connection->Silent(silentMilliseconds)) continue;
+      if (!SocketIsSilent(peers_[peer].connection->Socket(), silentMilliseconds)) continue;
       peers_[peer].connection->Fail("the peer's machine does not answer");
       Review(peer);
     }
@@ -148,21 +139,6 @@ class SocketRelay final : public Relay {
     // There will be no further connection.
     bool over = false;
   };
-
-  // Options that a local socket lacks just fail.
-  void Configure(int socket) const {
-    const auto set = [socket](int level, int option, int value) {
-      setsockopt(socket, level, option, &value, sizeof value);
-    };
-    set(IPPROTO_TCP, TCP_NODELAY, 1);
-    set(SOL_SOCKET, SO_KEEPALIVE, 1);
-    set(IPPROTO_TCP, TCP_KEEPIDLE, kKeepAliveSeconds);
-    set(IPPROTO_TCP, TCP_KEEPINTVL, kKeepAliveSeconds);
-    set(IPPROTO_TCP, TCP_KEEPCNT, 127);  // NextProblem decides sooner.
-    if (bufferBytes_ == 0) return;
-    set(SOL_SOCKET, SO_SNDBUF, bufferBytes_);
-    set(SOL_SOCKET, SO_RCVBUF, bufferBytes_);
-  }
 
   void Signal() {
     if (!closed_) eventfd_write(signal_, 1);

@@ -61,6 +61,10 @@ function relayLayout(shape: RingShape, peers: number): RelayLayout {
 export class Relays {
   /** Called when a rank first sends to a peer. The host connects them, and calls `adopt`. */
   onDial: (dial: Dial) => void = () => {};
+  /** Called when a rank has ended well. Whoever makes connections may hold the news back. */
+  onEnded = (rank: number): void => {
+    for (const relay of this.byRank.values()) relay.peerEnded(rank, false);
+  };
   readonly byRank = new Map<number, Relay>();
   private readonly handles = new Map<number, NetworkHandle>();
   private readonly dialChannel = `actor-mpi.dial.${Math.random()}`;
@@ -68,16 +72,23 @@ export class Relays {
 
   /** `inboxes` has the mapping of each rank of this process. */
   constructor(
-    inboxes: Map<number, number>,
-    shape: RingShape,
-    peers: number,
-    makeRelay: RelayMaker,
+    private readonly inboxes: Map<number, number>,
+    private readonly shape: RingShape,
+    private readonly peers: number,
+    makeRelay?: RelayMaker,
   ) {
     this.channel.onmessage = (event) => this.onDial((event as { data: Dial }).data);
-    for (const [rank, inbox] of inboxes) {
+    if (makeRelay) this.start(makeRelay);
+  }
+
+  /** Makes the relays once the hosts have agreed on their kind. Do so before any `handle`. */
+  start(makeRelay: RelayMaker): void {
+    const { shape, peers, dialChannel } = this;
+    this.stop();
+    for (const [rank, inbox] of this.inboxes) {
       const outbound = addon!.createMapping(ringStart(shape, peers));
       const relay = makeRelay(inbox, outbound, relayLayout(shape, peers), rank);
-      this.handles.set(rank, { relay, outbound, dialChannel: this.dialChannel });
+      this.handles.set(rank, { relay, outbound, dialChannel });
       this.byRank.set(rank, addon!.openRelay(relay)!);
     }
   }
@@ -88,7 +99,12 @@ export class Relays {
 
   close(): void {
     this.channel.close();
+    this.stop();
+  }
+
+  private stop(): void {
     for (const relay of this.byRank.values()) relay.close();
     for (const { outbound } of this.handles.values()) releaseRegion(outbound);
+    this.handles.clear();
   }
 }

@@ -1,6 +1,6 @@
 /** Which of a machine's addresses a job uses. */
 import { lookup } from "node:dns/promises";
-import { BlockList, isIPv6 } from "node:net";
+import { BlockList, isIP, isIPv6 } from "node:net";
 import { hostname, type NetworkInterfaceInfo, networkInterfaces } from "node:os";
 
 /** A fault of the network or its settings, with a message that is fit for the user. */
@@ -10,10 +10,10 @@ export class NetworkError extends Error {}
 export interface AddressOptions {
   /** The whole job is on this machine. This overrides the others. */
   readonly loopbackOnly?: boolean;
-  /** `-subnet`: a name or an address. Only interfaces on its subnet are used. */
+  /** `-subnet`: a name, an address or an address/bits. Only interfaces on that subnet are used. */
   readonly subnet?: string;
   /** `MPI_LOCALIP`: the only address of the machine that has it. Other machines ignore it. */
-  readonly localIp?: string;
+  readonly localAddress?: string;
 }
 
 type Interface = Pick<NetworkInterfaceInfo, "address" | "cidr" | "internal">;
@@ -23,8 +23,8 @@ export function ownInterfaces(): Interface[] {
   return Object.values(networkInterfaces()).flatMap((addresses) => addresses ?? []);
 }
 
-/** Whether `address` lies on the subnet of an interface. */
-export function onSubnet({ cidr }: Interface, address: string): boolean {
+/** Whether `address` lies in a range such as 10.1.0.7/16. */
+export function onSubnet(cidr: string | null, address: string): boolean {
   if (cidr === null || isIPv6(address) !== cidr.includes(":")) return false;
   const [network, prefix] = cidr.split("/");
   const family = isIPv6(address) ? "ipv6" : "ipv4";
@@ -33,9 +33,17 @@ export function onSubnet({ cidr }: Interface, address: string): boolean {
   return subnet.check(address, family);
 }
 
-async function resolveSubnet(subnet: string): Promise<string[]> {
+async function subnetFilter(subnet: string): Promise<(each: Interface) => boolean> {
+  if (subnet.includes("/")) {
+    const [, network = "", bits] = /^(.*)\/(\d+)$/.exec(subnet) ?? [];
+    if (isIP(network) === 0 || Number(bits) > (isIPv6(network) ? 128 : 32)) {
+      throw new NetworkError(`-subnet ${subnet}: expected an address/bits, such as 10.1.0.0/16`);
+    }
+    return ({ address }) => onSubnet(subnet, address);
+  }
   try {
-    return (await lookup(subnet, { all: true })).map(({ address }) => address);
+    const found = await lookup(subnet, { all: true });
+    return ({ cidr }) => found.some(({ address }) => onSubnet(cidr, address));
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     throw new NetworkError(`-subnet ${subnet}: ${hostname()} cannot resolve the name (${code})`);
@@ -44,23 +52,22 @@ async function resolveSubnet(subnet: string): Promise<string[]> {
 
 /** The addresses on which this machine listens for the job, IPv4 first. Never empty. */
 export async function localAddresses(
-  { loopbackOnly, subnet, localIp }: AddressOptions,
+  { loopbackOnly, subnet, localAddress }: AddressOptions,
   interfaces = ownInterfaces(),
 ): Promise<string[]> {
   if (loopbackOnly) return ["127.0.0.1"];
   // A link-local address means nothing without the caller's own interface name.
   let usable = interfaces.filter(({ address }) => !/^fe80:/i.test(address));
   if (subnet !== undefined) {
-    const wanted = await resolveSubnet(subnet);
     const had = usable.map(({ cidr }) => cidr).join(", ");
-    usable = usable.filter((each) => wanted.some((address) => onSubnet(each, address)));
+    usable = usable.filter(await subnetFilter(subnet));
     if (usable.length === 0) {
       throw new NetworkError(
         `-subnet ${subnet}: ${hostname()} has no interface on that subnet, only ${had}`,
       );
     }
   }
-  if (usable.some(({ address }) => address === localIp)) return [localIp!];
+  if (usable.some(({ address }) => address === localAddress)) return [localAddress!];
   const external = usable.filter(({ internal }) => !internal);
   const addresses = (external.length > 0 ? external : usable).map(({ address }) => address);
   if (addresses.length === 0) return ["127.0.0.1"];

@@ -84,7 +84,7 @@ class Exchange {
     }
   }
 
-  seal(step: string, message = Buffer.alloc(0)): Buffer {
+  seal(step: string, message: Buffer = Buffer.alloc(0)): Buffer {
     const hmac = createHmac("sha256", this.terms.secret);
     hmac.update(JSON.stringify([step, this.terms.identity]));
     return hmac.update(this.nonces).update(message).digest();

@@ -32,7 +32,7 @@ function byPromise(candidates: readonly Candidate[]): readonly Candidate[] {
   const doubt = (candidate: Candidate): number => {
     if ("path" in candidate) return 0;
     if (interfaces.some(({ address }) => address === candidate.host)) return 2;
-    return interfaces.some((each) => onSubnet(each, candidate.host)) ? 0 : 1;
+    return interfaces.some(({ cidr }) => onSubnet(cidr, candidate.host)) ? 0 : 1;
   };
   return candidates.toSorted((a, b) => doubt(a) - doubt(b));
 }

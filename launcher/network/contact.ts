@@ -1,0 +1,31 @@
+import type { Candidate } from "./reach.js";
+
+/** What the other host processes of a job need to know of one. Plain JSON, with no secret in it. */
+export interface Contact {
+  /** The machine's name, for messages. */
+  readonly host: string;
+  readonly machine: number;
+  readonly ranks: readonly number[];
+  /** Where its switchboard listens: on ports, or with `-commd` on a local socket. */
+  readonly candidates: readonly Candidate[];
+  /** Present if it runs its machine's daemon. */
+  readonly daemon?: {
+    readonly local: readonly Candidate[];
+    readonly remote: readonly Candidate[];
+  };
+}
+
+/** A link that could not be made, or that broke. */
+export interface NetworkProblem {
+  /** Names both hosts and the cause. */
+  readonly message: string;
+  /** The ranks that can no longer be reached. */
+  readonly peers: readonly number[];
+}
+
+/** A machine that has acknowledged nothing for this long is cut off. */
+export const SILENCE_MILLISECONDS = 10_000;
+/** How often links are checked. */
+export const CHECK_MILLISECONDS = 500;
+/** A link also ends with its peer, and word of that may be on its way. */
+export const GRACE_MILLISECONDS = 2000;

@@ -1,0 +1,167 @@
+/**
+ * `-commd`: a machine's daemon carries its ranks' streams, over one trunk to each other machine. It
+ * runs in the host process of the machine's first rank, and knows nothing of what it carries: the
+ * two switchboards prove themselves to each other through it.
+ */
+import { setMaxListeners } from "node:events";
+import { connect, type Socket } from "node:net";
+import { addon } from "../../native/addon.js";
+import type { NetworkChoices } from "../job.js";
+import {
+  CHECK_MILLISECONDS,
+  type Contact,
+  type NetworkProblem,
+  SILENCE_MILLISECONDS,
+} from "./contact.js";
+import { Deferred } from "./deferred.js";
+import { descriptorOf } from "./descriptor.js";
+import type { Call, Terms } from "./handshake.js";
+import { Listener } from "./listener.js";
+import { reach } from "./reach.js";
+import { Trunk } from "./trunk.js";
+
+function termsOf(secret: string, machine: number, side: "local" | "remote"): Terms {
+  return { secret, identity: `${side} side of daemon ${machine}` };
+}
+
+/** A local socket that leads, through the daemon in `own`, to the switchboard of `rank`. */
+export async function tunnel(
+  secret: string,
+  own: Contact,
+  rank: number,
+  signal: AbortSignal,
+): Promise<Socket> {
+  const terms = termsOf(secret, own.machine, "local");
+  const { socket, reply } = await reach<string | undefined>(own.daemon!.local, terms, rank, signal);
+  if (reply === undefined) return socket;
+  socket.destroy();
+  throw new Error(reply);
+}
+
+/** The way to another machine: its trunk, or why there is none. */
+class Way extends Deferred<Trunk | string> {
+  connected = false;
+}
+
+/** One machine's daemon. */
+export class Daemon {
+  private readonly local: Listener<number>;
+  private readonly remote: Listener<number>;
+  private readonly introduced = new Deferred<void>();
+  private readonly byRank = new Map<number, Contact>();
+  private readonly daemons = new Map<number, Contact>();
+  private readonly ways = new Map<number, Way>();
+  private readonly trunks = new Map<Trunk, Socket>();
+  private readonly closing = new AbortController();
+  private readonly checks = setInterval(() => this.check(), CHECK_MILLISECONDS).unref();
+
+  constructor(
+    private readonly secret: string,
+    private readonly machine: number,
+    private readonly options: NetworkChoices,
+    private readonly onProblem: (problem: NetworkProblem) => void,
+  ) {
+    setMaxListeners(0, this.closing.signal);
+    this.local = new Listener(termsOf(secret, machine, "local"), (call, socket) => {
+      void this.introduced.promise.then(() => this.carry(call, socket));
+    });
+    this.remote = new Listener(termsOf(secret, machine, "remote"), (call, socket) => {
+      void this.introduced.promise.then(() => this.answer(call, socket));
+    });
+  }
+
+  async listen(addresses: readonly string[]): Promise<Contact["daemon"]> {
+    await this.local.listenLocally();
+    await this.remote.listen(addresses);
+    return { local: this.local.candidates, remote: this.remote.candidates };
+  }
+
+  introduce(contacts: readonly Contact[]): void {
+    for (const contact of contacts) {
+      for (const rank of contact.ranks) this.byRank.set(rank, contact);
+      if (contact.daemon) this.daemons.set(contact.machine, contact);
+    }
+    this.introduced.resolve();
+  }
+
+  close(): void {
+    this.closing.abort();
+    clearInterval(this.checks);
+    this.local.close();
+    this.remote.close();
+    for (const trunk of this.trunks.keys()) trunk.end("the job has ended");
+  }
+
+  private async carry({ request: rank, reply }: Call<number>, socket: Socket): Promise<void> {
+    const { machine } = this.byRank.get(rank)!;
+    if (!this.ways.has(machine)) void this.dial(machine);
+    const trunk = await this.ways.get(machine)!.promise;
+    if (trunk instanceof Trunk) {
+      if (reply()) trunk.open(socket, rank);
+    } else if (reply(trunk)) {
+      socket.end().resume();
+    }
+  }
+
+  private async dial(machine: number): Promise<void> {
+    const way = new Way();
+    this.ways.set(machine, way);
+    try {
+      const { socket, reply: accepted } = await reach<boolean>(
+        this.daemons.get(machine)!.daemon!.remote,
+        termsOf(this.secret, machine, "remote"),
+        this.machine,
+        this.closing.signal,
+      );
+      if (accepted) this.join(machine, socket, true);
+      else socket.destroy();
+    } catch (error) {
+      way.resolve((error as Error).message);
+    }
+  }
+
+  /** When two daemons dial at once, the lower one's call stands. */
+  private answer({ request: machine, reply }: Call<number>, socket: Socket): void {
+    const way = this.ways.get(machine);
+    const crossed = way !== undefined && (way.connected || this.machine < machine);
+    if (!reply(!crossed)) return;
+    if (crossed) socket.end().resume();
+    else this.join(machine, socket, false);
+  }
+
+  private join(machine: number, socket: Socket, called: boolean): void {
+    if (this.closing.signal.aborted) return void socket.destroy();
+    addon!.configureSocket(descriptorOf(socket), this.options.socketBufferBytes);
+    const trunk: Trunk = new Trunk(socket, {
+      ...this.options.commd!,
+      called,
+      connect: (rank) => {
+        const contact = this.byRank.get(rank);
+        return contact?.machine === this.machine ? connect(contact.candidates[0]) : undefined;
+      },
+      onEnd: (reason) => {
+        this.trunks.delete(trunk);
+        const [near, far] = [this.machine, machine].map((each) => this.daemons.get(each)!.host);
+        this.onProblem({
+          message: `the daemon on ${near} lost its link to ${far}: ${reason}`,
+          peers: [...this.byRank.keys()].filter(
+            (rank) => this.byRank.get(rank)!.machine === machine,
+          ),
+        });
+      },
+    });
+    this.trunks.set(trunk, socket);
+    const way = this.ways.get(machine) ?? new Way();
+    this.ways.set(machine, way);
+    way.connected = true;
+    way.resolve(trunk);
+  }
+
+  private check(): void {
+    for (const [trunk, socket] of this.trunks) {
+      if (!socket.destroyed && addon!.socketIsSilent(descriptorOf(socket), SILENCE_MILLISECONDS)) {
+        trunk.end("the peer's machine does not answer");
+      }
+    }
+  }
+}

@@ -1,0 +1,238 @@
+/** Connects the ranks of one host process to their peers on the network, when they first send. */
+import { setMaxListeners } from "node:events";
+import type { Socket } from "node:net";
+import { hostname } from "node:os";
+import type { Dial } from "../../actors/transport/network.js";
+import { type Relays, socketRelays } from "../../actors/transport/relays.js";
+import type { NetworkChoices } from "../job.js";
+import { localAddresses } from "./addresses.js";
+import {
+  CHECK_MILLISECONDS,
+  type Contact,
+  GRACE_MILLISECONDS,
+  type NetworkProblem,
+  SILENCE_MILLISECONDS,
+} from "./contact.js";
+import { Daemon, tunnel } from "./daemon.js";
+import { Deferred } from "./deferred.js";
+import { descriptorOf } from "./descriptor.js";
+import { type Call, call, type Terms } from "./handshake.js";
+import { Listener } from "./listener.js";
+import { reach } from "./reach.js";
+
+/** What a switchboard is opened with. */
+export interface SwitchboardPlan {
+  readonly secret: string;
+  /** The ranks of this process. */
+  readonly ranks: readonly number[];
+  /** The machine of each rank of the job. If all are one, only loopback is used. */
+  readonly machines: readonly number[];
+  /** The switchboard starts them, so their `Mailboxes` needs no `makeRelay`. */
+  readonly relays: Relays;
+  readonly options: NetworkChoices;
+  /** What messages call this machine. The default is its own name. */
+  readonly host?: string;
+  readonly onProblem: (message: string, peers: readonly number[]) => void;
+}
+
+/** The reply to a dial. "crossed": the pair has a connection, or the lower rank's is on its way. */
+type Verdict = "connected" | "crossed" | "ended";
+
+/** More dials than this wait their turn, so that a first all-to-all does not flood the peers. */
+const MOST_DIALS = 64;
+
+/** Open it, exchange `contact`s, and `introduce` them before any rank gets its handle. */
+export class Switchboard {
+  contact!: Contact;
+  private readonly listener: Listener<Dial>;
+  private daemon: Daemon | undefined;
+  private readonly contacts = new Map<number, Contact>();
+  private readonly introduced = new Deferred<void>();
+  private readonly allEnded = new Deferred<void>();
+  /** The pairs that need no further dial, by `keyOf`. */
+  private readonly pairs = new Map<number, "dialling" | "connected">();
+  private readonly waiting: Dial[] = [];
+  private dialling = 0;
+  private readonly ended = new Set<number>();
+  private readonly closing = new AbortController();
+  private checks: NodeJS.Timeout | undefined;
+
+  private constructor(private readonly plan: SwitchboardPlan) {
+    setMaxListeners(0, this.closing.signal);
+    this.listener = new Listener(this.termsOf(plan.ranks), (incoming, socket) => {
+      void this.introduced.promise.then(() => this.answer(incoming, socket));
+    });
+  }
+
+  /** Starts to listen. Rejects with a `NetworkError` that names this host. */
+  static async open(plan: SwitchboardPlan): Promise<Switchboard> {
+    const switchboard = new Switchboard(plan);
+    try {
+      await switchboard.listen();
+    } catch (error) {
+      switchboard.close();
+      throw error;
+    }
+    return switchboard;
+  }
+
+  /** Takes every host process's contact, this one's too. Throws a `NetworkError`. */
+  introduce(contacts: readonly Contact[]): void {
+    const { relays, options } = this.plan;
+    for (const contact of contacts) {
+      for (const rank of contact.ranks) this.contacts.set(rank, contact);
+    }
+    relays.start(socketRelays(options.socketBufferBytes));
+    relays.onDial = (dial) => this.dial(dial);
+    relays.onEnded = (rank) => this.peerEnded(rank);
+    this.daemon?.introduce(contacts);
+    this.checks = setInterval(() => this.check(), CHECK_MILLISECONDS).unref();
+    for (const rank of this.ended) this.tellRelays(rank);
+    this.introduced.resolve();
+  }
+
+  /** Any rank of the job has ended well. `Mailboxes.markEnded` calls this too. */
+  peerEnded(rank: number): void {
+    if (this.ended.has(rank)) return;
+    this.ended.add(rank);
+    this.tellRelays(rank);
+    if (this.ended.size === this.plan.machines.length) this.allEnded.resolve();
+  }
+
+  /**
+   * Settles when this process, whose own ranks have ended, may go. With `-commd` that is once every
+   * rank has ended, since until then a daemon may hold data.
+   */
+  finished(): Promise<void> {
+    return this.plan.options.commd ? this.allEnded.promise : Promise.resolve();
+  }
+
+  /** Stops listening, dialling and reporting. The relays keep their connections. */
+  close(): void {
+    this.closing.abort();
+    clearInterval(this.checks);
+    this.listener.close();
+    this.daemon?.close();
+    this.allEnded.resolve();
+  }
+
+  private async listen(): Promise<void> {
+    const { secret, ranks, machines, options, host = hostname() } = this.plan;
+    const machine = machines[ranks[0]];
+    const loopbackOnly = machines.every((each) => each === machine);
+    const addresses = await localAddresses({ ...options, loopbackOnly });
+    await (options.commd ? this.listener.listenLocally() : this.listener.listen(addresses));
+    if (options.commd && ranks.includes(machines.indexOf(machine))) {
+      this.daemon = new Daemon(secret, machine, options, (problem) => this.report(problem));
+    }
+    const daemon = await this.daemon?.listen(addresses);
+    this.contact = { host, machine, ranks, candidates: this.listener.candidates, daemon };
+  }
+
+  private termsOf(ranks: readonly number[]): Terms {
+    return { secret: this.plan.secret, identity: `switchboard of rank ${ranks[0]}` };
+  }
+
+  private keyOf(own: number, peer: number): number {
+    return own * this.plan.machines.length + peer;
+  }
+
+  /** A dial in flight may already hold the peer's last messages, so its relay hears later. */
+  private tellRelays(peer: number): void {
+    for (const [own, relay] of this.plan.relays.byRank) {
+      if (this.pairs.get(this.keyOf(own, peer)) !== "dialling") relay.peerEnded(peer, false);
+    }
+  }
+
+  private dial(dial: Dial): void {
+    const key = this.keyOf(dial.from, dial.to);
+    if (this.pairs.has(key) || this.ended.has(dial.to)) return;
+    this.pairs.set(key, "dialling");
+    this.waiting.push(dial);
+    if (this.dialling < MOST_DIALS) void this.dialInTurn();
+  }
+
+  private async dialInTurn(): Promise<void> {
+    this.dialling++;
+    for (let dial; !this.closing.signal.aborted && (dial = this.waiting.shift());) {
+      const key = this.keyOf(dial.from, dial.to);
+      if (this.pairs.get(key) === "connected") continue;
+      try {
+        if (!this.ended.has(dial.to)) await this.connect(dial);
+      } catch (error) {
+        if (this.pairs.get(key) === "connected") continue;
+        this.reportPair(dial, "cannot reach", (error as Error).message);
+      }
+      if (this.pairs.get(key) === "dialling") this.pairs.delete(key);
+      if (this.ended.has(dial.to)) this.tellRelays(dial.to);
+    }
+    this.dialling--;
+  }
+
+  private async connect(dial: Dial): Promise<void> {
+    const { secret, machines, options } = this.plan;
+    const { signal } = this.closing;
+    const contact = this.contacts.get(dial.to)!;
+    const terms = this.termsOf(contact.ranks);
+    let socket: Socket;
+    let reply: Verdict;
+    if (options.commd) {
+      const daemon = this.contacts.get(machines.indexOf(this.contact.machine))!;
+      socket = await tunnel(secret, daemon, dial.to, signal);
+      reply = await call(socket, terms, dial);
+    } else {
+      ({ socket, reply } = await reach<Verdict>(contact.candidates, terms, dial, signal));
+    }
+    if (reply === "connected") return this.adopt(dial.from, dial.to, socket);
+    socket.destroy();
+    if (reply === "ended") this.peerEnded(dial.to);
+  }
+
+  private answer({ request, reply }: Call<Dial>, socket: Socket): void {
+    const { from: peer, to: own } = request;
+    const state = this.pairs.get(this.keyOf(own, peer));
+    const crossed = state === "connected" || (state === "dialling" && own < peer);
+    const verdict: Verdict = crossed ? "crossed" : this.ended.has(own) ? "ended" : "connected";
+    if (!reply(verdict)) return;
+    if (verdict !== "connected") return void socket.end().resume();
+    // In the same turn as the reply, so word of the caller's end cannot come between them.
+    try {
+      this.adopt(own, peer, socket);
+    } catch (error) {
+      this.reportPair({ from: own, to: peer }, "cannot accept", (error as Error).message);
+    }
+  }
+
+  private adopt(own: number, peer: number, socket: Socket): void {
+    try {
+      const alreadyRead: Buffer = socket.read() ?? Buffer.alloc(0);
+      this.plan.relays.byRank.get(own)!.adopt(peer, descriptorOf(socket), alreadyRead);
+      this.pairs.set(this.keyOf(own, peer), "connected");
+    } finally {
+      socket.destroy();
+    }
+  }
+
+  private check(): void {
+    for (const [from, relay] of this.plan.relays.byRank) {
+      for (let problem; (problem = relay.nextProblem(SILENCE_MILLISECONDS));) {
+        this.reportPair({ from, to: problem.peer }, "lost its link to", problem.reason);
+      }
+    }
+  }
+
+  private reportPair({ from, to }: Dial, what: string, reason: string): void {
+    const near = `rank ${from} on ${this.contact.host}`;
+    const far = `rank ${to} on ${this.contacts.get(to)!.host}`;
+    this.report({ message: `${near} ${what} ${far}: ${reason}`, peers: [to] });
+  }
+
+  private report({ message, peers }: NetworkProblem): void {
+    const timer = setTimeout(() => {
+      if (this.closing.signal.aborted) return;
+      if (!peers.every((peer) => this.ended.has(peer))) this.plan.onProblem(message, peers);
+      else for (const peer of peers) this.tellRelays(peer);
+    }, GRACE_MILLISECONDS);
+    timer.unref();
+  }
+}
