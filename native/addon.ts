@@ -26,6 +26,8 @@ export interface Addon extends Kernels {
   clearMapping(mapping: number, start: number, bytes: number): void;
   /** Unmaps, once the last view is collected. */
   releaseMapping(mapping: number): void;
+  /** Like `releaseMapping`, but new views can be made for as long as any view is left. */
+  leaveMappingToViews(mapping: number): void;
 
   /** Sleeps while the word holds `expected`. `worker.terminate()` does not interrupt it. */
   futexWait(words: Int32Array, at: number, expected: number, milliseconds: number): void;

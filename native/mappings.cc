@@ -21,6 +21,8 @@ namespace {
 struct Registry {
   std::mutex mutex;
   std::unordered_map<size_t, std::shared_ptr<Mapping>> mappings;
+  // Those that only their views keep alive.
+  std::unordered_map<size_t, std::weak_ptr<Mapping>> viewed;
   size_t last = 0;
 };
 
@@ -104,13 +106,26 @@ void Release(const Napi::CallbackInfo& info) {
   registry.mappings.erase(id);
 }
 
+void LeaveToViews(const Napi::CallbackInfo& info) {
+  const size_t id = SizeArgument(info, 0);
+  const std::lock_guard lock(registry.mutex);
+  for (auto entry = registry.viewed.begin(); entry != registry.viewed.end();) {
+    entry = entry->second.expired() ? registry.viewed.erase(entry) : std::next(entry);
+  }
+  if (const auto held = registry.mappings.extract(id)) registry.viewed[id] = held.mapped();
+}
+
 }  // namespace
 
 std::shared_ptr<Mapping> FindMapping(size_t id, size_t bytes) {
   const std::lock_guard lock(registry.mutex);
-  const auto found = registry.mappings.find(id);
-  if (found == registry.mappings.end() || bytes > found->second->bytes) return nullptr;
-  return found->second;
+  std::shared_ptr<Mapping> mapping;
+  if (const auto held = registry.mappings.find(id); held != registry.mappings.end()) {
+    mapping = held->second;
+  } else if (const auto viewed = registry.viewed.find(id); viewed != registry.viewed.end()) {
+    mapping = viewed->second.lock();
+  }
+  return mapping && bytes <= mapping->bytes ? mapping : nullptr;
 }
 
 void ExportMappings(Napi::Env env, Napi::Object exports) {
@@ -121,4 +136,5 @@ void ExportMappings(Napi::Env env, Napi::Object exports) {
   exports["viewMapping"] = Napi::Function::New<View>(env);
   exports["clearMapping"] = Napi::Function::New<Clear>(env);
   exports["releaseMapping"] = Napi::Function::New<Release>(env);
+  exports["leaveMappingToViews"] = Napi::Function::New<LeaveToViews>(env);
 }
