@@ -137,3 +137,10 @@ export {
   type GrequestCallbacks,
   type GrequestHandle,
 } from "./comm/generalized-request.js";
+export { attachWindow, MpiWindow } from "./comm/window/window.js";
+export type { WindowOptions } from "./comm/window/creation.js";
+export type { WindowFlavor } from "./comm/window/window-core.js";
+export type { WindowHandle } from "./comm/window/sharing.js";
+export type { TargetLayout } from "./comm/window/accessor.js";
+export type { ElementOptions } from "./comm/window/element.js";
+export type { FenceOptions, LockOptions, LockType } from "./comm/window/synchronization.js";

@@ -1,3 +1,4 @@
+import type { TypedArray } from "../datatypes/arrays.js";
 import { checkChoice } from "../datatypes/checks.js";
 import { Comm } from "./comm.js";
 import type { CommCore } from "./core.js";
@@ -22,6 +23,14 @@ import {
   type GraphOptions,
 } from "./topology/placing.js";
 import { TOPOLOGY_CLASSES, type Placed } from "./topology/topology.js";
+import {
+  allocateWindow,
+  createDynamicWindow,
+  createWindow,
+  type TypedArrayClass,
+  type WindowOptions,
+} from "./window/creation.js";
+import type { MpiWindow } from "./window/window.js";
 
 /** A communicator within one group, such as the world. What makes a new one is collective. */
 export class Intracomm extends Comm {
@@ -90,6 +99,37 @@ export class Intracomm extends Comm {
   /** The ranks as a graph, of which each rank passes its own edges, in and out. */
   distGraphAdjacent(options: AdjacentOptions): DistGraphComm {
     return this.placed(placeAdjacent(this.core, options))!;
+  }
+
+  /** A window over each rank's `data`. Other ranks' accesses complete when its owner makes progress. */
+  createWindow<Elements extends TypedArray>(
+    data: Elements,
+    options: WindowOptions = {},
+  ): MpiWindow<Elements> {
+    return createWindow(this.core, data, options);
+  }
+
+  /** A window over `length` new zeros of each rank, which the ranks of its machine reach directly. */
+  allocateWindow<Elements extends TypedArray>(
+    Class: TypedArrayClass<Elements>,
+    length: number,
+    options: WindowOptions = {},
+  ): MpiWindow<Elements> {
+    return allocateWindow(this.core, "allocate", Class, length, options);
+  }
+
+  /** Like `allocateWindow` on one machine. The parts are adjacent, and `sharedQuery` returns them. */
+  allocateSharedWindow<Elements extends TypedArray>(
+    Class: TypedArrayClass<Elements>,
+    length: number,
+    options: WindowOptions = {},
+  ): MpiWindow<Elements> {
+    return allocateWindow(this.core, "shared", Class, length, options);
+  }
+
+  /** A window without memory, to which each rank can `attach` arrays at any time. */
+  createDynamicWindow(): MpiWindow<Uint8Array> {
+    return createDynamicWindow(this.core);
   }
 
   private derived(core: CommCore | null): Intracomm | null {

@@ -1,0 +1,202 @@
+import { ArrayKind, ELEMENT_SHIFTS } from "../../datatypes/arrays.js";
+import { checkCount, checkObject } from "../../datatypes/checks.js";
+import { checkDatatype, type Datatype } from "../../datatypes/datatype.js";
+import { MpiError } from "../../datatypes/errors.js";
+import { TYPES_BY_KIND } from "../../datatypes/predefined.js";
+import { type Data, Span } from "../../datatypes/span.js";
+import { OpCode, reducerOf, update } from "./accumulation.js";
+import { NOTHING } from "./channel.js";
+import { type Exchange, Order, refusal } from "./origin.js";
+import { Verb } from "./protocol.js";
+import type { Target } from "./target.js";
+import { BASIC_TYPES, basicCodeOf } from "./type-codes.js";
+import type { WindowCore } from "./window-core.js";
+
+/** How the data lies at the target. Left out, its elements follow one another. */
+export interface TargetLayout {
+  type?: Datatype;
+  /** Defaults to the number of items that the origin's data makes. */
+  count?: number;
+}
+
+/** When a call returns, if its target is reached through the mailbox. */
+export const enum Return {
+  AtOnce,
+  /** At once, with the exchange, whose error the caller takes. */
+  WithExchange,
+  WhenDone,
+}
+
+/** Checks one thread's accesses, and then makes them or sends them. Direct ones allocate nothing. */
+export class Accessor {
+  private readonly local = new Span();
+  private readonly fetched = new Span();
+  private readonly place = new Span();
+  private readonly order = new Order();
+
+  constructor(private readonly window: WindowCore) {}
+
+  /** A put or a get. */
+  move(
+    verb: Verb.Put | Verb.Get,
+    data: Data,
+    rank: number,
+    displacement: number,
+    layout: TargetLayout | undefined,
+    returns: Return,
+  ): Exchange | undefined {
+    const { local, place } = this;
+    const own = layout === undefined ? undefined : checkLayout(layout);
+    const target = this.aim(local.describe(data), rank, displacement, own);
+    if (target === undefined) return undefined;
+    if (target.direct === undefined) {
+      return verb === Verb.Put
+        ? this.send(verb, rank, displacement, 0, local, undefined, returns)
+        : this.send(verb, rank, displacement, 0, NOTHING, local, returns);
+    }
+    this.window.epochs.use();
+    if (verb === Verb.Put) local.copyTo(place);
+    else place.copyTo(local);
+    local.release();
+    return undefined;
+  }
+
+  /** An atomic update. `data` is not read for `OpCode.Keep`. */
+  combine(
+    data: Data | null,
+    result: Data | undefined,
+    rank: number,
+    displacement: number,
+    op: number,
+    layout: TargetLayout | undefined,
+    returns: Return,
+  ): Exchange | undefined {
+    const { place, window } = this;
+    const own = layout === undefined ? undefined : checkLayout(layout);
+    const fetched = result === undefined ? undefined : this.fetched.describe(result);
+    const input = op === OpCode.Keep && fetched ? NOTHING : this.local.describe(data!);
+    const target = this.aim(fetched ?? input, rank, displacement, own);
+    if (target === undefined) return undefined;
+    checkElements(fetched ?? input, place.type, own?.type ? ArrayKind.None : target.kind);
+    if (fetched !== undefined && input !== NOTHING) checkPair(input, fetched, op);
+    const reducer = reducerOf(op, basicCodeOf(place.type));
+    if (target.direct === undefined) {
+      const verb = fetched ? Verb.GetAccumulate : Verb.Accumulate;
+      return this.send(verb, rank, displacement, op, input, fetched, returns);
+    }
+    window.epochs.use();
+    update(target.direct.accumulating, reducer, input, place, fetched);
+    this.local.release();
+    this.fetched.release();
+    window.poll();
+    return undefined;
+  }
+
+  /** Checks an access, and sets `place` to its items. Undefined if there is nothing to move. */
+  private aim(
+    span: Span,
+    rank: number,
+    displacement: number,
+    layout: TargetLayout | undefined,
+  ): Target | undefined {
+    const { window, place } = this;
+    if (!window.checkRank(rank)) return undefined;
+    window.epochs.checkCovered(rank);
+    checkCount(displacement, "the displacement", "MPI_ERR_DISP");
+    let { type, count } = span;
+    if (layout !== undefined || !type.predefined) {
+      type = layout?.type ?? BASIC_TYPES[basicCodeOf(type)];
+      count = layout?.count ?? Math.floor(span.bytes / (type.size || 1));
+      if (count * type.size !== span.bytes) throw unequal(span, type, count);
+    }
+    if (span.bytes === 0) return undefined;
+
+    const target = window.targets[rank];
+    if (target.direct?.memory.locate(place, displacement, type, count, span.kind)) return target;
+    place.set(NOTHING.array, NOTHING.kind, type, count, displacement * target.unit);
+    if (target.bytes !== Infinity && (place.low() < 0 || place.high() > target.bytes))
+      throw outside(place, rank, displacement, target);
+    if (target.direct !== undefined) throw refusal(rank, displacement, window.origin.dynamic);
+    return target;
+  }
+
+  private send(
+    verb: Verb,
+    rank: number,
+    displacement: number,
+    operator: number,
+    input: Span,
+    result: Span | undefined,
+    returns: Return,
+  ): Exchange | undefined {
+    const { order, place } = this;
+    const { origin, epochs } = this.window;
+    epochs.use();
+    order.verb = verb;
+    order.rank = rank;
+    order.displacement = displacement;
+    order.type = place.type;
+    order.count = place.count;
+    order.operator = operator;
+    order.input = input;
+    order.result = result;
+    // Any thread may close the epoch, but none can finish the transfers of another.
+    const waits = returns === Return.WhenDone || epochs.shared;
+    const exchange = origin.start(order, waits || returns === Return.WithExchange);
+    this.local.release();
+    this.fetched.release();
+    return waits ? origin.finish(exchange) : exchange;
+  }
+}
+
+/** Reads a layout before any array is measured, since a getter could shrink one. */
+function checkLayout(layout: TargetLayout): TargetLayout {
+  const { type, count } = checkObject(layout, "the target's layout");
+  return {
+    type: type === undefined ? type : checkDatatype(type),
+    count: count === undefined ? count : checkCount(count, "the target's count", "MPI_ERR_COUNT"),
+  };
+}
+
+/** `kind` is that of the target's array, unless the caller has said what lies there. */
+function checkElements(span: Span, type: Datatype, kind: ArrayKind): void {
+  const { basic } = span.type.layout;
+  if (basic === undefined || basic !== type.layout.basic) {
+    throw new MpiError(
+      "MPI_ERR_TYPE",
+      `cannot accumulate ${span.type} into ${type}: both must be made of one predefined type`,
+    );
+  }
+  if (ELEMENT_SHIFTS[kind] === 0 || basic.kind === kind) return;
+  throw new MpiError(
+    "MPI_ERR_TYPE",
+    `cannot accumulate ${type} into an array of ${TYPES_BY_KIND[kind]}, unless the target's type is given`,
+  );
+}
+
+function checkPair(input: Span, result: Span, op: number): void {
+  checkElements(input, result.type, ArrayKind.None);
+  if (input.bytes !== (op === OpCode.Swap ? 2 : 1) * result.bytes) {
+    const problem = `the data has ${input.bytes} bytes, but the result has ${result.bytes}`;
+    throw new MpiError("MPI_ERR_COUNT", problem);
+  }
+  if (!result.intact()) throw new MpiError("MPI_ERR_BUFFER", "the result's array has shrunk");
+  const solid = input.array === result.array && input.contiguous && result.contiguous;
+  if (solid && input.low() < result.high() && result.low() < input.high())
+    throw new MpiError("MPI_ERR_BUFFER", "the data and the result overlap");
+}
+
+function unequal(span: Span, type: Datatype, count: number): MpiError {
+  return new MpiError(
+    "MPI_ERR_COUNT",
+    `the origin has ${span.bytes} bytes, but ${count} of ${type} at the target have ${count * type.size}`,
+  );
+}
+
+function outside(place: Span, rank: number, displacement: number, target: Target): MpiError {
+  return new MpiError(
+    "MPI_ERR_RMA_RANGE",
+    `${place.count} of ${place.type} at displacement ${displacement} reach bytes ${place.low()} to ` +
+      `${place.high()}, but the window of rank ${rank} has ${target.bytes}`,
+  );
+}

@@ -1,0 +1,79 @@
+// Atomic updates. All of a target's go through one mutex, whatever their type and their way there.
+import { MpiError } from "../../datatypes/errors.js";
+import { Memory } from "../../datatypes/memory.js";
+import * as ops from "../../datatypes/op.js";
+import type { Reducer } from "../../datatypes/reducers.js";
+import type { Span } from "../../datatypes/span.js";
+import type { Mutex } from "./mutex.js";
+import { BASIC_TYPES } from "./type-codes.js";
+
+/** The codes of operators that need special care. The other predefined ones follow. */
+export const enum OpCode {
+  /** The input is a new value and then the value to compare with. */
+  Swap,
+  Keep,
+}
+
+const OPERATORS: readonly (ops.Op | undefined)[] = [
+  undefined,
+  ops.NO_OP,
+  ops.SUM,
+  ops.REPLACE,
+  ops.PROD,
+  ops.MIN,
+  ops.MAX,
+  ops.LAND,
+  ops.LOR,
+  ops.LXOR,
+  ops.BAND,
+  ops.BOR,
+  ops.BXOR,
+  ops.MINLOC,
+  ops.MAXLOC,
+];
+
+/** The code of a user's operator argument. */
+export function codeOfOp(op: ops.Op): number {
+  const code = OPERATORS.indexOf(ops.checkOp(op));
+  if (code >= 0) return code;
+  throw new MpiError("MPI_ERR_OP", "accumulation takes only predefined operators");
+}
+
+class SwappingReducer implements Reducer {
+  readonly kernel = -1;
+  private readonly scratch = new Memory(new ArrayBuffer(24));
+
+  apply(left: Span, right: Span, target: Span): void {
+    const { scratch } = this;
+    const { bytes } = target;
+    left.pack(0, 2 * bytes, scratch, 0);
+    right.pack(0, bytes, scratch, 2 * bytes);
+    for (let i = bytes; i < 2 * bytes; i++) if (scratch.u8[i] !== scratch.u8[i + bytes]) return;
+    target.unpack(0, bytes, scratch, 0);
+  }
+}
+
+const reducers = new Array<Reducer | undefined>(OPERATORS.length * BASIC_TYPES.length);
+
+/** An operator bound to a predefined type, both by code. Throws if they do not fit. */
+export function reducerOf(op: number, basic: number): Reducer {
+  return (reducers[op * BASIC_TYPES.length + basic] ??=
+    OPERATORS[op]?.accumulatorFor(BASIC_TYPES[basic]) ?? new SwappingReducer());
+}
+
+/** Copies `place` to `result`, if there is one, and combines `input` into it, as one step. */
+export function update(
+  mutex: Mutex,
+  reducer: Reducer,
+  input: Span,
+  place: Span,
+  result: Span | undefined,
+): void {
+  mutex.acquire();
+  try {
+    if (result !== undefined) place.copyTo(result);
+    reducer.apply(input, place, place);
+  } finally {
+    mutex.release();
+  }
+}

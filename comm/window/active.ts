@@ -1,0 +1,106 @@
+// Active-target epochs, and the end of a window: the calls that targets take part in.
+import { MAX } from "../../datatypes/op.js";
+import { Collectives } from "../collectives/collectives.js";
+import { Cover, Mode, outOfStep } from "./epochs.js";
+import { unlock, unlockAll } from "./passive.js";
+import { Tag } from "./protocol.js";
+import type { WindowCore } from "./window-core.js";
+
+/** The barrier of `fence` and of `free`. They share it, so that a mismatch is told, not a hang. */
+export class Meeting extends Collectives {
+  private readonly own = new Int32Array(1);
+  private readonly greatest = new Int32Array(1);
+
+  /** Returns a rank that is freeing the window, or -1. */
+  meet(freeing: boolean): number {
+    this.own[0] = freeing ? this.rank : -1;
+    this.allreduce(this.own, this.greatest, MAX);
+    return this.greatest[0];
+  }
+}
+
+/** Completes every rank's accesses. A failed one is thrown last, so that the ranks stay in step. */
+export function fence(window: WindowCore, meeting: Meeting, reopens: boolean): void {
+  const { epochs } = window;
+  if (epochs.mode !== Mode.FencedAndUsed) epochs.checkNoMode("fence");
+  epochs.checkNoLock("fence");
+  epochs.checkNotPosted("fence");
+  const error = window.origin.drain();
+  const leaver = meeting.meet(false);
+  if (leaver >= 0) {
+    window.close();
+    throw outOfStep(`rank ${leaver} freed the window while this rank called fence()`);
+  }
+  epochs.mode = reopens ? Mode.Fenced : Mode.None;
+  if (error !== undefined) throw error;
+}
+
+/** Opens this rank's part to `origins`. */
+export function post({ epochs, channel }: WindowCore, origins: readonly number[]): void {
+  epochs.checkNotPosted("post");
+  if (epochs.mode === Mode.FencedAndUsed) epochs.checkNoMode("post");
+  if (epochs.mode === Mode.Fenced) epochs.mode = Mode.None;
+  epochs.posted = true;
+  for (const rank of origins) {
+    epochs.awaited[rank] = 1;
+    channel.signal(rank, Tag.Posted);
+  }
+}
+
+/** Opens an epoch on `targets`, once each has posted. */
+export function start({ epochs, channel }: WindowCore, targets: readonly number[]): void {
+  epochs.checkNoMode("start");
+  epochs.checkNoLock("start");
+  for (const rank of targets) channel.awaitSignal(rank, Tag.Posted);
+  for (const rank of targets) epochs.covers[rank] = Cover.Open;
+  epochs.mode = Mode.Started;
+}
+
+/** Completes the epoch of `start`. */
+export function complete({ epochs, channel, origin }: WindowCore): void {
+  if (epochs.mode !== Mode.Started) throw outOfStep("start() was not called");
+  const error = origin.drain();
+  epochs.mode = Mode.None;
+  epochs.covers.forEach(
+    (cover, rank) => cover !== Cover.None && channel.signal(rank, Tag.Completed),
+  );
+  epochs.covers.fill(Cover.None);
+  if (error !== undefined) throw error;
+}
+
+/** Ends the epoch of `post` if all its origins have completed, or else waits or returns false. */
+export function endExposure({ epochs, channel }: WindowCore, waits: boolean): boolean {
+  if (!epochs.posted) throw outOfStep("post() was not called");
+  const { awaited } = epochs;
+  const { scheduler, control } = channel;
+  scheduler.progress();
+  for (let rank = 0; rank < awaited.length; rank++) {
+    if (awaited[rank] === 0) continue;
+    const due =
+      waits || channel.hasEnded(rank) || scheduler.probe(control, rank, Tag.Completed, false).done;
+    if (!due) return false;
+    channel.awaitSignal(rank, Tag.Completed);
+    awaited[rank] = 0;
+  }
+  epochs.posted = false;
+  return true;
+}
+
+/** Closes whatever epochs are open, without waiting for origins. Returns the first error. */
+export function abandonEpochs(window: WindowCore): unknown {
+  const { epochs } = window;
+  const errors: unknown[] = [window.origin.drain()];
+  const attempt = (step: () => void): void => {
+    try {
+      step();
+    } catch (error) {
+      errors.push(error);
+    }
+  };
+  if (epochs.mode === Mode.Started) attempt(() => complete(window));
+  if (epochs.mode === Mode.LockedAll) attempt(() => unlockAll(window));
+  epochs.lockers.forEach((locker, rank) => locker !== 0 && attempt(() => unlock(window, rank)));
+  epochs.mode = Mode.None;
+  epochs.posted = false;
+  return errors.find((error) => error !== undefined);
+}

@@ -1,0 +1,86 @@
+// Gives the ranks of each machine one mapping for a window. A failure on any rank is thrown on all.
+import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
+import { createRegion, type Region } from "../../actors/mailbox/region.js";
+import {
+  closeMemoryFile,
+  createMemoryFile,
+  type MemoryAddress,
+  openMemoryFile,
+} from "../../actors/transport/memory-files.js";
+import { MpiError } from "../../datatypes/errors.js";
+import { addon } from "../../native/addon.js";
+import { Values } from "../collectives/values.js";
+import type { CommCore } from "../core.js";
+import { Mapping, MappingPlan } from "./mapping.js";
+import type { Member } from "./target.js";
+
+/** How the other ranks of a home get at its region. Without the addon, it is broadcast instead. */
+interface Invitation {
+  readonly mapping?: number;
+  readonly address?: MemoryAddress;
+}
+
+/** Whether this rank's messages to `rank` go through memory. */
+export function isNeighbor({ scheduler, members }: CommCore, rank: number): boolean {
+  return scheduler.handle.neighbors[members[rank]] !== undefined;
+}
+
+/** Runs `step` on every rank, and returns all ranks' results. */
+function together<T>(comm: CommCore, step: () => T): T[] {
+  let outcome: { result?: T; problem?: string };
+  try {
+    outcome = { result: step() };
+  } catch (error) {
+    outcome = { problem: String((error as Error).message) };
+  }
+  const outcomes = new Values(comm).allgather(outcome);
+  const failed = outcomes.findIndex(({ problem }) => problem !== undefined);
+  if (failed < 0) return outcomes.map(({ result }) => result!);
+  throw new MpiError(
+    "MPI_ERR_NO_MEM",
+    `rank ${failed} cannot have the window's memory: ${outcomes[failed].problem}`,
+  );
+}
+
+/**
+ * Maps a window's memory, and gives `adopt` this rank's views of it. Collective.
+ * With `shared`, ranks of one machine share it even if their messages use the network.
+ */
+export function allocate<T>(
+  comm: CommCore,
+  own: Omit<Member, "home">,
+  shared: boolean,
+  adopt: (members: Member[], mapping: Mapping) => T,
+): T {
+  const home = shared ? 0 : comm.members.findIndex((_, rank) => isNeighbor(comm, rank));
+  // A SharedArrayBuffer can only be posted, and a channel hears only what is posted once it is open.
+  const name = `actor-mpi window ${comm.scheduler.handle.job} ${comm.members[0]} ${comm.route.contexts[0]}`;
+  const broadcast = addon ? undefined : new BroadcastChannel(name);
+  let region: Region | undefined;
+  let address: MemoryAddress | undefined;
+  let adopted: T | undefined;
+  try {
+    const members = new Values(comm).allgather<Member>({ ...own, home });
+    const plan = new MappingPlan(members, home, shared);
+    const invitation = together<Invitation>(comm, () => {
+      if (home !== comm.rank) return {};
+      if ([...plan.places.keys()].every((rank) => members[rank].pid === process.pid))
+        region = createRegion(plan.bytes);
+      else ({ mapping: region, address } = createMemoryFile(plan.bytes));
+      broadcast?.postMessage(region);
+      return typeof region === "number" ? { mapping: region, address } : {};
+    })[home];
+    together(comm, () => {
+      if (broadcast) region ??= receiveMessageOnPort(broadcast as unknown as MessagePort)!.message;
+      else if (members[home].pid !== process.pid) region = openMemoryFile(invitation.address!);
+      adopted = adopt(members, new Mapping(region ?? invitation.mapping!, plan));
+      return null;
+    });
+    return adopted!;
+  } finally {
+    broadcast?.close();
+    if (address !== undefined) closeMemoryFile(address);
+    // However the window and its threads end, the memory now goes with its last view.
+    if (typeof region === "number") addon!.leaveMappingToViews(region);
+  }
+}

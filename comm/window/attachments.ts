@@ -1,0 +1,65 @@
+import { type ArrayKind, ELEMENT_SHIFTS, kindOf, type TypedArray } from "../../datatypes/arrays.js";
+import type { Datatype } from "../../datatypes/datatype.js";
+import { MpiError } from "../../datatypes/errors.js";
+import type { Span } from "../../datatypes/span.js";
+import { type Exposure, Segment } from "./segment.js";
+
+const enum Spacing {
+  /** Unused displacements around each array, so that a small miscount hits no other array. */
+  Gap = 4096,
+}
+
+interface Attachment {
+  /** The displacement of the array's first element. */
+  readonly first: number;
+  readonly segment: Segment;
+}
+
+/** The arrays in a rank's part of a dynamic window. No displacement is ever given out twice. */
+export class Attachments implements Exposure {
+  private readonly byArray = new Map<TypedArray, Attachment>();
+  private readonly ascending: Attachment[] = [];
+  private next: number = Spacing.Gap;
+
+  /** Returns the displacement of the array's first element. */
+  attach(array: TypedArray): number {
+    if (this.byArray.has(array))
+      throw new MpiError("MPI_ERR_RMA_ATTACH", "the array is already attached to this window");
+    const segment = Segment.of(array, 1 << ELEMENT_SHIFTS[kindOf(array)]);
+    const attachment = { first: this.next, segment };
+    this.byArray.set(array, attachment);
+    this.ascending.push(attachment);
+    this.next += array.length + Spacing.Gap;
+    return attachment.first;
+  }
+
+  detach(array: TypedArray): void {
+    const attachment = this.byArray.get(array);
+    if (attachment === undefined)
+      throw new MpiError("MPI_ERR_RMA_ATTACH", "the array is not attached to this window");
+    this.byArray.delete(array);
+    this.ascending.splice(this.countUpTo(attachment.first) - 1, 1);
+  }
+
+  locate(
+    place: Span,
+    displacement: number,
+    type: Datatype,
+    count: number,
+    kind: ArrayKind,
+  ): boolean {
+    const found: Attachment | undefined = this.ascending[this.countUpTo(displacement) - 1];
+    return found?.segment.locate(place, displacement - found.first, type, count, kind) ?? false;
+  }
+
+  /** How many arrays begin at `displacement` or before. */
+  private countUpTo(displacement: number): number {
+    let low = 0;
+    for (let high = this.ascending.length; low < high;) {
+      const middle = (low + high) >>> 1;
+      if (this.ascending[middle].first <= displacement) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+}

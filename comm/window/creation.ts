@@ -1,0 +1,109 @@
+// Makes windows. Each has a communicator of its own underneath, so its messages meet no others.
+import {
+  ARRAY_CLASSES,
+  ArrayKind,
+  byteLengthOf,
+  ELEMENT_SHIFTS,
+  kindOf,
+  type TypedArray,
+} from "../../datatypes/arrays.js";
+import { checkCount, checkObject } from "../../datatypes/checks.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { Values } from "../collectives/values.js";
+import type { CommCore } from "../core.js";
+import { splitCore } from "../derivation.js";
+import { spansMachines } from "../topology/placing.js";
+import { allocate } from "./allocation.js";
+import { Attachments } from "./attachments.js";
+import { Segment } from "./segment.js";
+import type { Member } from "./target.js";
+import { checkArray, MpiWindow } from "./window.js";
+import { WindowCore, type WindowParts } from "./window-core.js";
+
+/** What a rank can choose about its part of a window. */
+export interface WindowOptions {
+  /** The bytes in one step of a displacement. Defaults to the size of an element. */
+  displacementUnit?: number;
+}
+
+/** The class of a typed array, such as `Float64Array`. */
+export interface TypedArrayClass<Elements extends TypedArray> {
+  readonly prototype: Elements;
+  readonly BYTES_PER_ELEMENT: number;
+}
+
+function unitOf(options: WindowOptions, kind: ArrayKind): number {
+  const { displacementUnit: unit = 1 << ELEMENT_SHIFTS[kind] } = checkObject(options, "options");
+  if (Number.isSafeInteger(unit) && unit > 0) return unit;
+  const problem = `displacementUnit must be an integer from 1 up, not ${quote(unit)}`;
+  throw new MpiError("MPI_ERR_DISP", problem);
+}
+
+function open<Elements extends TypedArray>(core: WindowCore): MpiWindow<Elements> {
+  core.serve();
+  return new MpiWindow(core);
+}
+
+function overArrays<Elements extends TypedArray>(
+  parent: CommCore,
+  own: Pick<Member, "bytes" | "unit" | "kind">,
+  parts: Pick<WindowParts, "flavor" | "data" | "exposure">,
+): MpiWindow<Elements> {
+  const comm = splitCore(parent, 0, 0)!;
+  const members = new Values(comm).allgather<Member>({ ...own, pid: process.pid, home: -1 });
+  return open(new WindowCore({ comm, members, ...parts }));
+}
+
+/** A window over each rank's `data`. */
+export function createWindow<Elements extends TypedArray>(
+  parent: CommCore,
+  data: Elements,
+  options: WindowOptions,
+): MpiWindow<Elements> {
+  parent.check();
+  const kind = kindOf(checkArray(data));
+  const unit = unitOf(options, kind);
+  const own = { bytes: byteLengthOf(data), unit, kind };
+  return overArrays(parent, own, { flavor: "create", data, exposure: Segment.of(data, unit) });
+}
+
+/** A window to which arrays are attached later. */
+export function createDynamicWindow(parent: CommCore): MpiWindow<Uint8Array> {
+  parent.check();
+  return overArrays(
+    parent,
+    { bytes: Infinity, unit: 1, kind: ArrayKind.None },
+    { flavor: "dynamic", data: new Uint8Array(0), exposure: new Attachments() },
+  );
+}
+
+/** A window in new memory, which the ranks of a machine reach directly. */
+export function allocateWindow<Elements extends TypedArray>(
+  parent: CommCore,
+  flavor: "allocate" | "shared",
+  Class: TypedArrayClass<Elements>,
+  length: number,
+  options: WindowOptions,
+): MpiWindow<Elements> {
+  parent.check();
+  // By name, so that a class of another realm is known too.
+  const className = typeof Class === "function" ? (Class as () => void).name : undefined;
+  const kind = ARRAY_CLASSES.findLastIndex(({ name }) => name === className);
+  if (kind < 0) {
+    const problem = `expected a typed array's class, such as Float64Array, not ${className || quote(Class)}`;
+    throw new MpiError("MPI_ERR_TYPE", problem);
+  }
+  const bytes = checkCount(length, "the length", "MPI_ERR_SIZE") * (1 << ELEMENT_SHIFTS[kind]);
+  const own = { bytes, unit: unitOf(options, kind), kind, pid: process.pid };
+  if (flavor === "shared" && spansMachines(parent)) {
+    const problem =
+      'the ranks are on several machines: use the communicators of splitType("shared")';
+    throw new MpiError("MPI_ERR_RMA_SHARED", problem);
+  }
+  const comm = splitCore(parent, 0, 0)!;
+  return open(
+    allocate(comm, own, flavor === "shared", (members, mapping) => {
+      return new WindowCore({ comm, flavor, members, mapping, data: mapping.arrayOf(comm.rank) });
+    }),
+  );
+}

@@ -1,0 +1,57 @@
+import { statSync } from "node:fs";
+import { isHeld, ownLifeline } from "../../actors/mailbox/lifeline.js";
+import { Capacity } from "../../actors/mailbox/store-layout.js";
+import { Slot } from "../../actors/mailbox/threads.js";
+import { lifelineAt } from "./control-layout.js";
+import type { Holders } from "./mutex.js";
+import type { WindowCore } from "./window-core.js";
+
+/**
+ * Tells whether a thread of any rank on this machine still lives. A rank's own record of its
+ * threads is private, so further threads leave their lifelines in the rank's control block.
+ */
+export class WindowThreads implements Holders {
+  readonly own: number;
+
+  constructor(private readonly window: WindowCore) {
+    const { rank, scheduler } = window.comm;
+    this.own = rank * Capacity.Threads + scheduler.desk.slot + 1;
+  }
+
+  /** Makes this thread's death visible. It must come before the thread takes a mutex. */
+  announce(): void {
+    const { comm, mapping, targets } = this.window;
+    const { slot } = comm.scheduler.desk;
+    if (mapping === undefined || slot === Slot.Main) return;
+    const words = mapping.controlOf(comm.rank);
+    const at = lifelineAt(comm.size, slot);
+    const { descriptor, mark } = ownLifeline();
+    if (words[at + 1] === mark) return;
+    for (const { direct } of targets) {
+      direct?.accumulating.disown();
+      direct?.lock.guard.disown();
+    }
+    Atomics.store(words, at + 1, 0);
+    Atomics.store(words, at, descriptor);
+    Atomics.store(words, at + 1, mark);
+  }
+
+  isDead(holder: number): boolean {
+    const { comm, mapping, members, channel } = this.window;
+    comm.check();
+    const rank = Math.floor((holder - 1) / Capacity.Threads);
+    if (channel.hasEnded(rank)) return true;
+    const words = mapping!.controlOf(rank);
+    const at = lifelineAt(comm.size, (holder - 1) % Capacity.Threads);
+    const mark = Atomics.load(words, at + 1);
+    if (mark === 0) return false;
+    const held = isHeldBy(members[rank].pid, Atomics.load(words, at), mark);
+    return !held && Atomics.load(words, at + 1) === mark;
+  }
+}
+
+function isHeldBy(pid: number, descriptor: number, mark: number): boolean {
+  if (pid === process.pid) return isHeld(descriptor, mark);
+  const file = statSync(`/proc/${pid}/fd/${descriptor}`, { throwIfNoEntry: false });
+  return file?.mtimeMs === mark * 1000;
+}

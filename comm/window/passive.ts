@@ -1,0 +1,167 @@
+// Passive-target epochs: those that the target takes no part in.
+import { Special } from "../../actors/route.js";
+import { condition } from "../../actors/scheduler/ending.js";
+import { MpiError } from "../../datatypes/errors.js";
+import { Claim, type LockClaim } from "./control-layout.js";
+import { Cover, Mode, outOfStep } from "./epochs.js";
+import { LockReply, Tag, Verb } from "./protocol.js";
+import type { TargetLock } from "./target-lock.js";
+import type { WindowCore } from "./window-core.js";
+
+/** Opens an epoch on `rank`. `Claim.None` takes no lock. */
+export function lock(window: WindowCore, rank: number, type: LockClaim | Claim.None): void {
+  const { epochs } = window;
+  const { token } = window.comm.scheduler.mailbox.threads;
+  epochs.checkNoMode("lock");
+  if (epochs.lockers[rank] === token) throw outOfStep(`rank ${rank} is already locked`);
+  if (epochs.shared) awaitOwnThreads(window, rank, token);
+  else epochs.lockers[rank] = token;
+  try {
+    cover(window, rank, type);
+  } catch (error) {
+    admitOwnThreads(window, rank);
+    throw error;
+  }
+  epochs.mode = Mode.None;
+}
+
+/** Completes the epoch on `rank`. It is closed even if an access has failed. */
+export function unlock(window: WindowCore, rank: number): void {
+  const { epochs } = window;
+  if (epochs.lockers[rank] === 0 || epochs.covers[rank] === Cover.None)
+    throw outOfStep(`rank ${rank} was not locked with lock()`);
+  const error = uncover(window, rank) ? undefined : window.origin.drain(rank);
+  admitOwnThreads(window, rank);
+  if (error !== undefined) throw error;
+  window.poll();
+}
+
+/** Opens an epoch on every rank. Locks are taken in rank order, so two such calls cannot deadlock. */
+export function lockAll(window: WindowCore, type: Claim.Shared | Claim.None): void {
+  const { epochs } = window;
+  epochs.checkNoMode("lockAll");
+  epochs.checkNoLock("lockAll");
+  try {
+    for (let rank = 0; rank < window.comm.size; rank++) cover(window, rank, type);
+  } catch (error) {
+    uncoverAll(window);
+    throw error;
+  }
+  epochs.mode = Mode.LockedAll;
+}
+
+/** Completes the epoch of `lockAll`. */
+export function unlockAll(window: WindowCore): void {
+  if (window.epochs.mode !== Mode.LockedAll) throw outOfStep("lockAll() was not called");
+  window.epochs.mode = Mode.None;
+  const error = uncoverAll(window);
+  if (error !== undefined) throw error;
+  window.poll();
+}
+
+function cover(window: WindowCore, rank: number, type: LockClaim | Claim.None): void {
+  const { direct } = window.targets[rank];
+  if (type === Claim.None) window.epochs.orderMemory();
+  else if (direct === undefined) acquireRemotely(window, rank, type);
+  else if (!direct.lock.request(window.comm.rank, type, false))
+    awaitTurn(window, rank, direct.lock);
+  window.epochs.covers[rank] = type === Claim.None ? Cover.Open : Cover.Locked;
+}
+
+/** Returns false if requests to `rank` may still be under way. */
+function uncover(window: WindowCore, rank: number): boolean {
+  const { covers } = window.epochs;
+  const { direct } = window.targets[rank];
+  const locked = covers[rank] === Cover.Locked;
+  covers[rank] = Cover.None;
+  if (!locked) window.epochs.orderMemory();
+  else if (direct === undefined) window.origin.unlock(rank);
+  else direct.lock.release(window.comm.rank);
+  return direct !== undefined;
+}
+
+function uncoverAll(window: WindowCore): Error | undefined {
+  for (let rank = 0; rank < window.comm.size; rank++) {
+    if (window.epochs.covers[rank] !== Cover.None) uncover(window, rank);
+  }
+  return window.origin.drain();
+}
+
+/** A rank has one claim on a lock, so its threads take turns. */
+function awaitOwnThreads({ epochs, comm }: WindowCore, rank: number, token: number): void {
+  const { lockers } = epochs;
+  const { scheduler } = comm;
+  for (let other: number; (other = Atomics.compareExchange(lockers, rank, 0, token)) !== 0;) {
+    const gone = (): boolean => Atomics.load(lockers, rank) !== other;
+    scheduler.wait({
+      get done() {
+        return gone();
+      },
+      stranded: () => (scheduler.mailbox.threads.lives(other) ? -1 : comm.rank),
+      abandon() {
+        const problem = `a thread of this rank ended while it held the lock on rank ${rank}`;
+        throw new MpiError("MPI_ERR_EXITED", problem);
+      },
+    });
+  }
+}
+
+function admitOwnThreads({ epochs, comm }: WindowCore, rank: number): void {
+  if (!epochs.shared) return void (epochs.lockers[rank] = 0);
+  Atomics.store(epochs.lockers, rank, 0);
+  comm.scheduler.wake();
+}
+
+function heldByEnded(target: number, holder: number): MpiError {
+  const problem = `the lock on rank ${target} cannot be had without rank ${holder}, which has ended`;
+  return new MpiError("MPI_ERR_EXITED", problem);
+}
+
+function awaitTurn(window: WindowCore, target: number, queued: TargetLock): void {
+  const { comm, channel, targets } = window;
+  const { rank, scheduler } = comm;
+  // A rival that asked through the mailbox needs the target, to let go.
+  const missing = (rival: number): number =>
+    channel.hasEnded(rival)
+      ? rival
+      : !targets[rival].direct && channel.hasEnded(target)
+        ? target
+        : -1;
+  let ended = -1;
+  scheduler.wait({
+    get done() {
+      return queued.isGranted(rank);
+    },
+    stranded() {
+      // A rank lets go before it ends, so its claim counts only if read after its end.
+      const stuck = queued
+        .rivalsOf(rank)
+        .find((rival) => missing(rival) >= 0 && queued.rivalsOf(rank).includes(rival));
+      return stuck === undefined ? -1 : (ended = missing(stuck));
+    },
+    abandon() {
+      if (queued.withdraw(rank)) throw heldByEnded(target, ended);
+    },
+  });
+}
+
+/** The target cannot watch for ranks that end, so it names the rivals and the origin watches. */
+function acquireRemotely({ origin, channel }: WindowCore, target: number, type: LockClaim): void {
+  const { scheduler } = channel;
+  const hasEnded = (rank: number): boolean => channel.hasEnded(rank);
+  let suspects: number[] = [];
+  for (let verb = Verb.Lock; ; verb = Verb.Inquire) {
+    const { payload, bytes } = origin.finish(origin.tell(target, verb, type, true)).reply;
+    const [state, ...rivals] = new Int32Array(payload!.buffer, payload!.byteOffset, bytes / 4);
+    if (state === LockReply.Granted) return;
+    const stuck = rivals.find((rival) => suspects.includes(rival));
+    if (stuck !== undefined) {
+      origin.finish(origin.tell(target, Verb.Withdraw, 0, true));
+      throw heldByEnded(target, stuck);
+    }
+    const grant = scheduler.probe(channel.control, Special.Any, Tag.Granted + target, false);
+    scheduler.wait(condition(() => grant.done || hasEnded(target) || rivals.some(hasEnded)));
+    if (grant.done) return channel.awaitSignal(grant.source, Tag.Granted + target);
+    suspects = rivals.filter(hasEnded);
+  }
+}

@@ -1,0 +1,82 @@
+// Datatypes as numbers, so that an origin can tell a target where in its window the data lies.
+import { Datatype } from "../../datatypes/datatype.js";
+import type { Basic } from "../../datatypes/layout.js";
+import { Plan } from "../../datatypes/plan.js";
+import * as predefined from "../../datatypes/predefined.js";
+
+/** The predefined types. A type's code is its place here. */
+export const BASIC_TYPES: readonly Datatype[] = [
+  ...predefined.TYPES_BY_KIND.filter((type, kind, all) => all.indexOf(type) === kind),
+  predefined.PACKED,
+  predefined.BOOL,
+  predefined.COMPLEX64,
+  predefined.COMPLEX128,
+  predefined.INT16_INT32,
+  predefined.INT32_INT32,
+  predefined.INT64_INT32,
+  predefined.FLOAT32_INT32,
+  predefined.FLOAT64_INT32,
+  predefined.FLOAT32_FLOAT32,
+  predefined.FLOAT64_FLOAT64,
+];
+
+const codes = new Map<Basic | undefined, number>(
+  BASIC_TYPES.map((type, code) => [type.layout.basic, code]),
+);
+
+/** The code of the one predefined type that `type` is made of, or else that of `BYTE`. */
+export function basicCodeOf(type: Datatype): number {
+  return codes.get(type.layout.basic) ?? 0;
+}
+
+const NO_NUMBERS = new Float64Array(0);
+const descriptions = new WeakMap<Datatype, Float64Array>();
+
+/** A derived type's bounds, then the nodes of its copy plan, children first. Empty if predefined. */
+export function describeType(type: Datatype): Float64Array {
+  if (type.predefined) return NO_NUMBERS;
+  const known = descriptions.get(type);
+  if (known !== undefined) return known;
+
+  const { lowerBound, upperBound, trueLowerBound, trueUpperBound } = type.layout;
+  const numbers = [lowerBound, upperBound, trueLowerBound, trueUpperBound];
+  const places = new Map<Plan, number>();
+  const add = (plan: Plan): number => {
+    if (places.has(plan)) return places.get(plan)!;
+    const child = plan.child ? add(plan.child) : -1;
+    const blocks = plan.children.map(add);
+    numbers.push(plan.shape, plan.size, plan.offset, plan.stride, plan.depth, child, blocks.length);
+    for (const list of [blocks, plan.strides, plan.offsets, plan.ends]) {
+      for (const number of list) numbers.push(number);
+    }
+    places.set(plan, places.size);
+    return places.size - 1;
+  };
+  add(type.plan);
+  const description = Float64Array.from(numbers);
+  descriptions.set(type, description);
+  return description;
+}
+
+/** A type that places data as the described one does. It has no signature. */
+export function rebuildType(description: Float64Array): Datatype {
+  let at = 0;
+  const take = (count: number) => description.slice(at, (at += count));
+  const [lowerBound, upperBound, trueLowerBound, trueUpperBound] = take(4);
+  const plans: Plan[] = [];
+  while (at < description.length) {
+    const [shape, size, offset, stride, depth, child, blocks] = take(7);
+    const plan = new Plan(shape, size, offset);
+    plan.stride = stride;
+    plan.depth = depth;
+    plan.child = plans[child];
+    plan.children = Array.from(take(blocks), (place) => plans[place]);
+    plan.strides = take(blocks);
+    plan.offsets = take(blocks);
+    plan.ends = take(blocks);
+    plans.push(plan);
+  }
+  const plan = plans.at(-1)!;
+  const bounds = { size: plan.size, lowerBound, upperBound, trueLowerBound, trueUpperBound };
+  return Datatype.named("the origin's type", { ...predefined.BYTE.layout, ...bounds, plan });
+}
