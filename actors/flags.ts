@@ -1,8 +1,8 @@
-/** Reads `MPI_FLAGS` and `MPI_MT_FLAGS`, which are lists of flags separated by commas. */
+/** Reads a rank's own variables: the lists `MPI_FLAGS` and `MPI_MT_FLAGS`, and `MPI_TCP_CORECVLIMIT`. */
 import { MpiError, quote } from "../datatypes/errors.js";
 import { DEFAULT_SETTINGS, type Settings, type ThreadLevel } from "./settings.js";
 
-/** The default settings, changed as the two variables ask. */
+/** The default settings, changed as the variables ask. */
 export interface Flags extends Settings {
   /** The flags that were accepted but change nothing, as `VARIABLE=flag`. */
   withoutEffect: string[];
@@ -13,6 +13,7 @@ type Effect = (flags: Flags, argument: string) => string | void;
 
 const LONGEST_SPIN_MILLISECONDS = 10_000;
 const NO_EFFECT: Effect = () => {};
+const PRINTED_BY_MPIRUN: Effect = () => {};
 const NOT_YET: Effect = () => "is not supported yet";
 
 function setSpin(flags: Flags, digits: string): string | void {
@@ -35,7 +36,8 @@ const VARIABLES: Record<string, [RegExp, Effect][]> = {
     [/^f$/, (flags) => void (flags.errorsFatal = true)],
     [/^o$/, (flags) => void (flags.topologyReport = true)],
     [/^(i|\+E2|C|E|Eon|Eoff)$/, NO_EFFECT],
-    [/^(l|D|T|egdb)$/, NOT_YET],
+    [/^(D|T)$/, PRINTED_BY_MPIRUN],
+    [/^(l|egdb)$/, NOT_YET],
     [/^e(dde|xdb|adb|wdb|ladebug)$/, () => "names a debugger that cannot debug JavaScript"],
   ],
   MPI_MT_FLAGS: [
@@ -59,5 +61,11 @@ export function readFlags(environment: Record<string, string | undefined>): Flag
       if (rule![1] === NO_EFFECT) flags.withoutEffect.push(`${variable}=${word}`);
     }
   }
+  const limit = environment.MPI_TCP_CORECVLIMIT?.trim() || "0";
+  if (!/^\d{1,9}$/.test(limit)) {
+    const problem = `MPI_TCP_CORECVLIMIT needs a whole number below 10^9, not ${quote(limit)}`;
+    throw new MpiError("MPI_ERR_ARG", problem);
+  }
+  flags.networkReceiveLimit = Number(limit);
   return flags;
 }

@@ -61,6 +61,18 @@ export interface NetworkChoices {
   commd?: { outFragments: number; inFragments: number };
   /** `MPI_SOCKBUFSIZE`, for `socketRelays`. 0 leaves the system's default. */
   socketBufferBytes: number;
+  rdma?: RdmaChoices;
+}
+
+/** What only an RDMA interconnect acts on. */
+export interface RdmaChoices {
+  /** `-dd` or `-ndd`: whether memory stays registered after a transfer. */
+  deferredDeregistration?: boolean;
+  /** `MPI_PIN_PERCENTAGE`, of `MPI_PHYSICAL_MEMORY`. */
+  pinPercentage?: number;
+  physicalMemoryBytes?: number;
+  /** `MPI_ICLIB_OFI`. */
+  library?: string;
 }
 
 /** The whole job's shared memory. `ringShapeOf` turns it into a `RingShape`. */

@@ -1,84 +1,191 @@
-/** The one table of mpirun's options. Parsing and `-help` both come from it. */
+/** The one table of mpirun's options. Parsing, `-help` and the man page all come from it. */
 import { quote } from "../../datatypes/errors.js";
-import { MOST_RANKS_PER_HOST } from "../job.js";
+import type { Job } from "../job.js";
+import { ENTRY_OPTIONS, type EntryChoices, readRanks } from "./entry-options.js";
+import { addInterconnects, NO_RDMA } from "./interconnects.js";
+import { type Gathered, noEffect, type Option, refused, sentence } from "./option.js";
+import { applyStdioModes } from "./stdio-modes.js";
+import { UsageError } from "./usage-error.js";
 
-/** A command line that cannot be run. */
-export class UsageError extends Error {}
+/** What any command's `-help` and `-version` ask for. */
+export interface Printouts extends Gathered {
+  show?: "help" | "version";
+}
 
 /** What the options have asked for so far. */
-export interface Choices {
-  /** Set by an option that replaces the job with a printout. */
-  show?: "help" | "version";
-  verbose: boolean;
-  ranks?: number;
-  environment: Record<string, string>;
+export interface Choices extends EntryChoices, Printouts {
+  /** All but its entries and what variables decide. */
+  job: Job;
+  appfile?: string;
+  hostfile?: string;
+  /** Set by an option that replaces the job with a report on it. */
+  rehearsal?: "pretend" | "check";
 }
 
-/** One row of the table. */
-export interface Option {
-  names: string[];
-  /** The name of the word that follows the option, if it takes one. */
-  argument?: string;
-  summary: string;
-  apply(choices: Choices, argument: string, name: string): void;
+type Switch = { [Key in keyof Job]-?: Job[Key] extends boolean ? Key : never }[keyof Job];
+
+/** A timer cannot wait longer than 2^31 ms. */
+const LONGEST_TIMEOUT_SECONDS = 2_000_000;
+const NOT_YET = "it is not supported yet";
+
+function turnsOn(name: string, key: Switch, summary: string): Option<Choices> {
+  return { names: [name], summary, apply: ({ job }) => (job[key] = true) };
 }
 
-function setRanks(choices: Choices, text: string, name: string): void {
-  const ranks = /^\d+$/.test(text) ? Number(text) : 0;
-  if (ranks < 1 || ranks > MOST_RANKS_PER_HOST) {
-    throw new UsageError(
-      `${name} needs a whole number from 1 to ${MOST_RANKS_PER_HOST}, not ${quote(text)}`,
-    );
-  }
-  choices.ranks = ranks;
+function interconnect(names: string[], summary: string, suffix?: string): Option<Choices> {
+  return {
+    names: names.flatMap((name) => [`-${name}`, `-${name.toUpperCase()}`]),
+    suffix,
+    summary,
+    apply: ({ job, notes }, { name, value }) =>
+      addInterconnects(job.network, `${name.slice(1)}:${value}`, notes),
+  };
 }
 
-function setVariable(choices: Choices, text: string): void {
-  const [, variable, value] = /^([^=]+)(?:=(.*))?$/s.exec(text) ?? [];
-  if (variable === undefined) throw new UsageError(`-e needs var or var=value, not ${quote(text)}`);
-  choices.environment[variable] = value ?? process.env[variable] ?? "";
+function printout(show: "help" | "version", summary: string): Option<Printouts> {
+  return {
+    names: [`-${show}`, `--${show}`],
+    summary,
+    apply: (choices) => Object.assign(choices, { show, ended: true }),
+  };
 }
 
-/** Every option, in the order that `-help` lists them. */
-export const OPTIONS: Option[] = [
-  {
-    names: ["-np", "-n", "--np"],
-    argument: "count",
-    summary: "Run this many ranks. The default is 1.",
-    apply: setRanks,
-  },
-  {
-    names: ["-e"],
-    argument: "var[=value]",
-    summary: "Set an environment variable for the ranks.",
-    apply: setVariable,
-  },
-  {
-    names: ["-v"],
-    summary: "Report how the job is set up, on standard error.",
-    apply: (choices) => (choices.verbose = true),
-  },
-  {
-    names: ["-help", "--help"],
-    summary: "Print this text.",
-    apply: (choices) => (choices.show = "help"),
-  },
-  {
-    names: ["-version", "--version"],
-    summary: "Print the version.",
-    apply: (choices) => (choices.show = "version"),
-  },
+/** The options that every command has. */
+export const PRINTOUT_OPTIONS = [
+  printout("help", "Print the usage and the options."),
+  printout("version", "Print the version."),
 ];
 
-const USAGE = `Usage: mpirun [options] program [arguments]
+/** The options that apply to a job as a whole, which mpiexec has too. */
+export const JOB_OPTIONS: Option<Choices>[] = [
+  {
+    names: ["-hostfile", "--hostfile"],
+    argument: "file",
+    summary: "Place the ranks that name no host on the hosts in this file.",
+    apply: (choices, { value }) => (choices.hostfile = value),
+  },
+  turnsOn("-isolate", "isolate", "Give each rank a process of its own."),
+  turnsOn("-cpu_bind", "bindToCores", "Bind each rank's thread to one core, on Linux."),
+  {
+    names: ["-timeout", "--timeout"],
+    argument: "seconds",
+    summary: "End the job after this long, with exit code 124.",
+    apply({ job }, { name, value }) {
+      job.timeoutSeconds = /^\d*\.?\d+$/.test(value) ? Number(value) : 0;
+      if (job.timeoutSeconds > 0 && job.timeoutSeconds <= LONGEST_TIMEOUT_SECONDS) return;
+      throw new UsageError(
+        `${name} needs seconds above 0 and up to ${LONGEST_TIMEOUT_SECONDS}, not ${quote(value)}`,
+      );
+    },
+  },
+  {
+    names: ["-stdio"],
+    argument: "=modes",
+    summary:
+      "Modes, with commas between. i: input to every rank; i#: to rank #. bline[#], b[#], bnone[#]: output in lines, in blocks of # bytes, or at once. p: start lines with the rank. r[#]: show up to # equal lines as one.",
+    apply: ({ job }, { value }) => applyStdioModes(job, value),
+  },
+  {
+    names: ["-universe_size"],
+    argument: "=count",
+    summary: "Tell the ranks, in MPI_UNIVERSE_SIZE, how many ranks could usefully run.",
+    apply: ({ environment }, { name, value }) =>
+      environment.push({ name: "MPI_UNIVERSE_SIZE", value: [String(readRanks(name, value))] }),
+  },
+  interconnect(["tcp"], "Use TCP between hosts."),
+  interconnect(
+    ["ofi"],
+    "Use libfabric between hosts. Here and below, lower case moves on if the interconnect is missing, and upper case fails.",
+    "provider",
+  ),
+  interconnect(["vapi", "udapl", "itapi"], "Use InfiniBand verbs through libfabric.", "dd|ndd"),
+  interconnect(["elan", "gm", "hmp"], "Use an interconnect that is never found.", "dd|ndd"),
+  {
+    names: ["-subnet"],
+    argument: "address",
+    summary: "Use the network of this host name, address or address/bits for TCP.",
+    apply({ job }, { value }) {
+      if (!/^[\w:][\w.:%-]*(\/\d{1,3})?$/.test(value)) {
+        throw new UsageError(`-subnet needs a host name or an address, not ${quote(value)}`);
+      }
+      job.network.subnet = value;
+    },
+  },
+  {
+    names: ["-commd"],
+    summary: "Route all traffic between two hosts through one connection.",
+    apply: ({ job }) => (job.network.commd = { outFragments: 64, inFragments: 64 }),
+  },
+  {
+    names: ["-intra"],
+    argument: "=shm|nic",
+    summary: "Ranks of one machine use shared memory, as by default, or the network.",
+    apply({ job }, { value }) {
+      if (value !== "shm" && value !== "nic") {
+        throw new UsageError(`-intra needs shm or nic, not ${quote(value)}`);
+      }
+      job.network.networkOnly = value === "nic";
+    },
+  },
+  {
+    names: ["-p"],
+    summary: "Print what would run where, and start nothing.",
+    apply: (choices) => (choices.rehearsal ??= "pretend"),
+  },
+  {
+    names: ["-ck"],
+    summary: "Like -p, and check each host, working directory and program.",
+    apply: (choices) => (choices.rehearsal = "check"),
+  },
+  turnsOn("-j", "printsId", "Print the job's id, for mpijob and mpiclean."),
+  turnsOn("-prot", "printsProtocols", "Print how each pair of hosts communicates."),
+  turnsOn("-T", "printsTimes", "Print each rank's user and system time at the end."),
+  turnsOn("-v", "verbose", "Report how the job is set up, and what has no effect."),
+  turnsOn("-d", "debug", "Like -v, and report each step of starting and ending the job."),
+  ...PRINTOUT_OPTIONS,
 
-Runs a TypeScript or JavaScript program as the ranks of an MPI job.
-Everything after the program is passed to it.`;
+  noEffect(["-1sided", "-spawn"], "no feature has to be switched on"),
+  noEffect(["-mpi64"], "ranks are always 64-bit"),
+  {
+    names: ["-dd", "-ndd"],
+    summary: sentence(NO_RDMA),
+    standing: "no effect",
+    apply({ job, notes }, { name }) {
+      (job.network.rdma ??= {}).deferredDeregistration = name === "-dd";
+      notes.push(`${name} has no effect: ${NO_RDMA}`);
+    },
+  },
 
-/** The text that `-help` prints. */
-export function helpText(): string {
-  const forms = OPTIONS.map(({ names, argument = "" }) => `${names.join(", ")} ${argument}`);
-  const width = Math.max(...forms.map((form) => form.length));
-  const rows = OPTIONS.map(({ summary }, row) => `  ${forms[row].padEnd(width)}  ${summary}`);
-  return `${USAGE}\n\nOptions:\n${rows.join("\n")}`;
-}
+  refused(["-ha"], NOT_YET),
+  refused(["-i"], NOT_YET),
+  refused(["-t"], NOT_YET),
+  refused(["-diag"], NOT_YET),
+  refused(["-inspect", "-inspect-brk"], NOT_YET),
+  refused(["-tv"], "the TotalView debugger cannot debug JavaScript"),
+  refused(["-mpi32"], "there is no 32-bit runtime"),
+  refused(["-prun"], "there is no support for Quadrics RMS; use -srun with Slurm"),
+  refused(["-client", "-server"], "there is no support for IMPI"),
+];
+
+/** Every option, in the order that `-help` lists them. */
+export const OPTIONS: Option<Choices>[] = [
+  ...ENTRY_OPTIONS,
+  {
+    names: ["-f"],
+    argument: "appfile",
+    summary: "Run the entries of this file. Words after -- are added to each one's arguments.",
+    apply(choices, { value }) {
+      if (choices.appfile !== undefined) throw new UsageError("-f is given twice");
+      choices.appfile = value;
+    },
+  },
+  {
+    names: ["-srun"],
+    summary: "Start the ranks with Slurm's srun, whose options follow.",
+    apply(choices) {
+      choices.job.srun = [];
+      choices.ended = true;
+    },
+  },
+  ...JOB_OPTIONS,
+];

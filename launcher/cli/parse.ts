@@ -1,29 +1,69 @@
+/** Reads mpirun's command line. */
 import { quote } from "../../datatypes/errors.js";
-import { type Job, plainJob } from "../job.js";
-import { type Choices, OPTIONS, UsageError } from "./options.js";
+import type { Variables } from "../entry.js";
+import type { Entry } from "../job.js";
+import { readAppfile } from "./appfile.js";
+import { completeJob, type Launch, noChoices } from "./complete.js";
+import { entryOf } from "./entry-options.js";
+import { applyOptions, atOption, Words } from "./option.js";
+import { type Choices, OPTIONS } from "./options.js";
+import { implySrun, takeSrunOption } from "./srun.js";
+import { UsageError } from "./usage-error.js";
+import { showWords, splitWords, textsOf, type Word } from "./words.js";
 
-/** Applies the options at the start of `words`, and returns the words after them. */
-function applyOptions(words: readonly string[], choices: Choices): string[] {
-  const rest = [...words];
-  while (rest[0]?.startsWith("-") && choices.show === undefined) {
-    const name = rest.shift()!;
-    if (name === "--") break;
-    const option = OPTIONS.find(({ names }) => names.includes(name));
-    if (option === undefined) throw new UsageError(`unknown option ${quote(name)}`);
-    const argument = option.argument === undefined ? "" : rest.shift();
-    if (argument === undefined) throw new UsageError(`${name} needs ${option.argument} after it`);
-    option.apply(choices, argument, name);
+/** The words of a variable. */
+export function wordsIn(name: string, variables: Variables): Word[] {
+  return splitWords(variables[name] ?? "", name);
+}
+
+/** The options that variables put before the command line's. */
+export function presetOptions(variables: Variables): Word[] {
+  return ["MPIRUN_SYSTEM_OPTIONS", "MPIRUN_OPTIONS"].flatMap((name) => wordsIn(name, variables));
+}
+
+function isOn(value: string | undefined): boolean {
+  return Boolean(value) && value !== "0";
+}
+
+function refuseBeside(option: string, others: Record<string, unknown>, why: string): void {
+  const other = Object.keys(others).find((name) => others[name] !== undefined);
+  if (other) throw new UsageError(`${other} cannot go with ${option}, ${why}`);
+}
+
+function readEntries(choices: Choices, words: Words): Entry[] {
+  const { job, ranks, host, user, appfile, hostfile } = choices;
+  if (job.srun) {
+    const others = { "-np": ranks, "-h": host, "-l": user, "-f": appfile, "-hostfile": hostfile };
+    refuseBeside("-srun", others, "which counts and places the ranks itself");
+    while (atOption(words)) job.srun.push(...takeSrunOption(words));
   }
-  return rest;
+  const dashes = words.next?.text === "--" && words.take();
+  if (appfile === undefined) return [entryOf(choices, words.takeRest())];
+
+  refuseBeside("-f", { "-np": ranks, "-h": host }, "whose entries have their own");
+  if (words.next && !dashes) {
+    throw new UsageError(`${quote(words.next.text)} follows -f: put -- before the ranks' arguments`);
+  }
+  return readAppfile(appfile, choices, words.takeRest());
 }
 
 /** The job that mpirun's arguments describe, or the printout they ask for. Throws `UsageError`. */
-export function parseCommandLine(words: readonly string[]): Job | "help" | "version" {
-  const choices: Choices = { verbose: false, environment: Object.create(null) };
-  const [program, ...args] = applyOptions(words, choices);
-  const { show, verbose, ranks = 1, environment } = choices;
-  if (show !== undefined) return show;
-  if (!program) throw new UsageError("no program to run");
-  const assignments = Object.entries(environment).map(([name, text]) => ({ name, value: [text] }));
-  return { ...plainJob([{ ranks, program, args, environment: assignments }]), verbose };
+export function parseCommandLine(
+  args: readonly string[],
+  variables: Variables = process.env,
+): Launch | "help" | "version" {
+  let line = [...presetOptions(variables), ...args.map((text) => ({ text }))];
+  let announcement: string | undefined;
+  if (isOn(variables.MPI_USESRUN)) {
+    line = implySrun(OPTIONS, line, textsOf(wordsIn("MPI_USESRUN_IGNORE_ARGS", variables)));
+    if (isOn(variables.MPI_USESRUN_VERBOSE)) {
+      announcement = `running as mpirun ${showWords(textsOf(line))}`;
+    }
+  }
+  const choices = noChoices(variables);
+  const words = new Words(line);
+  applyOptions(OPTIONS, words, choices);
+  if (choices.show !== undefined) return choices.show;
+  const fillsHosts = choices.ranks === undefined && choices.appfile === undefined;
+  return { ...completeJob(choices, readEntries(choices, words), fillsHosts), announcement };
 }

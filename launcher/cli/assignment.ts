@@ -1,0 +1,36 @@
+/** Reads the `var[=value]` of `-e`. */
+import { quote } from "../../datatypes/errors.js";
+import type { Variables } from "../entry.js";
+import type { Assignment, ValuePart } from "../job.js";
+import { UsageError } from "./usage-error.js";
+import type { Word } from "./words.js";
+
+const REFERENCE = /(\\?)([$%])(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})/g;
+
+/** `$NAME` is replaced from `variables` at once. `%NAME` is left for the ranks' host. */
+export function readAssignment({ text, plain }: Word, variables: Variables): Assignment {
+  const read = (name: string): string => (Object.hasOwn(variables, name) && variables[name]) || "";
+  const [name] = text.split("=", 1);
+  if (name === "") throw new UsageError(`-e needs var or var=value, not ${quote(text)}`);
+  if (name === text) return { name, value: [read(name)] };
+
+  const quoted = new Set(plain);
+  const value: ValuePart[] = [];
+  let done = name.length + 1;
+  let pending = "";
+  for (const match of text.matchAll(REFERENCE)) {
+    const [whole, backslash, sign, bare, braced] = match;
+    if (match.index < done || quoted.has(match.index + backslash.length)) continue;
+    const variable = bare ?? braced;
+    pending += text.slice(done, match.index);
+    done = match.index + whole.length;
+    if (backslash) pending += whole.slice(1);
+    else if (sign === "$") pending += read(variable);
+    else {
+      // The %d of a format names no variable, and stays as it is.
+      value.push(pending, { variable, unset: variable === name ? "" : whole });
+      pending = "";
+    }
+  }
+  return { name, value: [...value, pending + text.slice(done)] };
+}

@@ -1,0 +1,26 @@
+/** What the commands' entry points share. */
+import { readFileSync } from "node:fs";
+import { distFile } from "../../native/package-root.js";
+import { helpText, type Manual } from "./manual.js";
+import { UsageError } from "./usage-error.js";
+
+/** The package's name and version. */
+export function versionText(): string {
+  const { name, version } = JSON.parse(readFileSync(distFile("../package.json"), "utf8"));
+  return `${name} ${version}`;
+}
+
+/** Runs a command, which may ask for a printout. A `UsageError` gets one line and exit code 2. */
+export function runCommand(
+  manual: Manual,
+  main: (args: string[]) => Promise<"help" | "version" | void>,
+): void {
+  main(process.argv.slice(2)).then(
+    (show) => show && console.log(show === "help" ? helpText(manual) : versionText()),
+    (error) => {
+      if (!(error instanceof UsageError)) throw error;
+      console.error(`${manual.name}: ${error.message}. See ${manual.name} -help.`);
+      process.exitCode = 2;
+    },
+  );
+}

@@ -1,0 +1,95 @@
+/** Makes a whole `Job` from the options and the entries, however these were written. */
+import { resolve } from "node:path";
+import { Limit } from "../../actors/mailbox/inbox-layout.js";
+import { quote } from "../../datatypes/errors.js";
+import { applyAssignments, type Variables } from "../entry.js";
+import { type Entry, type Job, MOST_RANKS_PER_HOST, plainJob } from "../job.js";
+import { placeOnHosts, readHostfile, totalRanks } from "./hostfile.js";
+import { mapOntoAllocation } from "./lsf.js";
+import type { Choices } from "./options.js";
+import { UsageError } from "./usage-error.js";
+import { VARIABLES } from "./variables.js";
+
+/** What a command line asks for, if it is not a printout. */
+export interface Launch {
+  job: Job;
+  rehearsal?: "pretend" | "check";
+  /** What `-v` says before the job starts. */
+  notes: string[];
+  /** What is said even without `-v`. */
+  announcement?: string;
+}
+
+/** The choices before any option. */
+export function noChoices(variables: Variables): Choices {
+  return { variables: { ...variables }, job: plainJob([]), notes: [], environment: [] };
+}
+
+/** A variable of the whole job: what any entry sets it to, or else mpirun's own. */
+function jobValue(name: string, seen: Variables[], own: Variables): string | undefined {
+  const values = [...new Set(seen.map((each) => each[name]))].filter((each) => each !== own[name]);
+  if (values.length > 1) {
+    const [one, other] = values.map(quote);
+    throw new UsageError(`${name} applies to the whole job, but is set to ${one} and to ${other}`);
+  }
+  return (values[0] ?? own[name])?.trim() || undefined;
+}
+
+function applyVariables({ job, variables, notes }: Choices): void {
+  const seen = job.entries.map(({ environment }) =>
+    environment.length === 0 ? variables : applyAssignments(environment, { ...variables }),
+  );
+  for (const { names, apply } of VARIABLES) {
+    for (const name of apply ? names : []) {
+      const value = jobValue(name, seen, variables);
+      if (value !== undefined) apply!(job, value, name, notes);
+    }
+  }
+  seen.forEach(({ MPI_WORKDIR, MPI_FLAGS = "" }, index) => {
+    if (MPI_WORKDIR && job.srun) notes.push("MPI_WORKDIR has no effect with srun: use its --chdir");
+    else if (MPI_WORKDIR) job.entries[index].directory ??= resolve(job.directory, MPI_WORKDIR);
+    const flags = MPI_FLAGS.split(",").map((flag) => flag.trim());
+    job.printsTimes ||= flags.includes("T");
+    job.printsMemory ||= flags.includes("D");
+  });
+}
+
+function checkSize({ entries, srun, isolate, input }: Job): void {
+  const size = totalRanks(entries);
+  if (size > Limit.Endpoints) {
+    throw new UsageError(`the job has ${size} ranks, over the limit of ${Limit.Endpoints}`);
+  }
+  for (const { ranks, program } of entries) {
+    if (ranks <= MOST_RANKS_PER_HOST) continue;
+    const where = isolate ? "one entry" : "one process";
+    throw new UsageError(
+      `${ranks} ranks of ${program} are over the limit of ${MOST_RANKS_PER_HOST} for ${where}`,
+    );
+  }
+  if (!srun && input !== "all" && input >= size) {
+    throw new UsageError(`-stdio=i${input} names no rank: the job has ${size}`);
+  }
+}
+
+/** With `fillsHosts`, the one entry has as many ranks as a hostfile has slots. */
+export function completeJob(choices: Choices, entries: Entry[], fillsHosts: boolean): Launch {
+  const { job, hostfile, variables, notes, rehearsal } = choices;
+  job.entries = entries;
+  if (hostfile !== undefined) {
+    const hosts = readHostfile(hostfile);
+    if (entries.every(({ host }) => host)) {
+      notes.push("-hostfile has no effect: every entry names its host");
+    } else if (fillsHosts) entries[0].ranks = totalRanks(hosts);
+    job.entries = placeOnHosts(entries, hosts);
+  }
+  if (variables.LSB_MCPU_HOSTS?.trim() && !job.srun) {
+    job.entries = mapOntoAllocation(job.entries, variables.LSB_MCPU_HOSTS, notes);
+  }
+  for (const entry of job.entries) if (entry.user) entry.host ??= "localhost";
+  applyVariables(choices);
+  job.verbose ||= job.debug;
+  // Threads share descriptor 0, so only processes can each read all of it.
+  job.isolate ||= job.input === "all";
+  checkSize(job);
+  return { job, rehearsal, notes };
+}

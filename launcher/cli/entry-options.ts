@@ -1,0 +1,94 @@
+/** The options that describe one entry, on mpirun's command line and in an appfile. */
+import { Limit } from "../../actors/mailbox/inbox-layout.js";
+import { quote } from "../../datatypes/errors.js";
+import type { Variables } from "../entry.js";
+import type { Assignment, Entry } from "../job.js";
+import { readAssignment } from "./assignment.js";
+import type { Gathered, Option } from "./option.js";
+import { UsageError, wholeNumber } from "./usage-error.js";
+import { textsOf, type Word } from "./words.js";
+
+/** What one entry's options have asked for so far. */
+export interface EntryChoices extends Gathered {
+  /** mpirun's own environment. */
+  readonly variables: Variables;
+  ranks?: number;
+  host?: string;
+  user?: string;
+  searchPath?: Assignment;
+  environment: Assignment[];
+}
+
+// Neither may start with a dash, which the remote shell would take for an option.
+const HOST = /^[\p{L}\p{N}_:][\p{L}\p{N}_.:%-]{0,254}$/u;
+const USER = /^[\p{L}\p{N}_][\p{L}\p{N}_.@\\-]{0,254}$/u;
+
+function readUser(text: string): string {
+  if (!USER.test(text)) throw new UsageError(`${quote(text)} is not a user name`);
+  return text;
+}
+
+/** Reads `host` or `user@host`. An IPv6 address may be in brackets. */
+export function readHost(text: string): { host: string; user?: string } {
+  const sign = text.lastIndexOf("@");
+  const host = text.slice(sign + 1).replace(/^\[(.*)\]$/, "$1");
+  if (!HOST.test(host) || host.split(":").length === 2) {
+    throw new UsageError(`${quote(text)} is not a host name or address`);
+  }
+  return sign < 0 ? { host } : { host, user: readUser(text.slice(0, sign)) };
+}
+
+/** A number of ranks that one job can have. */
+export function readRanks(what: string, text: string): number {
+  return wholeNumber(what, text, 1, Limit.Endpoints);
+}
+
+/** In the order that `-help` lists them. */
+export const ENTRY_OPTIONS: Option<EntryChoices>[] = [
+  {
+    names: ["-np", "-n", "--np"],
+    argument: "count",
+    summary: "Run this many ranks. The default is 1.",
+    apply: (choices, { name, value }) => (choices.ranks = readRanks(name, value)),
+  },
+  {
+    names: ["-h"],
+    argument: "host",
+    summary: "Run the ranks on this host.",
+    apply: (choices, { value }) => Object.assign(choices, readHost(value)),
+  },
+  {
+    names: ["-l"],
+    argument: "user",
+    summary: "Log in to the host as this user.",
+    apply: (choices, { value }) => (choices.user = readUser(value)),
+  },
+  {
+    names: ["-e"],
+    argument: "var[=value]",
+    more: /^[A-Za-z_]\w*=/,
+    summary:
+      "Set a variable for the ranks. In the value, $NAME is mpirun's variable, and %NAME is the one that the ranks would otherwise get.",
+    apply: ({ environment, variables }, { word }) =>
+      environment.push(readAssignment(word, variables)),
+  },
+  {
+    names: ["-sp"],
+    argument: "paths",
+    summary: "Set PATH for the ranks, where the program is also looked for. -e PATH wins.",
+    apply(choices, { word: { text, plain } }) {
+      const word = { text: `PATH=${text}`, plain: plain?.map((at) => at + "PATH=".length) };
+      choices.searchPath = readAssignment(word, choices.variables);
+    },
+  },
+];
+
+/** The entry that runs `command`. The command line's choices, `outer`, win over an appfile's. */
+export function entryOf(own: EntryChoices, command: Word[], outer?: EntryChoices): Entry {
+  const [program, ...args] = textsOf(command);
+  if (!program) throw new UsageError("no program to run");
+  const { ranks = 1, host, user = outer?.user } = own;
+  const paths = [own.searchPath, outer?.searchPath].filter((path) => path !== undefined);
+  const environment = [...paths, ...own.environment, ...(outer?.environment ?? [])];
+  return { ranks, program, args, environment, ...(host && { host }), ...(user && { user }) };
+}

@@ -1,0 +1,30 @@
+/** The names of interconnects, in options and in `MPI_IC_ORDER`. */
+import { quote } from "../../datatypes/errors.js";
+import type { Interconnect, NetworkChoices } from "../job.js";
+import { UsageError } from "./usage-error.js";
+
+const NAMES: readonly string[] = ["tcp", "ofi", "vapi", "udapl", "itapi", "elan", "gm", "hmp"];
+
+/** Why the RDMA settings change nothing. */
+export const NO_RDMA = "no RDMA transport is built in yet";
+
+/** Appends the interconnects of a list such as `ofi:verbs:ndd:TCP` to the search. */
+export function addInterconnects(network: NetworkChoices, list: string, notes: string[]): void {
+  let last: Interconnect | undefined;
+  for (const item of list.split(":").map((each) => each.trim())) {
+    const name = item.toLowerCase() as Interconnect["name"];
+    // libfabric has a provider that is called tcp too.
+    const isProvider = last?.name === "ofi" && !last.provider && (item === "tcp" || !NAMES.includes(name));
+    if (last && (item === "dd" || item === "ndd")) {
+      (network.rdma ??= {}).deferredDeregistration = item === "dd";
+      notes.push(`:${item} has no effect: ${NO_RDMA}`);
+    } else if (isProvider && /^\w[\w;]*$/.test(item)) last!.provider = item;
+    else if (NAMES.includes(name) && (item === name || item === item.toUpperCase())) {
+      network.interconnects.push((last = { name, required: item !== name }));
+    } else if (item !== "") {
+      throw new UsageError(
+        `${quote(item)} is not one of ${NAMES.join(", ")}, in lower or upper case`,
+      );
+    }
+  }
+}

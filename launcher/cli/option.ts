@@ -1,0 +1,140 @@
+/** A row of a command's table of options, and the reading of words against such a table. */
+import { quote } from "../../datatypes/errors.js";
+import { at, UsageError } from "./usage-error.js";
+import type { Word } from "./words.js";
+
+/** What `-help` and the man page show of an option or a variable. */
+export interface Row {
+  names: string[];
+  /** What its value is called. It is the next word, or follows "="; a leading "=" shows it so. */
+  argument?: string;
+  /** What may follow the name after a colon. */
+  suffix?: string;
+  summary: string;
+  /** Absent for one that works. */
+  standing?: "no effect" | "refused";
+}
+
+/** An option as it was typed. */
+export interface Use {
+  name: string;
+  /** The argument or the suffix, or "". */
+  value: string;
+  /** The value with its quoting. */
+  word: Word;
+}
+
+/** What every command's options gather. */
+export interface Gathered {
+  /** What `-v` says about options that change nothing. */
+  notes: string[];
+  /** Set by an option after which no word is an option of this command. */
+  ended?: boolean;
+}
+
+/** An option that records what it asks for in `Choices`. */
+export interface Option<Choices> extends Row {
+  /** Further words that match are further arguments. */
+  more?: RegExp;
+  apply(choices: Choices, use: Use): void;
+}
+
+/** An option that is accepted and changes nothing. `why` is a clause in lower case. */
+export function noEffect(names: string[], why: string, argument?: string): Option<Gathered> {
+  const apply = ({ notes }: Gathered, { name }: Use): void =>
+    void notes.push(`${name} has no effect: ${why}`);
+  return { names, argument, summary: sentence(why), standing: "no effect", apply };
+}
+
+/** An option that ends the command with `why`, a clause in lower case. */
+export function refused(names: string[], why: string): Option<Gathered> {
+  const apply = (_: Gathered, { name }: Use): never => {
+    throw new UsageError(`${name} is refused: ${why}`);
+  };
+  return { names, summary: sentence(why), standing: "refused", apply };
+}
+
+/** A clause as a sentence. */
+export function sentence(clause: string): string {
+  return `${clause[0].toUpperCase()}${clause.slice(1)}.`;
+}
+
+/** The words that are still to be read. */
+export class Words {
+  private position = 0;
+
+  constructor(private readonly words: readonly Word[]) {}
+
+  get next(): Word | undefined {
+    return this.words[this.position];
+  }
+
+  take(): Word | undefined {
+    return this.words[this.position++];
+  }
+
+  /** The words that `read` takes. */
+  takenBy(read: () => void): Word[] {
+    const start = this.position;
+    read();
+    return this.words.slice(start, this.position);
+  }
+
+  takeRest(): Word[] {
+    const rest = this.words.slice(this.position);
+    this.position = this.words.length;
+    return rest;
+  }
+}
+
+/** Whether the next word is an option, and not a program or the `--` that ends options. */
+export function atOption({ next }: Words): boolean {
+  return next !== undefined && next.text.startsWith("-") && next.text !== "--";
+}
+
+/** The rows of one-letter options that are written together, as in `-jv`. */
+function cluster<Choices>(table: Option<Choices>[], text: string): Option<Choices>[] {
+  const options = [...text.slice(1)].map((letter) =>
+    table.find(({ names, argument, standing }) => {
+      return names.includes(`-${letter}`) && !argument && !standing;
+    }),
+  );
+  if (options.length > 0 && options.every((option) => option !== undefined)) return options;
+  throw new UsageError(`unknown option ${quote(text)}`);
+}
+
+/** Takes one option, with its argument, and applies it. */
+export function applyOption<Choices>(
+  table: Option<Choices>[],
+  words: Words,
+  choices: Choices,
+): void {
+  const first = words.take()!;
+  at(first.place, () => {
+    const [, name, joint, attached = ""] = /^([^=:]*)(?:([=:])(.*))?$/s.exec(first.text)!;
+    const option = table.find(({ names }) => names.includes(name));
+    const apply = (to: Option<Choices>, word: Word): void =>
+      to.apply(choices, { name, value: word.text, word });
+    if (option === undefined) {
+      return cluster(table, first.text).forEach((each) => apply(each, { text: "" }));
+    }
+    const { argument, suffix, standing, more } = option;
+    if (joint && !(joint === "=" ? argument : suffix) && standing !== "refused") {
+      throw new UsageError(`unknown option ${quote(first.text)}`);
+    }
+    const plain = first.plain?.map((position) => position - name.length - 1);
+    const word = argument && !joint ? words.take() : { text: attached, plain };
+    if (!word) throw new UsageError(`${name} needs ${argument!.replace(/^=/, "")} after it`);
+    apply(option, word);
+    while (words.next && more?.test(words.next.text)) apply(option, words.take()!);
+  });
+}
+
+/** Applies options up to the first word that is none. */
+export function applyOptions<Choices extends Gathered>(
+  table: Option<Choices>[],
+  words: Words,
+  choices: Choices,
+): void {
+  while (!choices.ended && atOption(words)) applyOption(table, words, choices);
+}
