@@ -53,7 +53,7 @@ export function placeOnHosts(entries: Entry[], hosts: Slots[]): Entry[] {
   return entries.flatMap((entry) => {
     if (entry.host !== undefined) return [entry];
     const parts: Entry[] = [];
-    for (let left = entry.ranks; left > 0; ) {
+    for (let left = entry.ranks; left > 0;) {
       while (room() === 0) slotsSoFar += hosts[++index].ranks;
       const ranks = Math.min(left, room());
       parts.push({ ...entry, ...hosts[index], ranks });

@@ -14,7 +14,8 @@ export function addInterconnects(network: NetworkChoices, list: string, notes: s
   for (const item of list.split(":").map((each) => each.trim())) {
     const name = item.toLowerCase() as Interconnect["name"];
     // libfabric has a provider that is called tcp too.
-    const isProvider = last?.name === "ofi" && !last.provider && (item === "tcp" || !NAMES.includes(name));
+    const isProvider =
+      last?.name === "ofi" && !last.provider && (item === "tcp" || !NAMES.includes(name));
     if (last && (item === "dd" || item === "ndd")) {
       (network.rdma ??= {}).deferredDeregistration = item === "dd";
       notes.push(`:${item} has no effect: ${NO_RDMA}`);

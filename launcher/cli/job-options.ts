@@ -34,7 +34,11 @@ export const MPIJOB_OPTIONS = [
 /** In the order that `-help` lists them. */
 export const MPICLEAN_OPTIONS = [
   ids("End these jobs."),
-  turnsOn("-m", "sweeps", "Remove the files of jobs that were killed. They leave no shared memory."),
+  turnsOn(
+    "-m",
+    "sweeps",
+    "Remove the files of jobs that were killed. They leave no shared memory.",
+  ),
   turnsOn("-v", "verbose", "Report each signal sent and each file removed."),
   ...PRINTOUT_OPTIONS,
   refused(["-sc", "-scid"], "there are no subcomplexes"),

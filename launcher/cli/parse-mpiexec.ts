@@ -62,15 +62,13 @@ function splitAtColons(line: Word[]): Word[][] {
 /** Reads the options of one entry. Those of the whole job may stand among them. */
 function readPart(words: Words, whole: Whole): Part {
   const part: Part = { variables: whole.variables, notes: whole.notes, environment: [] };
-  const forWhole = [CONFIG_FILE, ...JOB_OPTIONS].map(
-    (option): Option<Part> => ({
-      ...option,
-      apply(_, use) {
-        option.apply(whole, use);
-        part.ended = whole.ended;
-      },
-    }),
-  );
+  const forWhole = [CONFIG_FILE, ...JOB_OPTIONS].map((option): Option<Part> => ({
+    ...option,
+    apply(_, use) {
+      option.apply(whole, use);
+      part.ended = whole.ended;
+    },
+  }));
   applyOptions([...PART_OPTIONS, ...forWhole], words, part);
   if (words.next?.text === "--") words.take();
   return part;

@@ -42,7 +42,9 @@ function readEntries(choices: Choices, words: Words): Entry[] {
 
   refuseBeside("-f", { "-np": ranks, "-h": host }, "whose entries have their own");
   if (words.next && !dashes) {
-    throw new UsageError(`${quote(words.next.text)} follows -f: put -- before the ranks' arguments`);
+    throw new UsageError(
+      `${quote(words.next.text)} follows -f: put -- before the ranks' arguments`,
+    );
   }
   return readAppfile(appfile, choices, words.takeRest());
 }

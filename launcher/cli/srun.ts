@@ -74,7 +74,7 @@ function sortAppfile<Choices>(table: Option<Choices>[], path: string, keep: Keep
       srun: srun.filter((text, index) => text !== "-n" && srun[index - 1] !== "-n"),
       rest,
     };
-    if (rest.length === 0) throw new UsageError("no program to run");
+    if (!rest[0]?.text) throw new UsageError("no program to run");
     const shown = showWords([...textsOf(sorted.own.flat()), ...sorted.srun, ...textsOf(rest)]);
     if ((first ??= shown) !== shown) {
       throw new UsageError("with MPI_USESRUN, lines may differ only in -h and -np");

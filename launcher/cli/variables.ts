@@ -55,17 +55,29 @@ export const VARIABLES: Variable[] = [
   row("MPI_MT_FLAGS", "Flags with commas between: ct, single, fun, serial and mult."),
   row("MPI_NATIVE", "0 runs without the addon, in one process."),
   row("MPI_WORKDIR", "The ranks' working directory. Each entry may have its own."),
-  row("MPI_REMSH", "The remote shell, with any arguments. The default is ssh.", (job, value, name) => {
-    job.remoteShell = textsOf(splitWords(value, name));
-    if (!job.remoteShell[0]) throw new UsageError(`${name} names no command: ${quote(value)}`);
-  }),
+  row(
+    "MPI_REMSH",
+    "The remote shell, with any arguments. The default is ssh.",
+    (job, value, name) => {
+      job.remoteShell = textsOf(splitWords(value, name));
+      if (!job.remoteShell[0]) throw new UsageError(`${name} names no command: ${quote(value)}`);
+    },
+  ),
   row("MPI_ROOT", "The package's folder on remote hosts.", (job, value) => (job.root = value)),
-  row("MPI_2BCOPY", "1 passes large messages through shared memory in two copies.", (job, value, name) => {
-    job.memory.doubleCopy = wholeNumber(name, value, 0, 1) === 1;
-  }),
-  row("MPI_GLOBMEMSIZE", "The bytes of shared memory for all ranks' messages.", (job, value, name) => {
-    job.memory.totalBytes = wholeNumber(name, value, 1, MOST_BYTES);
-  }),
+  row(
+    "MPI_2BCOPY",
+    "1 passes large messages through shared memory in two copies.",
+    (job, value, name) => {
+      job.memory.doubleCopy = wholeNumber(name, value, 0, 1) === 1;
+    },
+  ),
+  row(
+    "MPI_GLOBMEMSIZE",
+    "The bytes of shared memory for all ranks' messages.",
+    (job, value, name) => {
+      job.memory.totalBytes = wholeNumber(name, value, 1, MOST_BYTES);
+    },
+  ),
   row(
     "MPI_SHMEMCNTL",
     "envelopes,fragments,generic: the envelopes of each pair of ranks, and each rank's bytes for fragments. The last has no effect.",
@@ -95,15 +107,23 @@ export const VARIABLES: Variable[] = [
     }
     job.network.localAddress = value;
   }),
-  row("MPI_SOCKBUFSIZE", "The bytes of each socket's send and receive buffers.", (job, value, name) => {
-    job.network.socketBufferBytes = wholeNumber(name, value, 0, 2 ** 30);
-  }),
+  row(
+    "MPI_SOCKBUFSIZE",
+    "The bytes of each socket's send and receive buffers.",
+    (job, value, name) => {
+      job.network.socketBufferBytes = wholeNumber(name, value, 0, 2 ** 30);
+    },
+  ),
   row("MPI_TCP_CORECVLIMIT", "The most large messages that a rank receives at once. 0 means any."),
-  row("MPI_COMMD", "out,in: the 16 KiB fragments that -commd buffers.", (job, value, name, notes) => {
-    const [outFragments, inFragments] = numbers(name, value, ["out", "in"], 1);
-    if (job.network.commd) job.network.commd = { outFragments, inFragments };
-    else notes.push(`${name} has no effect without -commd`);
-  }),
+  row(
+    "MPI_COMMD",
+    "out,in: the 16 KiB fragments that -commd buffers.",
+    (job, value, name, notes) => {
+      const [outFragments, inFragments] = numbers(name, value, ["out", "in"], 1);
+      if (job.network.commd) job.network.commd = { outFragments, inFragments };
+      else notes.push(`${name} has no effect without -commd`);
+    },
+  ),
   {
     names: ["MPI_SRUNOPTIONS", "MPI_SRUNOPTION"],
     summary: "Options for srun, which come before those of the command line.",
@@ -113,7 +133,10 @@ export const VARIABLES: Variable[] = [
     },
   },
   row("MPI_USESRUN", "1 implies -srun, and sorts the options between mpirun and srun."),
-  row("MPI_USESRUN_IGNORE_ARGS", "Words that implied srun drops from the command line and the appfile."),
+  row(
+    "MPI_USESRUN_IGNORE_ARGS",
+    "Words that implied srun drops from the command line and the appfile.",
+  ),
   row("MPI_USESRUN_VERBOSE", "1 prints the command line that implied srun makes."),
   row("LSB_MCPU_HOSTS", "Set by LSF. The hosts that a job names stand for these."),
 
@@ -123,7 +146,11 @@ export const VARIABLES: Variable[] = [
   noEffect("MPI_PHYSICAL_MEMORY", NO_RDMA, ({ network }, value, name) => {
     (network.rdma ??= {}).physicalMemoryBytes = 1024 * wholeNumber(name, value, 1, 2 ** 42);
   }),
-  noEffect("MPI_ICLIB_OFI", NO_RDMA, ({ network }, value) => ((network.rdma ??= {}).library = value)),
+  noEffect(
+    "MPI_ICLIB_OFI",
+    NO_RDMA,
+    ({ network }, value) => ((network.rdma ??= {}).library = value),
+  ),
   noEffect(
     "MPI_ICLIB_ELAN MPI_ICLIB_GM MPI_ICLIB_ITAPI MPI_ICLIB_UDAPL MPI_ICLIB_VAPI MPI_ICLIB_VAPIDIR",
     "that library is never loaded",
