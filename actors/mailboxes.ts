@@ -1,6 +1,7 @@
 import { addon, addonProblem } from "../native/addon.js";
 import { InboxHeader } from "./mailbox/inbox-header.js";
 import {
+  Fate,
   InboxWord,
   Limit,
   ringPayloadStart,
@@ -8,8 +9,18 @@ import {
   ringShapeFor,
   ringStart,
 } from "./mailbox/inbox-layout.js";
-import { clearRegion, createRegion, type Region, releaseRegion } from "./mailbox/region.js";
-import { clearStore, createStoreRegion } from "./mailbox/store.js";
+import {
+  clearRegion,
+  createRegion,
+  type Region,
+  releaseRegion,
+  viewRegion,
+} from "./mailbox/region.js";
+import { clearStore, createStoreRegion, Store } from "./mailbox/store.js";
+import { StoreWord } from "./mailbox/store-layout.js";
+import { Directory } from "./mailbox/directory.js";
+import { Records } from "./mailbox/records.js";
+import { releaseGuests } from "./transport/guests.js";
 import type { Neighbor, RankHandle } from "./rank-handle.js";
 import { Context } from "./route.js";
 import type { Settings } from "./settings.js";
@@ -23,7 +34,7 @@ import { type RelayMaker, Relays } from "./transport/relays.js";
 import { Reach } from "./transport/transport.js";
 
 /** The most ranks that a job can have. */
-export const MOST_RANKS: number = Limit.Endpoints;
+export const MOST_RANKS: number = Limit.Ranks;
 
 /** Where a job's ranks are, as one of its processes needs to know. */
 export interface Placement {
@@ -31,6 +42,8 @@ export interface Placement {
   readonly ranks: readonly number[];
   /** The machine of each rank of the job, numbered from 0. */
   readonly machines: readonly number[];
+  /** A name that no other world has, the same in all processes. Needed if there are several. */
+  readonly world?: string;
   /** Without this, `relays.start` makes the relays later. */
   readonly makeRelay?: RelayMaker;
   /** Ranks of one machine use the network too. */
@@ -61,6 +74,7 @@ export class Mailboxes {
   private readonly job = Math.random().toString(36).slice(2);
   private readonly own = new Map<number, Own>();
   private readonly neighbors: (Neighbor | undefined)[];
+  private readonly slots: number;
   private epoch = 0;
   private lastContext = 0;
   private disposed = false;
@@ -76,11 +90,11 @@ export class Mailboxes {
     this.ringShape = placement.ringShape ?? ringShapeFor(size);
     this.neighbors = Array(size).fill(undefined);
     const onThisMachine = machines.filter((machine) => machine === machines[ranks[0]]).length;
-    const bytes = ringStart(this.ringShape, size);
+    this.slots = size + (addon ? Limit.Guests : 0);
+    const bytes = ringStart(this.ringShape, this.slots);
     const reach = addon && !doubleCopy ? Reach.Thread : Reach.None;
     for (const rank of ranks) {
-      const file =
-        onThisMachine > ranks.length && !networkOnly ? createMemoryFile(bytes) : undefined;
+      const file = addon && createMemoryFile(bytes);
       const inbox = file?.mapping ?? createRegion(bytes);
       this.own.set(rank, {
         inbox,
@@ -109,9 +123,9 @@ export class Mailboxes {
 
   /** What the thread of `rank` starts from. */
   handle(rank: number, settings: Settings): RankHandle {
-    const { size, ringShape, epoch, job } = this;
-    const { machines, networkOnly } = this.placement;
-    const { inbox, store } = this.own.get(rank)!;
+    const { size, slots, ringShape, epoch, job } = this;
+    const { machines, networkOnly, world = `${job}.${epoch}` } = this.placement;
+    const { inbox, store, address } = this.own.get(rank)!;
     const neighbors = this.neighbors.map((each, peer) =>
       networkOnly && peer !== rank ? undefined : each,
     );
@@ -119,7 +133,10 @@ export class Mailboxes {
     return {
       endpoint: rank,
       size,
+      world,
       inbox,
+      slots,
+      address,
       neighbors,
       network,
       machines,
@@ -133,11 +150,12 @@ export class Mailboxes {
 
   /** Records that any rank of the job ended well, so that calls that wait for it do not hang. */
   markEnded(rank: number): void {
-    if (this.disposed) return;
-    const neighbor = this.neighbors[rank];
-    if (neighbor) new InboxHeader(neighbor.inbox).markEnded();
-    this.relays?.onEnded(rank);
-    for (const { header } of this.own.values()) header.ringRegardless();
+    this.mark(rank, Fate.Ended);
+  }
+
+  /** Records that any rank of the job has died, so that calls that involve it fail. */
+  markFailed(rank: number): void {
+    this.mark(rank, Fate.Failed);
   }
 
   /** Makes every blocked or later call of this process's ranks throw `MPI_ERR_REVOKED`. */
@@ -152,10 +170,12 @@ export class Mailboxes {
   reset(): void {
     const { ringShape, size } = this;
     for (const { inbox, store, header } of this.own.values()) {
+      const guests = this.releaseGuestsOf(store);
       clearStore(store);
+      header.words[InboxWord.Alarms] = 0;
       header.words[InboxWord.Ended] = 0;
       header.words.fill(0, InboxWord.KnockSummary);
-      for (let slot = 0; slot < size; slot++) {
+      for (const slot of [...Array(size).keys(), ...guests]) {
         clearRegion(inbox, ringStart(ringShape, slot), ringPayloadStart(ringShape));
       }
     }
@@ -173,9 +193,37 @@ export class Mailboxes {
     this.revoke();
     this.relays?.close();
     for (const { store, address } of this.own.values()) {
+      this.releaseGuestsOf(store);
       releaseRegion(store);
       if (address) closeMemoryFile(address);
     }
     for (const neighbor of this.neighbors) if (neighbor) releaseRegion(neighbor.inbox);
+  }
+
+  private mark(rank: number, fate: Fate): void {
+    if (this.disposed) return;
+    const neighbor = this.neighbors[rank];
+    if (neighbor) new InboxHeader(neighbor.inbox).markEnded(fate);
+    if (fate === Fate.Ended) {
+      this.relays?.onEnded(rank);
+      for (const { header } of this.own.values()) header.ringRegardless();
+      return;
+    }
+    for (const relay of this.relays?.byRank.values() ?? []) relay.peerEnded(rank, true);
+    for (const { header } of this.own.values()) {
+      // It may have died between publishing a cell and knocking.
+      header.knock(rank);
+      header.raiseAlarm();
+    }
+  }
+
+  /** Returns the guests' endpoints. */
+  private releaseGuestsOf(region: Region): number[] {
+    // A view of a whole store counts as that much memory to the collector, so look first.
+    if (viewRegion(region, 0, StoreWord.Threads * 4).i32[StoreWord.GuestsAdmitted] === 0) return [];
+    const store = new Store(region);
+    const directory = new Directory(store, new Records(store), this.size, this.slots);
+    releaseGuests(store, directory);
+    return directory.endpoints();
   }
 }

@@ -1,6 +1,7 @@
 import type { RingShape } from "./mailbox/inbox-layout.js";
 import type { Region } from "./mailbox/region.js";
 import type { Settings } from "./settings.js";
+import type { MemoryAddress } from "./transport/memory-files.js";
 import type { Reach } from "./transport/transport.js";
 
 /** A rank that is reached through shared memory. */
@@ -25,7 +26,13 @@ export interface RankHandle {
   readonly endpoint: number;
   /** The number of ranks in its world. */
   readonly size: number;
+  /** Names the world, the same in all its processes. */
+  readonly world: string;
   readonly inbox: Region;
+  /** The rings in the inbox: one per rank of the world, then those for guests. */
+  readonly slots: number;
+  /** How other processes open the inbox. Undefined without the addon. */
+  readonly address: MemoryAddress | undefined;
   /** By endpoint, this rank included. The others are reached through `network`. */
   readonly neighbors: readonly (Neighbor | undefined)[];
   readonly network: NetworkHandle | undefined;

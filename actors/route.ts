@@ -2,6 +2,8 @@
 export const enum Special {
   Any = -1,
   ProcNull = -2,
+  /** A message with this tag raises an alarm when it joins the unexpected queue. */
+  Alarm = -3,
 }
 
 /**
@@ -9,6 +11,12 @@ export const enum Special {
  * agreement is needed and two communicators can never share one.
  */
 export class Route {
+  /**
+   * Asked after an alarm about each pending transfer or probe, with its peer's rank or `Any`. It
+   * returns a maker of the error if the operation must fail, though its own peer has not.
+   */
+  obstacle: ((peer: number) => (() => Error) | undefined) | undefined = undefined;
+
   constructor(
     /** This rank, as its peers see it in a status. */
     readonly rank: number,

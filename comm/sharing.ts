@@ -63,6 +63,8 @@ export function attachCore(handle: CommHandle): CommCore {
     throw new MpiError("MPI_ERR_COMM", `expected a handle from comm.share(), not ${quote(handle)}`);
   }
   const scheduler = schedulerFor(handle.rank, Slot.Further);
+  // Taking the lock brings this thread's links up to date with the handle.
+  scheduler.mailbox.locked(() => {});
   const builtIn = BUILT_IN.map((context, index) =>
     builtInCore(scheduler, context, handle.builtIn[index]),
   );

@@ -20,6 +20,7 @@ class Relay {
   virtual void Serve(size_t peer) = 0;
   virtual void Rest() = 0;
   virtual bool Finish() = 0;
+  virtual bool Part(size_t) { return false; }
   virtual void Adopt(size_t peer, int descriptor, const uint8_t* bytes, size_t length) = 0;
   virtual void PeerEnded(size_t peer, bool lost) = 0;
   virtual std::optional<RelayProblem> NextProblem(size_t silentMilliseconds) = 0;

@@ -3,6 +3,8 @@ export interface RelayLayout {
   /** The number of rings in each mapping. */
   readonly peers: number;
   readonly doorbell: number;
+  /** Counted up when a peer is lost. */
+  readonly alarms: number;
   readonly knockSummary: number;
   readonly knocks: number;
   readonly firstRing: number;
@@ -12,7 +14,7 @@ export interface RelayLayout {
   readonly releasedBytes: number;
   readonly watched: number;
   readonly starved: number;
-  /** In an outbound ring: set once the peer has ended and all that it sent has been delivered. */
+  /** In an outbound ring: 1 once the peer has ended and all it sent is delivered, 2 if it was lost. */
   readonly peerEnded: number;
   readonly cellsStart: number;
   readonly cells: number;
@@ -52,6 +54,9 @@ export interface Relay {
   rest(): void;
   /** Says goodbye to every peer after the last cell. Returns whether all of it has arrived. */
   finish(): boolean;
+
+  /** Like `finish` for one peer, whose number is then free. Only relays over sockets can. */
+  part(peer: number): boolean;
 
   /** Takes a copy of a connected socket, and what was already read from it. */
   adopt(peer: number, descriptor: number, alreadyRead: Uint8Array): void;

@@ -10,14 +10,15 @@
 constexpr size_t kCellBytes = 64;
 
 struct RelayLayout {
-  size_t peers, doorbell, knockSummary, knocks, firstRing, ringBytes;
+  size_t peers, doorbell, alarms, knockSummary, knocks, firstRing, ringBytes;
   size_t releasedCells, releasedBytes, watched, starved, peerEnded;
   size_t cellsStart, cells, payloadStart, payloadBytes, largestPayload;
   size_t header, inlineBytes, outsideBit, putBit, putLength, putFrom, putInto;
 
   explicit RelayLayout(Napi::Object object) {
 #define READ(field) field = object.Get(#field).As<Napi::Number>().Int64Value()
-    READ(peers), READ(doorbell), READ(knockSummary), READ(knocks), READ(firstRing), READ(ringBytes);
+    READ(peers), READ(doorbell), READ(alarms), READ(knockSummary), READ(knocks), READ(firstRing),
+        READ(ringBytes);
     READ(releasedCells), READ(releasedBytes), READ(watched), READ(starved), READ(peerEnded);
     READ(cellsStart), READ(cells), READ(payloadStart), READ(payloadBytes), READ(largestPayload);
     READ(header), READ(inlineBytes), READ(outsideBit), READ(putBit), READ(putLength), READ(putFrom),
@@ -126,8 +127,11 @@ class RingReader : RingEnd {
     if (At(layout_.starved) && At(layout_.starved).exchange(0)) memory_.RingDoorbell();
   }
 
-  void MarkPeerEnded() {
-    At(layout_.peerEnded) = 1;
+  // The first word on a peer's fate stays.
+  void MarkPeerEnded(bool lost = false) {
+    int32_t living = 0;
+    if (At(layout_.peerEnded).compare_exchange_strong(living, lost ? 2 : 1) && lost)
+      memory_.InboxWord(layout_.alarms)++;
     memory_.RingDoorbell();
   }
 };

@@ -76,6 +76,22 @@ class SocketRelay final : public Relay {
     return drained;
   }
 
+  bool Part(size_t peer) override {
+    const std::lock_guard lock(mutex_);
+    if (Connection* connection = peers_[peer].connection.get()) {
+      peers_[peer].parting = true;
+      connection->Finish();
+      connection->Send();
+      if (!connection->Drained()) {
+        Review(peer);
+        return false;
+      }
+      Drop(peer);
+    }
+    peers_[peer] = {};
+    return true;
+  }
+
   void Adopt(size_t peer, int descriptor, const uint8_t* bytes, size_t length) override {
     const std::lock_guard lock(mutex_);
     if (closed_ || peers_[peer].over) return;
@@ -101,7 +117,7 @@ class SocketRelay final : public Relay {
       Drop(peer);
     }
     peers_[peer].over = true;
-    RingReader(memory_, peer).MarkPeerEnded();
+    RingReader(memory_, peer).MarkPeerEnded(lost);
   }
 
   std::optional<RelayProblem> NextProblem(size_t silentMilliseconds) override {
@@ -138,6 +154,7 @@ class SocketRelay final : public Relay {
     bool awaited = false;
     // There will be no further connection.
     bool over = false;
+    bool parting = false;
   };
 
   void Signal() {
@@ -166,7 +183,7 @@ class SocketRelay final : public Relay {
   void Review(size_t peer) {
     const Connection& connection = *peers_[peer].connection;
     if (!connection.Open()) {
-      if (!connection.Failure().empty() && !finishing_)
+      if (!connection.Failure().empty() && !finishing_ && !peers_[peer].parting)
         problems_.push_back({peer, connection.Failure()});
       return Drop(peer);
     }

@@ -68,6 +68,7 @@ export const enum Reason {
   ThreadEnded,
   BufferLost,
   Refused,
+  GaveUp,
 }
 
 /** The header word: the payload's size above the lowest byte, which holds these. */

@@ -1,4 +1,4 @@
-import { InboxWord, Limit } from "./inbox-layout.js";
+import { Fate, InboxWord, Limit } from "./inbox-layout.js";
 import { type Region, sleepOn, viewRegion, wakeAll } from "./region.js";
 import { loadAcquire } from "./ordering.js";
 
@@ -54,8 +54,19 @@ export class InboxHeader {
     return Atomics.load(this.words, InboxWord.Ended) !== 0;
   }
 
-  markEnded(): void {
-    Atomics.store(this.words, InboxWord.Ended, 1);
+  get failed(): boolean {
+    return Atomics.load(this.words, InboxWord.Ended) === Fate.Failed;
+  }
+
+  /** The first fate stays. */
+  markEnded(fate = Fate.Ended): void {
+    Atomics.compareExchange(this.words, InboxWord.Ended, Fate.Living, fate);
+  }
+
+  /** Has every thread of the rank look at its pending transfers again. */
+  raiseAlarm(): void {
+    Atomics.add(this.words, InboxWord.Alarms, 1);
+    this.ringRegardless();
   }
 
   get epoch(): number {

@@ -11,14 +11,23 @@
 /** The header of an inbox. */
 export const enum InboxWord {
   Doorbell = 0,
-  /** Nonzero once the rank will neither send nor receive again. */
+  /** A `Fate`: nonzero once the rank will neither send nor receive again. */
   Ended = 32,
   /** Grows when the host revokes the mailbox. */
   Epoch = 33,
+  /** Grows when a rank has failed, or a message with the tag `Special.Alarm` has arrived. */
+  Alarms = 34,
   /** Bit b is set when a word of `Knocks` whose index is b modulo 32 may be nonzero. */
   KnockSummary = 64,
   /** A sender sets its bit after writing to a ring that is not watched. */
   Knocks = 96,
+}
+
+/** How a rank stopped. */
+export const enum Fate {
+  Living,
+  Ended,
+  Failed,
 }
 
 /** The header of a ring. */
@@ -40,7 +49,10 @@ export const enum RingWord {
 /** Fixed sizes. */
 export const enum Limit {
   InboxHeaderBytes = 4096,
-  Endpoints = 16384,
+  Ranks = 16384,
+  /** Ranks of other worlds that a rank can be connected to at once. */
+  Guests = 4096,
+  Endpoints = Ranks + Guests,
   /** The most that one cell carries: a whole small message, or a fragment of a large one. */
   PayloadBytes = 16384,
 }

@@ -29,7 +29,7 @@ export class Inbox {
   ) {
     this.header = new InboxHeader(handle.inbox);
     this.words = store.words;
-    this.rings = Array.from({ length: handle.size }, () => undefined);
+    this.rings = new Array(handle.slots).fill(undefined);
   }
 
   get watchedCount(): number {
@@ -79,7 +79,6 @@ export class Inbox {
 
   /** Stops watching empty rings, in turn, while there are too many. */
   trim(): void {
-    const { store, words } = this;
     for (let tries = this.watchedCount; tries > 0 && this.watchedCount > Watch.Most; tries--) {
       const position = (this.lastTrimmed = (this.lastTrimmed + 1) % this.watchedCount);
       const ring = this.watched(position);
@@ -90,10 +89,22 @@ export class Inbox {
         ring.setWatched(true);
         continue;
       }
-      store.add(StoreWord.WatchedCount, -1);
-      store.set(StoreWord.WatchedList + position, words[StoreWord.WatchedList + this.watchedCount]);
-      store.set(peerEntry(ring.peer) + PeerWord.Watched, 0);
+      this.unlist(position);
     }
+  }
+
+  /** Stops watching the ring of a peer that is gone. */
+  forget(peer: number): void {
+    for (let position = this.watchedCount - 1; position >= 0; position--) {
+      if (this.watched(position).peer === peer) this.unlist(position);
+    }
+  }
+
+  private unlist(position: number): void {
+    const { store, words } = this;
+    store.set(peerEntry(words[StoreWord.WatchedList + position]) + PeerWord.Watched, 0);
+    store.add(StoreWord.WatchedCount, -1);
+    store.set(StoreWord.WatchedList + position, words[StoreWord.WatchedList + this.watchedCount]);
   }
 
   private watch(peer: number): void {

@@ -1,6 +1,7 @@
 import { MpiError } from "../../datatypes/errors.js";
 import type { RankHandle } from "../rank-handle.js";
 import type { Transport } from "../transport/transport.js";
+import { Directory } from "./directory.js";
 import type { InboundRing } from "./inbound-ring.js";
 import { Inbox } from "./inbox.js";
 import { InboxWord } from "./inbox-layout.js";
@@ -9,7 +10,7 @@ import { Matching } from "./matching.js";
 import { Outbox } from "./outbox.js";
 import { Records } from "./records.js";
 import { Store } from "./store.js";
-import { peerEntry, PeerWord } from "./store-layout.js";
+import { peerEntry, PeerWord, StoreWord } from "./store-layout.js";
 import { Slot, Threads } from "./threads.js";
 
 /** The error of every call on a mailbox that its host has revoked. */
@@ -24,7 +25,9 @@ export function revokedError(): MpiError {
  * One thread's view of its rank's mailbox. All use of it lies between `enter` and `leave`, which
  * cost nothing until the rank has a second thread. No user code runs between them.
  */
-export class Mailbox {
+export class Mailbox<Ways extends Transport = Transport> {
+  readonly transport: Ways;
+  readonly directory: Directory;
   readonly store: Store;
   readonly records: Records;
   readonly matching: Matching;
@@ -34,10 +37,11 @@ export class Mailbox {
   private readonly lock: Lock;
   private readonly headerWords: Int32Array;
   private readonly epoch: number;
+  private peerChangesSeen = 0;
 
   constructor(
     readonly handle: RankHandle,
-    transport: Transport,
+    makeTransport: (mailbox: Mailbox) => Ways,
     slot: Slot,
   ) {
     this.store = new Store(handle.store);
@@ -47,7 +51,9 @@ export class Mailbox {
     if (this.revoked) throw revokedError();
     this.records = new Records(this.store);
     this.matching = new Matching(this.store);
-    this.outbox = new Outbox(this.store, this.records, transport, handle);
+    this.directory = new Directory(this.store, this.records, handle.size, handle.slots);
+    this.transport = makeTransport(this);
+    this.outbox = new Outbox(this.store, this.records, this.transport, handle.slots);
     this.threads = new Threads(this.store, this.inbox.header, slot);
     this.lock = new Lock(this.store.words, this.threads);
     if (slot !== Slot.Main) {
@@ -63,6 +69,11 @@ export class Mailbox {
   /** Whether the mailbox is revoked or its rank has ended. */
   get closed(): boolean {
     return this.revoked || this.headerWords[InboxWord.Ended] !== 0;
+  }
+
+  /** Whether a rank has ever failed, or a communicator been revoked, as far as this rank knows. */
+  get alarmed(): boolean {
+    return this.headerWords[InboxWord.Alarms] !== 0;
   }
 
   /** Switches locking on. The first thread does so before a second can exist, so there is no race. */
@@ -81,6 +92,16 @@ export class Mailbox {
     this.lock.release();
   }
 
+  /** Runs `action` under the lock. It allocates a closure, so hot paths enter and leave by hand. */
+  locked<T>(action: () => T): T {
+    this.enter();
+    try {
+      return action();
+    } finally {
+      this.leave();
+    }
+  }
+
   /** Makes the changes so far final, and only then shows them to other ranks. */
   commit(): void {
     if (!this.store.shared) return;
@@ -96,6 +117,27 @@ export class Mailbox {
     if (ring.owesRoom && ring.release()) this.outbox.ring(ring.peer).link.announceRoom();
   }
 
+  /** Drops all that is known of a guest's endpoint, so that it can stand for another rank. */
+  forgetPeer(peer: number): void {
+    this.inbox.forget(peer);
+    this.directory.write(peer, undefined);
+    for (const word of [
+      PeerWord.SentCells,
+      PeerWord.SentBytes,
+      PeerWord.TakenCells,
+      PeerWord.TakenBytes,
+    ]) {
+      this.store.set(peerEntry(peer) + word, 0);
+    }
+    this.announcePeerChange();
+  }
+
+  /** Makes every thread of the rank, this one first, drop what it has cached about guests. */
+  announcePeerChange(): void {
+    this.store.add(StoreWord.PeerChanges, 1);
+    this.catchUp();
+  }
+
   /** After a revocation, waits until no thread of this rank is still writing to any mailbox. */
   quiesce(): void {
     if (!this.store.shared) return;
@@ -109,14 +151,21 @@ export class Mailbox {
       this.lock.release();
       throw revokedError();
     }
+    if (fromDead) this.store.rollBack();
+    if (this.store.words[StoreWord.PeerChanges] !== this.peerChangesSeen) this.catchUp();
     if (fromDead) this.recover();
   }
 
-  /** Undoes a dead thread's uncommitted changes, and repeats what should follow its last commit. */
+  private catchUp(): void {
+    this.peerChangesSeen = this.store.words[StoreWord.PeerChanges];
+    this.outbox.dropLinks(this.handle.size);
+    this.transport.refresh();
+  }
+
+  /** Repeats what should have followed a dead thread's last commit. */
   private recover(): void {
     const { store, inbox, outbox } = this;
-    store.rollBack();
-    for (let peer = 0; peer < this.handle.size; peer++) {
+    for (const peer of [...Array(this.handle.size).keys(), ...this.directory.endpoints()]) {
       const entry = peerEntry(peer);
       inbox.header.knock(peer);
       if (store.words[entry + PeerWord.TakenCells] !== 0) inbox.ring(peer).release();

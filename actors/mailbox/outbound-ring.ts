@@ -1,7 +1,7 @@
 import type { Memory } from "../../datatypes/memory.js";
 import type { Link } from "../transport/transport.js";
 import { CellWord, type Envelope, isInline, type Kind } from "./envelope.js";
-import { ringPayloadStart, type RingShape, RingWord } from "./inbox-layout.js";
+import { ringPayloadStart, RingWord } from "./inbox-layout.js";
 import type { Store } from "./store.js";
 import { fence, storeRelease } from "./ordering.js";
 import { peerEntry, PeerWord } from "./store-layout.js";
@@ -40,8 +40,8 @@ export class OutboundRing {
     private readonly store: Store,
     readonly link: Link,
     readonly peer: number,
-    shape: RingShape,
   ) {
+    const { shape } = link;
     this.memory = link.ring;
     this.words = link.ring.i32;
     this.entry = peerEntry(peer);

@@ -1,4 +1,3 @@
-import type { RankHandle } from "../rank-handle.js";
 import type { Transport } from "../transport/transport.js";
 import { CellWord, Envelope, type Kind } from "./envelope.js";
 import { OutboundRing } from "./outbound-ring.js";
@@ -31,10 +30,10 @@ export class Outbox {
     private readonly store: Store,
     private readonly records: Records,
     private readonly transport: Transport,
-    private readonly handle: RankHandle,
+    slots: number,
   ) {
     this.words = store.words;
-    this.rings = Array.from({ length: handle.size }, () => undefined);
+    this.rings = new Array(slots).fill(undefined);
   }
 
   get hasBacklog(): boolean {
@@ -45,6 +44,15 @@ export class Outbox {
     return this.rings[peer] ?? this.connect(peer);
   }
 
+  hasBacklogFor(peer: number): boolean {
+    return this.words[peerEntry(peer) + PeerWord.BacklogHead] !== 0;
+  }
+
+  /** Forgets this thread's links to the endpoints from `first` on. */
+  dropLinks(first: number): void {
+    this.rings.fill(undefined, first);
+  }
+
   /** Whether a message's bytes may leave before a receive is known to want them. */
   takesPayload(peer: number): boolean {
     const backlog = this.words[peerEntry(peer) + PeerWord.BacklogBytes];
@@ -53,7 +61,7 @@ export class Outbox {
 
   /** Opens `envelope` in the ring itself, or returns false. */
   tryOpen(ring: OutboundRing, kind: Kind, payloadBytes: number): boolean {
-    if (this.words[peerEntry(ring.peer) + PeerWord.BacklogHead] !== 0) return false;
+    if (this.hasBacklogFor(ring.peer)) return false;
     return this.reserve(ring, kind, payloadBytes);
   }
 
@@ -147,6 +155,6 @@ export class Outbox {
 
   private connect(peer: number): OutboundRing {
     const link = this.transport.connect(peer);
-    return (this.rings[peer] = new OutboundRing(this.store, link, peer, this.handle.ringShape));
+    return (this.rings[peer] = new OutboundRing(this.store, link, peer));
   }
 }

@@ -42,6 +42,8 @@ export const enum PeerWord {
   NextBacklogged,
   /** Nonzero while the peer is in the list of watched rings. */
   Watched,
+  /** The record with the note on an endpoint of another world. */
+  Note,
   Size = 16,
 }
 
@@ -67,6 +69,11 @@ export const enum StoreWord {
   Caller,
   /** Nonzero once the rank takes no more messages. */
   Closing,
+  /** Grows when an endpoint is freed or the guest relay starts, so that threads drop what they cached. */
+  PeerChanges,
+  GuestsAdmitted,
+  GuestRelay,
+  GuestOutbound,
   RecordWords,
   BlockWords,
   LiveBlockBytes,

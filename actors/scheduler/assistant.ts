@@ -132,7 +132,9 @@ export class Assistant {
         if (!copied) this.desk.tell(ticket, Kind.Abort, Reason.ThreadEnded);
         else if (into !== 0) this.pass(ticket, offer, Kind.Delivered);
       });
-      this.desk.locked(() => this.desk.answer(offer.peer, Kind.Done, offer.get(CellDouble.Reply)));
+      this.desk.mailbox.locked(() =>
+        this.desk.answer(offer.peer, Kind.Done, offer.get(CellDouble.Reply)),
+      );
     }
   }
 
@@ -158,7 +160,7 @@ export class Assistant {
   }
 
   private withTicket(errand: Errand, action: (ticket: number) => void): void {
-    this.desk.locked(() => {
+    this.desk.mailbox.locked(() => {
       const ticket = this.desk.find(errand.ticket);
       if (ticket !== 0) action(ticket);
     });

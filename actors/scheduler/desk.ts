@@ -40,16 +40,6 @@ export class Desk {
     this.words = mailbox.store.words;
   }
 
-  /** Runs `action` under the lock. It allocates a closure, so hot paths enter and leave by hand. */
-  locked<T>(action: () => T): T {
-    this.mailbox.enter();
-    try {
-      return action();
-    } finally {
-      this.mailbox.leave();
-    }
-  }
-
   /** Gives a transfer a ticket, which knows of no ticket at the other end yet. */
   issue(transfer: Transfer, state: RecordState): number {
     const { words } = this;
@@ -163,6 +153,17 @@ export class Desk {
     envelope.set(CellDouble.Ticket, ticket);
     envelope.set(CellDouble.Length, reason);
     this.mailbox.outbox.close();
+  }
+
+  /** Aborts the other end of a local ticket, if that is known. */
+  abortPeerOf(ticket: number, reason: Reason): void {
+    const reply = this.mailbox.store.doubles[(ticket >> 1) + CellDouble.Reply];
+    if (reply !== 0) this.abort(this.words[ticket + RecordWord.Peer], reply, reason);
+  }
+
+  /** Whether other threads have left envelopes for this one. */
+  get hasQueued(): boolean {
+    return this.words[threadEntry(this.slot) + ThreadWord.QueueHead] !== 0;
   }
 
   /** Has a transfer's `work`, or its listener if it is done by then, run after the lock is left. */

@@ -13,6 +13,7 @@ import {
   ThreadWord,
 } from "../mailbox/store-layout.js";
 import { Slot } from "../mailbox/threads.js";
+import { Special } from "../route.js";
 import { Assistant } from "./assistant.js";
 import type { Desk } from "./desk.js";
 import { Reaper } from "./reaper.js";
@@ -124,7 +125,8 @@ export class Dispatcher {
     matching.addUnexpected(record);
     this.account(message, 1);
     // A probe may be waiting for it, in another thread or in the event loop.
-    this.mailbox.inbox.header.ring();
+    if (message.tag === Special.Alarm) this.mailbox.inbox.header.raiseAlarm();
+    else this.mailbox.inbox.header.ring();
   }
 
   /** Takes a message out of the unexpected queue. The caller frees or claims its record. */

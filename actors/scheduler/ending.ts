@@ -29,23 +29,23 @@ export function flushThread(scheduler: Scheduler): void {
  * with unwanted messages for each other do not wait for each other.
  */
 export function closeRank(scheduler: Scheduler): void {
-  const { desk, dispatcher, mailbox } = scheduler;
-  desk.locked(() => {
+  const { dispatcher, mailbox, transports } = scheduler;
+  mailbox.locked(() => {
     mailbox.store.set(StoreWord.Closing, 1);
     dispatcher.dropUnwanted();
   });
   scheduler.lookHard();
   flushThread(scheduler);
-  const { relay } = scheduler;
-  if (relay !== undefined) scheduler.runUntil(condition(() => relay.finish()));
+  scheduler.runUntil(condition(() => transports.finish()));
   mailbox.inbox.header.markEnded();
+  transports.guests.bidFarewell();
   scheduler.wake();
 }
 
 /** After a pool's call: its stray messages go, and its unfinished sends go on in the background. */
 export function retireCall(scheduler: Scheduler, context: number): void {
   const { desk, dispatcher, mailbox } = scheduler;
-  desk.locked(() => {
+  mailbox.locked(() => {
     mailbox.store.doubles[StoreDouble.RetiredContext] = context;
     dispatcher.dropUnwanted();
   });

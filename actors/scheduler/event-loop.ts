@@ -22,6 +22,16 @@ class Lookout extends Operation {
     super();
   }
 
+  /** Returns whether it is done now. */
+  look(): boolean {
+    try {
+      if (this.goal.done) this.finish();
+    } catch (error) {
+      this.finish(error as Error);
+    }
+    return this.done;
+  }
+
   override cancel(): void {
     if (!this.done) this.finish();
   }
@@ -121,9 +131,7 @@ export class EventLoopDriver {
 
   private checkLookouts(): boolean {
     if (this.lookouts.size === 0) return false;
-    const reached = [...this.lookouts].filter((lookout) => lookout.goal.done);
-    for (const lookout of reached) lookout.finish();
-    return reached.length > 0;
+    return [...this.lookouts].filter((lookout) => lookout.look()).length > 0;
   }
 
   private rest(): void {

@@ -18,15 +18,19 @@ export class Probe implements Goal {
   constructor(
     private readonly desk: Desk,
     private readonly dispatcher: Dispatcher,
-    private readonly route: Route,
-    private readonly wantedSource: number,
-    private readonly wantedTag: number,
+    readonly route: Route,
+    readonly wantedSource: number,
+    readonly wantedTag: number,
     private readonly claims: boolean,
   ) {}
 
   get done(): boolean {
     if (this.record === 0 && this.desk.mailbox.matching.hasUnexpected)
-      this.desk.locked(() => this.look());
+      this.desk.mailbox.locked(() => this.look());
+    if (this.record === 0 && this.desk.mailbox.alarmed) {
+      const obstacle = this.route.obstacle?.(this.wantedSource);
+      if (obstacle !== undefined) throw obstacle();
+    }
     return this.record !== 0;
   }
 

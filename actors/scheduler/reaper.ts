@@ -1,4 +1,4 @@
-import { CellDouble, Envelope, Kind, Reason } from "../mailbox/envelope.js";
+import { Envelope, Kind, Reason } from "../mailbox/envelope.js";
 import { RecordState, threadEntry, ThreadWord } from "../mailbox/store-layout.js";
 import { Slot } from "../mailbox/threads.js";
 import type { Desk } from "./desk.js";
@@ -38,8 +38,7 @@ export class Reaper {
       const state = records.stateOf(record);
       if (state === RecordState.Claimed) claimed.push(record);
       if (state !== RecordState.Posted && state !== RecordState.Engaged) continue;
-      const reply = records.open(record, envelope).get(CellDouble.Reply);
-      if (reply !== 0) desk.abort(envelope.peer, reply, Reason.ThreadEnded);
+      desk.abortPeerOf(record, Reason.ThreadEnded);
       desk.destroy(record);
       mailbox.commit();
     }

@@ -1,3 +1,4 @@
+import { ArrayKind } from "../../datatypes/arrays.js";
 import { MpiError } from "../../datatypes/errors.js";
 import type { Span } from "../../datatypes/span.js";
 import { addon, RemoteRead } from "../../native/addon.js";
@@ -70,6 +71,8 @@ export class Receive extends Transfer implements Receipt {
     const { desk, span } = this;
     const ticket = desk.issue(this, RecordState.Posted);
     desk.mailbox.records.open(ticket, ticketCell).address(route.context, source, tag);
+    this.route = route;
+    this.wantedTag = tag;
     this.peerRank = source;
     this.peer = source < 0 ? -1 : route.endpoints[source];
     if (assisted && (this.anySize || span.bytes > Limit.PayloadBytes)) {
@@ -81,14 +84,15 @@ export class Receive extends Transfer implements Receipt {
   }
 
   /** Takes a whole message that fits `span`, for a blocking call that needs no other state. */
-  takeEager(envelope: Envelope, bytes: number, span: Span): this {
-    span.unpack(0, bytes, envelope.memory, envelope.payloadAt);
+  takeEager(envelope: Envelope, span: Span | null): void {
+    const { memory, payloadAt, payloadBytes: bytes } = envelope;
+    this.payload = span === null ? Buffer.allocUnsafe(bytes) : undefined;
+    if (span === null) memory.read(payloadAt, this.payload!, ArrayKind.Uint8, 0, bytes);
+    else span.unpack(0, bytes, memory, payloadAt);
     this.source = envelope.source;
     this.tag = envelope.tag;
     this.bytes = bytes;
-    this.payload = undefined;
     this.folded = false;
-    return this;
   }
 
   accept(envelope: Envelope): void {
@@ -144,7 +148,7 @@ export class Receive extends Transfer implements Receipt {
 
   override cancel(): void {
     if (this.done) return;
-    this.desk.locked(() => {
+    this.desk.mailbox.locked(() => {
       if (this.binding) return;
       this.cancelled = true;
       this.settle(undefined);

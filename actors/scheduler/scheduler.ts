@@ -1,18 +1,15 @@
 import { MpiError } from "../../datatypes/errors.js";
 import type { Span } from "../../datatypes/span.js";
-import type { Relay } from "../../native/relay.js";
 import { Envelope, Kind, Reason } from "../mailbox/envelope.js";
-import type { InboundRing } from "../mailbox/inbound-ring.js";
 import { Limit } from "../mailbox/inbox-layout.js";
 import { Mailbox, revokedError } from "../mailbox/mailbox.js";
-import { StoreDouble, threadEntry, ThreadWord } from "../mailbox/store-layout.js";
 import { Slot } from "../mailbox/threads.js";
 import type { RankHandle } from "../rank-handle.js";
-import { Context, type Route, Special } from "../route.js";
+import { Context, type Route } from "../route.js";
 import type { Settings } from "../settings.js";
-import { NetworkTransport } from "../transport/network.js";
-import { SharedMemoryTransport } from "../transport/shared-memory.js";
-import type { Link } from "../transport/transport.js";
+import { StoreDouble } from "../mailbox/store-layout.js";
+import { Transports } from "../transport/transports.js";
+import { Alarms } from "./alarms.js";
 import { Desk } from "./desk.js";
 import { Dispatcher } from "./dispatcher.js";
 import { EventLoopDriver } from "./event-loop.js";
@@ -21,16 +18,9 @@ import type { Goal, Operation } from "./operation.js";
 import { Probe } from "./probe.js";
 import { type Fold, type Receipt, Receive } from "./receive.js";
 import { Send } from "./send.js";
+import { Shortcut } from "./shortcut.js";
 import { Streams } from "./streams.js";
 import { ThreadLevelGuard } from "./thread-level.js";
-
-const enum Shortcut {
-  /** Looks at the rings that a blocking receive takes before it posts itself. */
-  Spins = 3000,
-  NetworkSpins = 64,
-  /** Every so many receives take the long way, so that a busy sender cannot starve other work. */
-  Period = 256,
-}
 
 /** One thread's scheduler: it starts the thread's operations, and advances all of the rank's. */
 export class Scheduler {
@@ -40,26 +30,22 @@ export class Scheduler {
   readonly dispatcher: Dispatcher;
   readonly driver: EventLoopDriver;
   readonly guard: ThreadLevelGuard;
-  /** Undefined when every peer is reached through shared memory. */
-  readonly relay: Relay | undefined;
+  readonly transports: Transports;
+  private readonly alarms: Alarms;
+  private readonly shortcut: Shortcut;
   private readonly streams = new Streams();
   private readonly idle: Idle;
   private readonly envelope = new Envelope();
-  private readonly queueWord: number;
   private spare: Receive | undefined;
-  private shortcuts = 0;
 
   constructor(
     readonly handle: RankHandle,
     slot: Slot = Slot.Main,
   ) {
     this.settings = handle.settings;
-    const memory = new SharedMemoryTransport(handle);
-    const network = handle.network && new NetworkTransport(handle, handle.network);
-    const connect = (peer: number): Link =>
-      (handle.neighbors[peer] ? memory : network!).connect(peer);
-    this.relay = network?.relay;
-    this.mailbox = new Mailbox(handle, { connect }, slot);
+    const mailbox = new Mailbox(handle, (made) => new Transports(made), slot);
+    this.mailbox = mailbox;
+    this.transports = mailbox.transport;
     this.desk = new Desk(this.mailbox);
     this.dispatcher = new Dispatcher(this.desk);
     this.idle = new Idle(
@@ -67,19 +53,22 @@ export class Scheduler {
     );
     this.driver = new EventLoopDriver(this, this.mailbox, this.idle);
     this.guard = new ThreadLevelGuard(this.mailbox);
-    this.queueWord = threadEntry(this.desk.slot) + ThreadWord.QueueHead;
+    this.alarms = new Alarms(this.desk);
+    this.shortcut = new Shortcut(mailbox, this.transports, this.idle);
     this.spare = new Receive(this.desk);
   }
 
-  /** The machine of an endpoint. Machines are numbered from 0. */
+  /** The machine of an endpoint. Those of this world are numbered from 0; a guest's is -1. */
   machineOf(endpoint: number): number {
-    return this.handle.machines[endpoint];
+    return this.handle.machines[endpoint] ?? -1;
   }
 
   /** A context on which this rank has never received. */
   newContext(): number {
     const { doubles } = this.mailbox.store;
-    return this.desk.locked(() => Context.Self + (doubles[StoreDouble.Contexts] += Context.Step));
+    return this.mailbox.locked(
+      () => Context.Self + (doubles[StoreDouble.Contexts] += Context.Step),
+    );
   }
 
   /** Sends a small message if it can leave at once, in which case the send is complete. */
@@ -118,7 +107,9 @@ export class Scheduler {
     } finally {
       this.mailbox.leave();
     }
-    return send.done ? undefined : send;
+    if (send.done) return undefined;
+    this.alarms.started(send);
+    return send;
   }
 
   /** Starts a receive. Without a span it takes a message of any size. */
@@ -138,7 +129,7 @@ export class Scheduler {
   /** Receives, blocking, and throws on failure. The next call reuses the receipt. */
   receive(route: Route, source: number, tag: number, span: Span | null, fold?: Fold): Receipt {
     const receive = this.spare ?? new Receive(this.desk);
-    if (span !== null && this.takeFromRing(receive, route, source, tag, span)) return receive;
+    if (!this.hasOwnWork() && this.shortcut.take(receive, route, source, tag, span)) return receive;
     this.spare = undefined;
     this.post(receive.prepare(span, fold), route, source, tag, 0, false);
     try {
@@ -159,20 +150,21 @@ export class Scheduler {
 
   /** Makes one pass over all that is in progress. Returns whether it did any work. */
   progress(): boolean {
-    const { inbox, store } = this.mailbox;
-    this.relay?.poll();
+    const { inbox } = this.mailbox;
+    this.transports.poll();
     const hint =
       this.hasOwnWork() ||
       inbox.peek() !== undefined ||
       inbox.hasKnocks ||
-      store.words[this.queueWord] !== 0;
+      this.desk.hasQueued ||
+      this.alarms.due;
     return (hint || this.mailbox.revoked) && this.pass(false);
   }
 
   /** Asks to be woken by whatever comes next. Returns the doorbell's value, to sleep on. */
   arm(): number {
     const seen = this.mailbox.inbox.header.arm();
-    this.relay?.rest();
+    this.transports.rest();
     return seen;
   }
 
@@ -268,9 +260,11 @@ export class Scheduler {
       mailbox.leave();
     }
     if (dispatcher.assistant.hasErrands) dispatcher.assistant.runErrands();
-    if (!desk.hasDeferred) return worked;
-    desk.runDeferred();
-    return true;
+    if (desk.hasDeferred) {
+      desk.runDeferred();
+      worked = true;
+    }
+    return (this.alarms.due && this.alarms.review()) || worked;
   }
 
   private readonly flushed = (concern: number, arrived: boolean): void => {
@@ -288,6 +282,7 @@ export class Scheduler {
   ): void {
     const { mailbox, dispatcher, envelope } = this;
     const { matching, records } = mailbox;
+    this.alarms.started(receive);
     mailbox.enter();
     try {
       if (mailbox.store.shared) dispatcher.reaper.sweep(false);
@@ -304,55 +299,5 @@ export class Scheduler {
     }
     // The sender waits, and this thread may not call again for a long time.
     if (receive.hasLoan) receive.work();
-  }
-
-  /** Takes the next small message straight from its ring, when the queues have no say in it. */
-  private takeFromRing(
-    receive: Receive,
-    route: Route,
-    source: number,
-    tag: number,
-    span: Span,
-  ): boolean {
-    const { mailbox, envelope } = this;
-    const { matching } = mailbox;
-    const { context } = route;
-    if (mailbox.store.shared || ++this.shortcuts % Shortcut.Period === 0) return false;
-    if (mailbox.revoked || this.hasOwnWork() || matching.findUnexpected(context, source, tag) !== 0)
-      return false;
-    const ring = this.awaitCell(source === Special.Any ? -1 : route.endpoints[source]);
-    if (ring === undefined) return false;
-    ring.open(envelope);
-    const bytes = envelope.payloadBytes;
-    const fits =
-      envelope.kind === Kind.Eager &&
-      envelope.context === context &&
-      (envelope.source === source || source === Special.Any) &&
-      (envelope.tag === tag || tag === Special.Any) &&
-      bytes <= span.bytes;
-    if (
-      !fits ||
-      (matching.hasPosted && matching.findPosted(context, envelope.source, envelope.tag) !== 0)
-    )
-      return false;
-    receive.takeEager(envelope, bytes, span);
-    mailbox.take(ring);
-    return true;
-  }
-
-  /** Spins briefly until some ring has a cell, preferring that of `peer`. */
-  private awaitCell(peer: number): InboundRing | undefined {
-    const { inbox } = this.mailbox;
-    const wanted = peer < 0 ? undefined : inbox.ring(peer);
-    const { relay } = this;
-    const most = relay === undefined ? Shortcut.Spins : Shortcut.NetworkSpins;
-    for (let spins = this.idle.spins ? most : 1; spins > 0; spins--) {
-      relay?.poll();
-      if (wanted !== undefined && wanted.hasCell()) return wanted;
-      if (inbox.hasKnocks) break;
-      const ring = inbox.peek(wanted);
-      if (ring !== undefined) return ring;
-    }
-    return undefined;
   }
 }

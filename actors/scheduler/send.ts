@@ -28,14 +28,16 @@ export class Send extends Transfer {
   constructor(
     desk: Desk,
     private readonly streams: Streams,
-    private readonly route: Route,
+    route: Route,
     dest: number,
-    private readonly tag: number,
+    tag: number,
     span: Span,
   ) {
     super(desk);
     this.peer = route.endpoints[dest];
     this.peerRank = dest;
+    this.route = route;
+    this.wantedTag = tag;
     this.span.setItems(span, 0, span.count);
   }
 
@@ -125,7 +127,7 @@ export class Send extends Transfer {
     if (this.done || !this.offered || this.withdrawing) return;
     this.withdrawing = true;
     const { outbox } = this.desk.mailbox;
-    this.desk.locked(() => {
+    this.desk.mailbox.locked(() => {
       const envelope = this.address(outbox.open(this.peer, Kind.Withdraw, 0));
       envelope.set(CellDouble.Reply, this.desk.numberOf(this.ticket));
       outbox.close();
@@ -134,13 +136,13 @@ export class Send extends Transfer {
 
   override abandon(error: Error): void {
     if (!this.withdrawing) return super.abandon(error);
-    this.desk.locked(() => this.desk.tell(this.ticket, Kind.Withdrawn));
+    this.desk.mailbox.locked(() => this.desk.tell(this.ticket, Kind.Withdrawn));
     this.notify();
   }
 
   private address(envelope: Envelope): Envelope {
-    const { route } = this;
-    envelope.address(route.contexts[this.peerRank], route.rank, this.tag);
+    const route = this.route!;
+    envelope.address(route.contexts[this.peerRank], route.rank, this.wantedTag);
     this.span.pack(0, envelope.payloadBytes, envelope.memory, envelope.payloadAt);
     return envelope;
   }

@@ -2,6 +2,7 @@ import { MpiError } from "../../datatypes/errors.js";
 import { Span } from "../../datatypes/span.js";
 import { addon } from "../../native/addon.js";
 import { CellDouble, type Envelope, Reason } from "../mailbox/envelope.js";
+import type { Route } from "../route.js";
 import type { Desk } from "./desk.js";
 import { Operation } from "./operation.js";
 
@@ -10,11 +11,14 @@ export abstract class Transfer extends Operation {
   cancelled = false;
   /** The record by which other threads and ranks refer to it, or 0. */
   ticket = 0;
+  /** Whom and what it is for, once it holds a ticket. A receive may name wildcards. */
+  route: Route | undefined = undefined;
+  wantedTag = 0;
   protected readonly span = new Span();
   /** The endpoint at the other end, or -1 while a wildcard leaves it open. */
-  protected peer = -1;
+  peer = -1;
   /** The other end's rank in the communicator. */
-  protected peerRank = -1;
+  peerRank = -1;
   /** The loan of `span`, or 0. */
   protected ownLoan = 0;
 
@@ -36,9 +40,27 @@ export abstract class Transfer extends Operation {
     return peer >= 0 && this.desk.mailbox.outbox.ring(peer).link.ended ? this.peerRank : -1;
   }
 
+  /** After an alarm: a maker of the error with which the transfer must fail, if it must. */
+  obstacle(): (() => Error) | undefined {
+    const { peer, peerRank } = this;
+    const failed = peer >= 0 && this.desk.mailbox.outbox.ring(peer).link.failed;
+    return this.route?.obstacle?.(peerRank) ?? (failed ? () => rankFailed(peerRank) : undefined);
+  }
+
+  /** Whether envelopes from a failed peer, which may complete the transfer, are still unread. */
+  hasMail(): boolean {
+    const { peer, desk } = this;
+    const { inbox, outbox } = desk.mailbox;
+    return (
+      peer >= 0 && outbox.ring(peer).link.failed && (inbox.ring(peer).hasCell() || desk.hasQueued)
+    );
+  }
+
   override abandon(error: Error): void {
-    this.desk.locked(() => {
-      if (!this.done) this.settle(error);
+    this.desk.mailbox.locked(() => {
+      if (this.done) return;
+      this.desk.abortPeerOf(this.ticket, Reason.GaveUp);
+      this.settle(error);
     });
     this.notify();
   }
@@ -77,6 +99,8 @@ export abstract class Transfer extends Operation {
           "MPI_ERR_BUFFER",
           `the array of ${rank} was transferred or resized in mid-transfer`,
         );
+      case Reason.GaveUp:
+        return new MpiError("MPI_ERR_EXITED", `${rank} gave up the transfer after a failure`);
       case Reason.Refused:
         return new MpiError("MPI_ERR_EXITED", `${rank} ended without receiving the message`);
     }
@@ -86,4 +110,9 @@ export abstract class Transfer extends Operation {
 /** The error of a transfer whose own array went away. */
 export function bufferLost(): MpiError {
   return new MpiError("MPI_ERR_BUFFER", "the array was transferred or resized while in use");
+}
+
+/** The error of a call that involves a rank that has died. */
+export function rankFailed(rank: number): MpiError {
+  return new MpiError("MPI_ERR_EXITED", `rank ${rank} has failed`);
 }

@@ -25,13 +25,23 @@ export function closeMemoryFile({ descriptor }: MemoryAddress): void {
   addon!.closeMemoryFile(descriptor);
 }
 
-/** Maps another process's memory. */
-export function openMemoryFile({ pid, descriptor, name, bytes }: MemoryAddress): number {
-  const path = `/proc/${pid}/fd/${descriptor}`;
-  if (!readlinkSync(path).startsWith(`/memfd:${name} `)) {
-    throw new Error(`process ${pid} no longer holds the shared memory that it announced`);
+/** Whether the process that made the memory lives, and has not closed it. */
+export function isStillOpen({ pid, descriptor, name }: MemoryAddress): boolean {
+  try {
+    return readlinkSync(`/proc/${pid}/fd/${descriptor}`).startsWith(`/memfd:${name} `);
+  } catch {
+    return false;
   }
-  const opened = openSync(path, "r+");
+}
+
+/** Maps another process's memory. */
+export function openMemoryFile(address: MemoryAddress): number {
+  const { pid, descriptor, bytes } = address;
+  if (!isStillOpen(address))
+    throw new Error(
+      `cannot open the shared memory of process ${pid}: it has ended, or is hidden from this one`,
+    );
+  const opened = openSync(`/proc/${pid}/fd/${descriptor}`, "r+");
   try {
     return addon!.mapFile(opened, bytes);
   } finally {

@@ -3,10 +3,10 @@ import { MpiError } from "../../datatypes/errors.js";
 import type { Memory } from "../../datatypes/memory.js";
 import { addon } from "../../native/addon.js";
 import type { Relay } from "../../native/relay.js";
-import { ringBytes, ringStart, RingWord } from "../mailbox/inbox-layout.js";
-import { viewRegion } from "../mailbox/region.js";
+import { Fate, ringBytes, type RingShape, ringStart, RingWord } from "../mailbox/inbox-layout.js";
+import { type Region, viewRegion } from "../mailbox/region.js";
 import type { NetworkHandle, RankHandle } from "../rank-handle.js";
-import { type Link, Reach, type Transport } from "./transport.js";
+import { type Link, Reach } from "./transport.js";
 
 /** A rank's request to its host for a connection. It may come more than once. */
 export interface Dial {
@@ -15,19 +15,27 @@ export interface Dial {
 }
 
 /** Writes into a ring of the rank's own, which its relay empties into the network. */
-class NetworkLink implements Link {
+export class NetworkLink implements Link {
   reach = Reach.Network;
   readonly pid = 0;
+  readonly ring: Memory;
 
   constructor(
-    readonly ring: Memory,
+    outbound: Region,
+    readonly shape: RingShape,
     private readonly relay: Relay,
     private readonly peer: number,
     private dial: (() => void) | undefined,
-  ) {}
+  ) {
+    this.ring = viewRegion(outbound, ringStart(shape, peer), ringBytes(shape));
+  }
 
   get ended(): boolean {
-    return Atomics.load(this.ring.i32, RingWord.PeerEnded) !== 0;
+    return Atomics.load(this.ring.i32, RingWord.PeerEnded) !== Fate.Living;
+  }
+
+  get failed(): boolean {
+    return Atomics.load(this.ring.i32, RingWord.PeerEnded) === Fate.Failed;
   }
 
   announce(): void {
@@ -49,7 +57,7 @@ class NetworkLink implements Link {
  * Reaches ranks through a relay. A blocked rank has no event loop, so its host makes each
  * connection when the rank first sends on it, and cells wait in their ring until then.
  */
-export class NetworkTransport implements Transport {
+export class NetworkTransport {
   readonly relay: Relay;
 
   constructor(
@@ -64,12 +72,7 @@ export class NetworkTransport implements Transport {
 
   connect(peer: number): Link {
     const { ringShape, endpoint } = this.handle;
-    const ring = viewRegion(
-      this.network.outbound,
-      ringStart(ringShape, peer),
-      ringBytes(ringShape),
-    );
-    return new NetworkLink(ring, this.relay, peer, () => {
+    return new NetworkLink(this.network.outbound, ringShape, this.relay, peer, () => {
       // A channel also hears the other ranks' requests, so it is not left open.
       const channel = new BroadcastChannel(this.network.dialChannel);
       channel.postMessage({ from: endpoint, to: peer } satisfies Dial);

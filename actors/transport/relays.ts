@@ -29,10 +29,12 @@ export function socketRelays(socketBufferBytes = 0): RelayMaker {
     addon!.createSocketRelay(inbox, outbound, layout, socketBufferBytes);
 }
 
-function relayLayout(shape: RingShape, peers: number): RelayLayout {
+/** The layout of rings of `shape`, for a relay. */
+export function relayLayout(shape: RingShape, peers: number): RelayLayout {
   return {
     peers,
     doorbell: InboxWord.Doorbell * 4,
+    alarms: InboxWord.Alarms * 4,
     knockSummary: InboxWord.KnockSummary * 4,
     knocks: InboxWord.Knocks * 4,
     firstRing: ringStart(shape, 0),

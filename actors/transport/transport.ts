@@ -1,4 +1,5 @@
 import type { Memory } from "../../datatypes/memory.js";
+import type { RingShape } from "../mailbox/inbox-layout.js";
 
 /** How a lent array reaches a peer without passing through a ring. */
 export const enum Reach {
@@ -15,12 +16,15 @@ export const enum Reach {
 export interface Link {
   /** The ring that this rank fills for the peer. */
   readonly ring: Memory;
+  readonly shape: RingShape;
   /** Falls to `None` if the kernel refuses a copy. */
   reach: Reach;
   /** The peer's process, where the reach is `Process`. */
   readonly pid: number;
   /** Whether the peer has ended, and all that it sent is in this rank's inbox. */
   readonly ended: boolean;
+  /** Whether it ended by dying. */
+  readonly failed: boolean;
   /** Cells were published in `ring`. */
   announce(): void;
   /** This rank made room in the ring from the peer, who had found it full. */
@@ -32,4 +36,6 @@ export interface Link {
 /** How bytes reach other ranks. */
 export interface Transport {
   connect(peer: number): Link;
+  /** Another thread of the rank has changed which peers there are. */
+  refresh(): void;
 }

@@ -50,5 +50,7 @@ export class Site implements Channel {
 
 function machinesOf({ members, scheduler }: CommCore): number[] | undefined {
   const machines = Array.from(members, (endpoint) => scheduler.machineOf(endpoint));
+  // Ranks of different worlds number machines differently, and must still pick one algorithm.
+  if (machines.includes(-1)) return undefined;
   return machines.every((machine) => machine === machines[0]) ? undefined : machines;
 }

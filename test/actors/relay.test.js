@@ -32,7 +32,7 @@ function startRank(t, rank, socket, settings = {}) {
   t.teardown(() => mailboxes.dispose());
   const scheduler = new Scheduler(mailboxes.handle(rank, { ...DEFAULT_SETTINGS, ...settings }));
   const { route } = worldCore(scheduler, 0);
-  scheduler.relay.adopt(1 - rank, socket._handle.fd, new Uint8Array(0));
+  scheduler.transports.relay.adopt(1 - rank, socket._handle.fd, new Uint8Array(0));
   socket.destroy();
   return {
     scheduler,
@@ -96,12 +96,12 @@ withAddon("random frames from a peer end its connection and nothing else", async
     const { scheduler } = startRank(t, 0, socket);
     peer.end(Buffer.concat(stream.map(({ buffer }) => new Uint8Array(buffer)))).resume();
     let problem;
-    while (!(problem = scheduler.relay.nextProblem(10_000))) {
+    while (!(problem = scheduler.transports.relay.nextProblem(10_000))) {
       scheduler.progress();
       await turn();
     }
     t.regex(problem.reason, /malformed frame|closed|reset/);
-    scheduler.relay.close();
+    scheduler.transports.relay.close();
     peer.destroy();
   }
 });

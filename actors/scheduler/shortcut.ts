@@ -1,0 +1,76 @@
+import type { Span } from "../../datatypes/span.js";
+import { Envelope, Kind } from "../mailbox/envelope.js";
+import type { InboundRing } from "../mailbox/inbound-ring.js";
+import type { Mailbox } from "../mailbox/mailbox.js";
+import { type Route, Special } from "../route.js";
+import type { Transports } from "../transport/transports.js";
+import type { Idle } from "./idle.js";
+import type { Receive } from "./receive.js";
+
+const enum Count {
+  /** Looks at the rings before the receive is posted after all. */
+  Spins = 3000,
+  NetworkSpins = 64,
+  /** Every so many receives take the long way, so that a busy sender cannot starve other work. */
+  Period = 256,
+}
+
+/**
+ * A blocking receive of a rank's only thread need not be posted while nothing else happens. If the
+ * next cell is the small message that it would have matched, it is copied straight from the ring.
+ */
+export class Shortcut {
+  private readonly envelope = new Envelope();
+  private tries = 0;
+
+  constructor(
+    private readonly mailbox: Mailbox,
+    private readonly transports: Transports,
+    private readonly idle: Idle,
+  ) {}
+
+  /** Returns false, having changed nothing, if the receive has to be posted. */
+  take(receive: Receive, route: Route, source: number, tag: number, span: Span | null): boolean {
+    const { mailbox, envelope } = this;
+    const { matching } = mailbox;
+    const { context } = route;
+    this.tries = (this.tries + 1) & (Count.Period - 1);
+    if (mailbox.store.shared || this.tries === 0 || mailbox.revoked) return false;
+    if (matching.findUnexpected(context, source, tag) !== 0) return false;
+    const ring = this.awaitCell(source === Special.Any ? -1 : route.endpoints[source]);
+    if (ring === undefined) return false;
+    ring.open(envelope);
+    const fits =
+      envelope.kind === Kind.Eager &&
+      envelope.context === context &&
+      (envelope.source === source || source === Special.Any) &&
+      (envelope.tag === tag || tag === Special.Any) &&
+      (span === null || envelope.payloadBytes <= span.bytes);
+    if (!fits) return false;
+    if (matching.hasPosted && matching.findPosted(context, envelope.source, envelope.tag) !== 0)
+      return false;
+    receive.takeEager(envelope, span);
+    mailbox.take(ring);
+    return true;
+  }
+
+  /** Spins briefly until some ring has a cell, preferring that of `peer`. */
+  private awaitCell(peer: number): InboundRing | undefined {
+    const { transports } = this;
+    const { inbox } = this.mailbox;
+    const { networked } = transports;
+    const wanted = peer < 0 ? undefined : inbox.ring(peer);
+    for (
+      let spins = !this.idle.spins ? 1 : networked ? Count.NetworkSpins : Count.Spins;
+      spins > 0;
+      spins--
+    ) {
+      if (wanted !== undefined && wanted.hasCell()) return wanted;
+      if (inbox.hasKnocks) break;
+      const ring = inbox.peek(wanted);
+      if (ring !== undefined) return ring;
+      if (networked) transports.poll();
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,232 @@
+import { MpiError } from "../../datatypes/errors.js";
+import { addon, addonProblem } from "../../native/addon.js";
+import type { Relay } from "../../native/relay.js";
+import type { Directory } from "../mailbox/directory.js";
+import { InboxHeader } from "../mailbox/inbox-header.js";
+import { ringPayloadStart, type RingShape, ringStart } from "../mailbox/inbox-layout.js";
+import type { Mailbox } from "../mailbox/mailbox.js";
+import { clearRegion, releaseRegion } from "../mailbox/region.js";
+import type { Store } from "../mailbox/store.js";
+import { StoreWord } from "../mailbox/store-layout.js";
+import { isStillOpen, type MemoryAddress, openMemoryFile } from "./memory-files.js";
+import { NetworkLink } from "./network.js";
+import { relayLayout } from "./relays.js";
+import { SharedMemoryLink } from "./shared-memory.js";
+import { type Link, Reach } from "./transport.js";
+
+/** Who a rank is, among the ranks of all worlds. It is plain JSON, and may carry further fields. */
+export interface Card {
+  readonly world: string;
+  readonly rank: number;
+  /** How a process of the same machine reaches it. */
+  readonly inbox?: MemoryAddress;
+  readonly ringShape?: RingShape;
+}
+
+interface Note {
+  readonly card: Card;
+  /** The guest's inbox, or undefined for a guest that is reached through the guest relay. */
+  readonly mapping: number | undefined;
+  /** This rank's endpoint at the guest, which is its ring in the guest's inbox. */
+  readonly slot: number;
+  readonly uses: number;
+}
+
+/** A guest's host does not tell this rank's host when it dies, so its process is looked for. */
+class GuestLink extends SharedMemoryLink {
+  address!: MemoryAddress;
+
+  override get failed(): boolean {
+    return super.failed || (!isStillOpen(this.address) && !super.ended);
+  }
+
+  override get ended(): boolean {
+    return super.ended || !isStillOpen(this.address);
+  }
+}
+
+/**
+ * The ranks of other worlds that this rank is connected to. Two ranks become each other's guests in
+ * three steps, each finished on both sides before the next: `admit`, `open`, then sending.
+ */
+export class Guests {
+  /** Carries guests on other machines. Undefined until there is one. */
+  relay: Relay | undefined = undefined;
+  private readonly words: Int32Array;
+
+  constructor(private readonly mailbox: Mailbox) {
+    this.words = mailbox.store.words;
+  }
+
+  /** The number by which the host's side opens the relay, to give it sockets. 0 if there is none. */
+  get relayNumber(): number {
+    return this.words[StoreWord.GuestRelay];
+  }
+
+  /** Whether an endpoint is a guest, rather than a rank of this world. */
+  has(endpoint: number): boolean {
+    return endpoint >= this.mailbox.handle.size;
+  }
+
+  /** The card of any endpoint. Only this rank's own and its guests' have more than a name. */
+  cardOf(endpoint: number): Card {
+    const { world, address, ringShape, endpoint: own } = this.mailbox.handle;
+    if (this.has(endpoint)) return this.mailbox.locked(() => this.note(endpoint).card);
+    return endpoint === own
+      ? { world, rank: own, inbox: address, ringShape }
+      : { world, rank: endpoint };
+  }
+
+  /** The endpoint of each card, or -1 for a stranger. */
+  find(cards: readonly Card[]): number[] {
+    const { directory, handle } = this.mailbox;
+    const nameOf = ({ world, rank }: Card): string => `${world} ${rank}`;
+    const known = this.mailbox.locked(
+      () =>
+        new Map(
+          directory.endpoints().map((endpoint) => [nameOf(this.note(endpoint).card), endpoint]),
+        ),
+    );
+    return cards.map((card) =>
+      card.world === handle.world ? card.rank : (known.get(nameOf(card)) ?? -1),
+    );
+  }
+
+  /** Gives a stranger an endpoint, with no uses. If it is not `nearby`, the relay needs a socket. */
+  admit(card: Card, nearby: boolean): number {
+    if (!addon)
+      throw new MpiError(
+        "MPI_ERR_OTHER",
+        `reaching another world needs the addon: ${addonProblem}`,
+      );
+    const { mailbox } = this;
+    return mailbox.locked(() => {
+      const endpoint = mailbox.directory.vacancy();
+      if (!nearby && this.relayNumber === 0) this.startRelay();
+      const mapping = nearby ? openMemoryFile(card.inbox!) : undefined;
+      mailbox.directory.write(endpoint, { card, mapping, slot: -1, uses: 0 } satisfies Note);
+      return endpoint;
+    });
+  }
+
+  /** Notes the endpoint that the guest gave this rank. */
+  open(endpoint: number, slot: number): void {
+    this.change(endpoint, (note) => ({ ...note, slot }));
+  }
+
+  /** Counts the communicators and the like that need a guest. Returns the new count. */
+  use(endpoint: number, change: number): number {
+    return this.change(endpoint, (note) => ({ ...note, uses: note.uses + change })).uses;
+  }
+
+  /** Every guest, with its count of uses. */
+  all(): { endpoint: number; uses: number }[] {
+    const { mailbox } = this;
+    return mailbox.locked(() =>
+      mailbox.directory
+        .endpoints()
+        .map((endpoint) => ({ endpoint, uses: this.note(endpoint).uses })),
+    );
+  }
+
+  /**
+   * Frees the endpoint of a guest that will send nothing more. Returns false, to be called again,
+   * while what this rank sent is still on its way.
+   */
+  dismiss(endpoint: number): boolean {
+    const { mailbox } = this;
+    const { inbox, ringShape } = mailbox.handle;
+    return mailbox.locked(() => {
+      const { mapping } = this.note(endpoint);
+      if (mailbox.outbox.hasBacklogFor(endpoint)) return false;
+      if (mapping === undefined && !this.relay!.part(endpoint)) return false;
+      mailbox.forgetPeer(endpoint);
+      mailbox.commit();
+      for (const region of mapping === undefined
+        ? [inbox, this.words[StoreWord.GuestOutbound]]
+        : [inbox]) {
+        clearRegion(region, ringStart(ringShape, endpoint), ringPayloadStart(ringShape));
+      }
+      if (mapping !== undefined) releaseRegion(mapping);
+      return true;
+    });
+  }
+
+  /** Wakes the guests on this machine, after this rank has ended. */
+  bidFarewell(): void {
+    const { mailbox } = this;
+    mailbox.locked(() => {
+      for (const endpoint of mailbox.directory.endpoints()) {
+        const { mapping } = this.note(endpoint);
+        if (mapping !== undefined) new InboxHeader(mapping).ringRegardless();
+      }
+    });
+  }
+
+  /** Catches up with what another thread of the rank did. The lock is held. */
+  refresh(): void {
+    if (this.relayNumber !== 0) this.relay ??= addon!.openRelay(this.relayNumber);
+  }
+
+  connect(endpoint: number): Link {
+    const { card, mapping, slot } = this.note(endpoint);
+    if (mapping === undefined) {
+      const outbound = this.words[StoreWord.GuestOutbound];
+      return new NetworkLink(
+        outbound,
+        this.mailbox.handle.ringShape,
+        this.relay!,
+        endpoint,
+        undefined,
+      );
+    }
+    const address = card.inbox!;
+    const link = new GuestLink(
+      { inbox: mapping, reach: Reach.Process, pid: address.pid },
+      card.ringShape!,
+      slot,
+    );
+    link.address = address;
+    return link;
+  }
+
+  private note(endpoint: number): Note {
+    const note = this.mailbox.directory.read<Note>(endpoint);
+    if (note === undefined)
+      throw new MpiError("MPI_ERR_COMM", "the rank of the other world was disconnected");
+    return note;
+  }
+
+  private change(endpoint: number, edit: (note: Note) => Note): Note {
+    return this.mailbox.locked(() => {
+      const note = edit(this.note(endpoint));
+      this.mailbox.directory.write(endpoint, note);
+      return note;
+    });
+  }
+
+  private startRelay(): void {
+    const { handle, store } = this.mailbox;
+    const { inbox, ringShape, slots } = handle;
+    const outbound = addon!.createMapping(ringStart(ringShape, slots));
+    store.set(StoreWord.GuestOutbound, outbound);
+    store.set(
+      StoreWord.GuestRelay,
+      addon!.createSocketRelay(inbox as number, outbound, relayLayout(ringShape, slots), 0),
+    );
+    this.mailbox.announcePeerChange();
+    this.refresh();
+  }
+}
+
+/** For the host: lets go of what the guests of a rank that has stopped still hold. */
+export function releaseGuests(store: Store, directory: Directory): void {
+  const { words } = store;
+  for (const endpoint of directory.endpoints()) {
+    const { mapping } = directory.read<Note>(endpoint)!;
+    if (mapping !== undefined) releaseRegion(mapping);
+  }
+  if (words[StoreWord.GuestRelay] === 0) return;
+  addon!.openRelay(words[StoreWord.GuestRelay])?.close();
+  releaseRegion(words[StoreWord.GuestOutbound]);
+}
