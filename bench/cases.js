@@ -76,6 +76,10 @@ export const cases = [
   collective(eightThreads, "allreduce", 8, { goal: 1, rounds: 7 }),
   collective(eightThreads, "allreduce", 4 * MiB, { goal: 0.7, rounds: 7 }),
 
+  ...[32, 256, 2048].map((side) =>
+    row(setUps.heat, `one step of ${side} x ${side}`, "heat", 8 * side * side, { rounds: 11 }),
+  ),
+
   ...[
     ["JavaScript, start to end", "empty.js", { limit: 3 }],
     ["TypeScript, start to end", "empty.ts", { limit: 4.5, contenders: [US, "bare workers"] }],

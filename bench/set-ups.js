@@ -26,12 +26,13 @@ function need(command, args, advice) {
 
 const compiled = new Set();
 
-function compile(flavour, packages) {
-  const binary = join(buildFolder, `kernels-${flavour}`);
-  if (compiled.has(flavour)) return binary;
+function compile(flavour, packages, name) {
+  const binary = join(buildFolder, `${name}-${flavour}`);
+  if (compiled.has(binary)) return binary;
   mkdirSync(buildFolder, { recursive: true });
-  need(`mpicc.${flavour}`, ["-O2", "-o", binary, program("kernels.c")], packages);
-  compiled.add(flavour);
+  // At -O3 the compiler vectorises the heat stencil, as it would for a real application.
+  need(`mpicc.${flavour}`, ["-O3", "-o", binary, program(`${name}.c`), "-lm"], packages);
+  compiled.add(binary);
   return binary;
 }
 
@@ -54,14 +55,14 @@ function actorMpi(ranks, flags = [], file = "kernels.js") {
   return [process.execPath, join(root, bin.mpirun), ...flags, "-np", `${ranks}`, program(file)];
 }
 
-function openMpi(ranks, transport = SHARED_MEMORY) {
-  return [...openMpiRun(ranks, transport), compile("openmpi", "openmpi-bin libopenmpi-dev")];
+function openMpi(ranks, transport = SHARED_MEMORY, name = "kernels") {
+  return [...openMpiRun(ranks, transport), compile("openmpi", "openmpi-bin libopenmpi-dev", name)];
 }
 
-function mpich(ranks) {
+function mpich(ranks, name = "kernels") {
   const placement = crowded(ranks) ? [] : words("-bind-to core");
   const launch = words(`mpirun.mpich -genv UCX_TLS self,sm -hosts 127.0.0.1 -np ${ranks}`);
-  return [...launch, ...placement, compile("mpich", "mpich libmpich-dev")];
+  return [...launch, ...placement, compile("mpich", "mpich libmpich-dev", name)];
 }
 
 function mpi4py(ranks, transport = SHARED_MEMORY) {
@@ -88,6 +89,15 @@ export const twoThreads = {
 };
 
 export const eightThreads = { name: "8 ranks", contenders: everyMpi(8) };
+
+export const heat = {
+  name: "heat equation, 2 ranks",
+  contenders: {
+    "actor-mpi": () => new StandingJob(actorMpi(2, [], "heat.js"), 2),
+    "Open MPI": () => new StandingJob(openMpi(2, SHARED_MEMORY, "heat"), 2),
+    MPICH: () => new StandingJob(mpich(2, "heat"), 2),
+  },
+};
 
 /** A peer's kernel program starts and ends at once when it is given no channels. */
 function startOnly(command) {
