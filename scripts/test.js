@@ -7,6 +7,7 @@ import { join, normalize } from "node:path";
 const sameWithoutAddon = [
   "test/actors/flags.test.js",
   "test/bench/bench.test.js",
+  "test/collectives/planner.test.js",
   "test/collectives/schedules.test.js",
   "test/launcher/command-line.test.js",
   "test/launcher/cores.test.js",
