@@ -79,7 +79,11 @@ test.serial("long reductions are not cut inside a pair or a complex number", asy
 });
 
 test.serial("bad arguments throw before anything moves", async (t) => {
-  const results = await onRanks(3, (comm, { SUM, BAND, IN_PLACE, FLOAT64 }) => {
+  const results = await onRanks(3, (comm, { SUM, BAND, IN_PLACE, FLOAT64, Op }) => {
+    const freed = [FLOAT64.contiguous(1), Op.create(() => {}), comm.dup()];
+    const [type, op, gone] = freed;
+    gone.allreduce({ data: new Float64Array(1), type }, new Float64Array(1), op);
+    for (const handle of freed) handle.free();
     const array = (length) => new Float64Array(length);
     const one = array(1);
     const varying = (counts, displacements) => ({ data: array(3), counts, displacements });
@@ -116,8 +120,19 @@ test.serial("bad arguments throw before anything moves", async (t) => {
         () => comm.allreduce(one, array(1), BAND),
         () => comm.iscan(one, array(1), Math.max),
         () => comm.values.allreduce(1, "sum"),
+        () => comm.allreduce(one, array(1), op),
       ],
-      MPI_ERR_TYPE: [() => comm.allreduce(one, new Int32Array(2), SUM)],
+      MPI_ERR_TYPE: [
+        () => comm.allreduce(one, new Int32Array(2), SUM),
+        () => comm.bcast({ data: one, type }),
+        () => comm.allgatherv(one, { ...varying([1, 1, 1]), type }),
+      ],
+      MPI_ERR_COMM: [
+        () => gone.barrier(),
+        () => gone.ibcast(one),
+        () => gone.allreduceInit(one, array(1), SUM),
+        () => gone.values.allgather(1),
+      ],
     };
     const wrong = Object.entries(attempts).flatMap(([code, calls]) =>
       calls.flatMap((call) => {

@@ -100,6 +100,8 @@ test("on an intercommunicator, each group gets the other's data", async (t) => {
     const own = Int32Array.of(world.rank);
     const tens = (length) => Int32Array.from({ length }, (_, at) => 10 * world.rank + at);
     const ones = (data) => ({ data, counts: Array(remote).fill(1) });
+    const each = (data) => Array.from(data, (_, offset) => ({ data, offset, count: 1 }));
+    const counts = low ? [1, 3] : [2, 0, 1, 1];
     const into = (length, call) => {
       const recv = new Int32Array(length).fill(-1);
       call(recv);
@@ -125,6 +127,16 @@ test("on an intercommunicator, each group gets the other's data", async (t) => {
       allgatherv: into(remote, (recv) => comm.allgatherv(own, ones(recv))),
       alltoall: into(remote, (recv) => comm.alltoall(tens(remote), recv)),
       alltoallv: into(remote, (recv) => comm.alltoallv(ones(tens(remote)), ones(recv))),
+      alltoallw: into(remote, (recv) => comm.alltoallw(each(tens(remote)), each(recv))),
+      persistent: into(1, (recv) => {
+        const request = comm.allreduceInit(own, recv, SUM);
+        for (let run = 0; run < 2; run++) {
+          recv.fill(-1);
+          request.start();
+          request.wait();
+        }
+      }),
+      uneven: into(counts[comm.rank], (recv) => comm.reduceScatter(tens(4), recv, counts, SUM)),
       block: into(4 / comm.size, (recv) => comm.reduceScatterBlock(tens(4), recv, SUM)),
       values: [
         comm.values.allgather(world.rank),
@@ -156,6 +168,9 @@ test("on an intercommunicator, each group gets the other's data", async (t) => {
       allgatherv: others,
       alltoall: swapped,
       alltoallv: swapped,
+      alltoallw: swapped,
+      persistent: [total],
+      uneven: [[140], [144, 148, 152], [10, 12], [], [14], [16]][world],
       block: low ? [140 + 8 * rank, 144 + 8 * rank] : [10 + 2 * rank],
       values: [
         others,
