@@ -1,12 +1,23 @@
 import { addon } from "../native/addon.js";
-import { ARRAY_CLASSES, ArrayKind, bytesOf, ELEMENT_SHIFTS, type TypedArray } from "./arrays.js";
+import {
+  ARRAY_CLASSES,
+  ArrayKind,
+  byteLengthOf,
+  bytesOf,
+  ELEMENT_SHIFTS,
+  type TypedArray,
+} from "./arrays.js";
 
 /** Up to this many elements, a loop beats a call out of JavaScript. */
-const LOOP_LIMIT = addon ? 128 : 256;
+const LOOP_LIMIT = addon ? 64 : 256;
+
+const setElements = Uint8Array.prototype.set;
 
 const enum Limit {
   /** The last offset that an unsigned shift can turn into an index. */
   Shiftable = 0xffffffff,
+  /** Past this, `set` beats a loop. It can copy only whole arrays. */
+  LoopedBytes = 40,
 }
 
 /** Like memmove, between two typed arrays of any kinds. Offsets are in bytes. */
@@ -119,7 +130,11 @@ export class Memory {
 
   /** Copies `bytes` from byte `start` of `array` to byte `at` here. The caller checks bounds. */
   write(at: number, array: TypedArray, kind: ArrayKind, start: number, bytes: number): void {
-    copyAlike(kind, array, start, this.views[kind], at, bytes);
+    const shift = ELEMENT_SHIFTS[kind];
+    const view = this.views[kind];
+    const whole = bytes > Limit.LoopedBytes && start === 0 && bytes === byteLengthOf(array);
+    if (whole && at % (1 << shift) === 0) setElements.call(view, array as never, at / (1 << shift));
+    else copyAlike(kind, array, start, view, at, bytes);
   }
 
   /** Copies `bytes` from byte `at` here to byte `start` of `array`. The caller checks bounds. */

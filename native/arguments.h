@@ -17,36 +17,19 @@ inline size_t SizeArgument(const Napi::CallbackInfo& info, size_t index) {
   return static_cast<size_t>(value);
 }
 
-inline size_t ElementBytes(napi_typedarray_type type) {
-  switch (type) {
-    case napi_int16_array:
-    case napi_uint16_array:
-      return 2;
-    case napi_int32_array:
-    case napi_uint32_array:
-    case napi_float32_array:
-      return 4;
-    case napi_float64_array:
-    case napi_bigint64_array:
-    case napi_biguint64_array:
-      return 8;
-    default:
-      return 1;
-  }
-}
-
 // The address of `bytes` bytes of the typed array at `index`, from the byte offset at `index + 1`.
 // It is valid until this call returns to JavaScript.
 inline uint8_t* BytesArgument(const Napi::CallbackInfo& info, size_t index, size_t bytes) {
   const size_t start = SizeArgument(info, index + 1);
-  napi_typedarray_type type;
+  bool isView;
   size_t length;
   void* data;
-  if (napi_get_typedarray_info(info.Env(), info[index], &type, &length, &data, nullptr, nullptr) !=
-      napi_ok) {
+  // To Node-API every view is a buffer, and this pair costs half of napi_get_typedarray_info.
+  if (napi_is_buffer(info.Env(), info[index], &isView) != napi_ok || !isView ||
+      napi_get_buffer_info(info.Env(), info[index], &data, &length) != napi_ok) {
     throw Napi::TypeError::New(info.Env(), "expected a typed array");
   }
-  if (start + bytes > length * ElementBytes(type)) {
+  if (start + bytes > length) {
     throw Napi::RangeError::New(info.Env(), "the range lies outside the array");
   }
   return static_cast<uint8_t*>(data) + start;

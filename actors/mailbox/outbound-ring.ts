@@ -1,5 +1,5 @@
 import type { Memory } from "../../datatypes/memory.js";
-import type { Link } from "../transport/transport.js";
+import { type Link, Reach } from "../transport/transport.js";
 import { CellWord, type Envelope, isInline, type Kind } from "./envelope.js";
 import { ringPayloadStart, RingWord } from "./inbox-layout.js";
 import type { Store } from "./store.js";
@@ -21,6 +21,11 @@ export function payloadOffset(countAfter: number, bytes: number, capacity: numbe
   return (countAfter - ((bytes + 63) & ~63)) & (capacity - 1);
 }
 
+const enum Ahead {
+  Cells = 8,
+  PayloadBytes = 2048,
+}
+
 /** The sending end of a ring. */
 export class OutboundRing {
   /** Whether cells were added that `publish` has not stamped. */
@@ -35,6 +40,7 @@ export class OutboundRing {
   private releasedCells = 0;
   private releasedBytes = 0;
   private firstUnstamped = 0;
+  private lastPayload = 0;
 
   constructor(
     private readonly store: Store,
@@ -68,6 +74,7 @@ export class OutboundRing {
     if (store.shared) this.refresh();
     if (!this.fits(cell, after) && !this.fitsNow(cell, after)) return false;
 
+    this.lastPayload = inline ? 0 : payloadBytes;
     envelope.point(this.memory, this.cellAt(cell), this.peer);
     if (!inline) {
       envelope.payloadAt = this.payloadStart + payloadOffset(after, payloadBytes, capacity);
@@ -85,6 +92,7 @@ export class OutboundRing {
     this.dirty = false;
     this.stampFrom(this.firstUnstamped);
     this.link.announce();
+    if (this.link.reach !== Reach.Network) this.claimAhead();
   }
 
   /** Publishes what a dead thread committed. Stamping a cell again changes nothing. */
@@ -92,6 +100,25 @@ export class OutboundRing {
     this.refresh();
     this.stampFrom(this.releasedCells);
     this.link.announceAgain();
+  }
+
+  /**
+   * Writes to free room that the next messages will use. Fetching a cache line from the receiver's
+   * core takes longer than all the rest of a send, and this way many are fetched at once, early.
+   */
+  private claimAhead(): void {
+    const { words, entry, capacity, lastPayload } = this;
+    const cell = this.store.words[entry + PeerWord.SentCells];
+    const count = this.store.words[entry + PeerWord.SentBytes];
+    if ((cell & (Ahead.Cells - 1)) === 0 && this.fits(cell + 2 * Ahead.Cells, count)) {
+      for (let next = Ahead.Cells; next < 2 * Ahead.Cells; next++)
+        words[this.cellAt(cell + next) + CellWord.Header] = 0;
+    }
+    if (lastPayload === 0 || lastPayload > Ahead.PayloadBytes) return;
+    const after = countAfterPayload(count, lastPayload, capacity);
+    if (!this.fits(cell, after)) return;
+    const start = this.payloadStart + payloadOffset(after, lastPayload, capacity);
+    for (let at = start; at < start + lastPayload; at += 64) words[at >> 2] = 0;
   }
 
   private stampFrom(first: number): void {
