@@ -27,7 +27,7 @@ export const enum Return {
   WhenDone,
 }
 
-/** Checks one thread's accesses, and then makes them or sends them. Direct ones allocate nothing. */
+/** Checks one thread's accesses, and then makes them or sends them. */
 export class Accessor {
   private readonly local = new Span();
   private readonly fetched = new Span();
@@ -45,9 +45,32 @@ export class Accessor {
     layout: TargetLayout | undefined,
     returns: Return,
   ): Exchange | undefined {
-    const { local, place } = this;
+    const { local, window } = this;
     const own = layout === undefined ? undefined : checkLayout(layout);
-    const target = this.aim(local.describe(data), rank, displacement, own);
+    const { type } = local.describe(data);
+    // The commonest access skips the work of laying out the target.
+    const plain = own === undefined && type.predefined && type.dense && window.checkRank(rank);
+    const mapped =
+      plain && Number.isInteger(displacement) && displacement >= 0
+        ? window.targets[rank].mapped
+        : undefined;
+    if (mapped !== undefined) window.epochs.checkCovered(rank);
+    if (!mapped?.copy(local, displacement, verb === Verb.Put))
+      return this.moveLaidOut(verb, rank, displacement, own, returns);
+    window.epochs.use();
+    local.release();
+    return undefined;
+  }
+
+  private moveLaidOut(
+    verb: Verb.Put | Verb.Get,
+    rank: number,
+    displacement: number,
+    layout: TargetLayout | undefined,
+    returns: Return,
+  ): Exchange | undefined {
+    const { local, place } = this;
+    const target = this.aim(local, rank, displacement, layout);
     if (target === undefined) return undefined;
     if (target.direct === undefined) {
       return verb === Verb.Put
@@ -109,7 +132,7 @@ export class Accessor {
       count = layout?.count ?? Math.floor(span.bytes / (type.size || 1));
       if (count * type.size !== span.bytes) throw unequal(span, type, count);
     }
-    if (span.bytes === 0) return undefined;
+    if (span.bytes === 0) return void window.epochs.use();
 
     const target = window.targets[rank];
     if (target.direct?.memory.locate(place, displacement, type, count, span.kind)) return target;

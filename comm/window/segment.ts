@@ -1,5 +1,6 @@
 import { ArrayKind, byteLengthOf, kindOf, type TypedArray } from "../../datatypes/arrays.js";
 import type { Datatype } from "../../datatypes/datatype.js";
+import { copyAlike } from "../../datatypes/memory.js";
 import type { Span } from "../../datatypes/span.js";
 
 /** Finds the bytes that a displacement names in a rank's part of a window. */
@@ -35,6 +36,24 @@ export class Segment implements Exposure {
   /** All of a user's array. */
   static of(array: TypedArray, unit: number): Segment {
     return new Segment([array], 0, byteLengthOf(array), unit);
+  }
+
+  /** Of mapped memory: copies a contiguous span in or out, or returns false if it does not fit. */
+  copy(span: Span, displacement: number, inwards: boolean): boolean {
+    const { array, kind, start, bytes } = span;
+    const offset = displacement * this.unit;
+    if (offset + bytes > this.bytes) return false;
+    const view = this.views[kind];
+    const at = this.start + offset;
+    copyAlike(
+      kind,
+      inwards ? array : view,
+      inwards ? start : at,
+      inwards ? view : array,
+      inwards ? at : start,
+      bytes,
+    );
+    return true;
   }
 
   locate(

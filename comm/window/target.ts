@@ -1,6 +1,6 @@
 import type { ArrayKind } from "../../datatypes/arrays.js";
 import type { Mutex } from "./mutex.js";
-import type { Exposure } from "./segment.js";
+import type { Exposure, Segment } from "./segment.js";
 import type { TargetLock } from "./target-lock.js";
 
 /** What each rank tells the others about its part of a window. */
@@ -30,4 +30,6 @@ export interface Target {
   readonly kind: ArrayKind;
   /** Undefined if it is reached through the mailbox. */
   readonly direct: Direct | undefined;
+  /** The memory of `direct`, if that is mapped. */
+  readonly mapped: Segment | undefined;
 }

@@ -12,7 +12,7 @@ import type { Mapping } from "./mapping.js";
 import { Mutex } from "./mutex.js";
 import { Origin } from "./origin.js";
 import { Tag } from "./protocol.js";
-import type { Exposure } from "./segment.js";
+import type { Exposure, Segment } from "./segment.js";
 import { Server } from "./server.js";
 import type { Direct, Member, Target } from "./target.js";
 import { TargetLock } from "./target-lock.js";
@@ -62,12 +62,11 @@ export class WindowCore {
     this.epochs = parts.epochs ?? new Epochs(comm.size);
     this.origin = new Origin(this.channel, this.epochs, parts.flavor === "dynamic");
     this.threads = new WindowThreads(this);
-    this.targets = members.map(({ bytes, unit, kind }, rank) => ({
-      bytes,
-      unit,
-      kind,
-      direct: this.reach(rank),
-    }));
+    this.targets = members.map(({ bytes, unit, kind }, rank) => {
+      const near = parts.mapping?.has(rank) && isNeighbor(comm, rank);
+      const mapped = near ? parts.mapping!.segmentOf(rank) : undefined;
+      return { bytes, unit, kind, direct: this.reach(rank, mapped), mapped };
+    });
     this.threads.announce();
   }
 
@@ -110,21 +109,21 @@ export class WindowCore {
 
   /** Keeps a loop of direct accesses from starving the ranks that it may be waiting for. */
   poll(): void {
-    if ((this.polls = (this.polls + 1) % Polling.Period) !== 0) return;
+    if (++this.polls < Polling.Period) return;
+    this.polls = 0;
     const { scheduler } = this.comm;
     if (!scheduler.progress() && scheduler.settings.crowded) addon?.yieldCore();
   }
 
-  private reach(rank: number): Direct | undefined {
+  private reach(rank: number, mapped: Segment | undefined): Direct | undefined {
     const { comm, mapping, threads, channel } = this;
-    const { exposure } = this.parts;
-    const mapped = mapping !== undefined && mapping.has(rank) && isNeighbor(comm, rank);
-    if (!mapped && (exposure === undefined || rank !== comm.rank)) return undefined;
-    const words = mapped ? mapping.controlOf(rank) : new Int32Array(lifelineAt(comm.size, 0));
+    const memory = mapped ?? (rank === comm.rank ? this.parts.exposure : undefined);
+    if (memory === undefined) return undefined;
+    const words = mapped ? mapping!.controlOf(rank) : new Int32Array(lifelineAt(comm.size, 0));
     const grant = (waiter: number, remote: boolean): void =>
       remote ? channel.signal(waiter, Tag.Granted + rank) : channel.wake(waiter);
     return {
-      memory: mapped ? mapping.segmentOf(rank) : exposure!,
+      memory,
       lock: new TargetLock(words, comm.size, threads, grant),
       accumulating: new Mutex(words, ControlWord.Accumulating, threads),
     };
