@@ -31,6 +31,12 @@ function mpiRow(setUp, name, kernel, bytes, rest) {
 const pingPong = (setUp, bytes, rest) =>
   row(setUp, `ping-pong ${sizeName(bytes)}`, "ping-pong", bytes, rest);
 
+const lockedPut = (bytes, rest) =>
+  row(setUps.twoThreads, `lock, put ${sizeName(bytes)}, unlock`, "put", bytes, {
+    contenders: [US, ...C_PEERS],
+    ...rest,
+  });
+
 const collective = (setUp, kernel, bytes, rest) =>
   mpiRow(setUp, `${kernel} ${sizeName(bytes)}`, kernel, bytes, rest);
 
@@ -48,6 +54,8 @@ export const cases = [
   collective(twoThreads, "bcast", MiB, { goal: 0.5 }),
   collective(twoThreads, "alltoall", 64 * KiB, { goal: 0.7 }),
   mpiRow(twoThreads, "column of 1,024 doubles", "column", 8 * KiB, { limit: 1.2, goal: 0.8 }),
+  lockedPut(8, { limit: 1.5, goal: 1 }),
+  lockedPut(MiB, { limit: 1.1, goal: 1 }),
   row(twoThreads, "small object", "object", 0, {
     contenders: [US, "mpi4py", "postMessage"],
     against: ["mpi4py"],

@@ -7,11 +7,12 @@
 #include <unistd.h>
 
 #define WORLD MPI_COMM_WORLD
-enum { WINDOW = 64, STRIDE = 1000 };
+enum { WINDOW = 64, STRIDE = 1000, PAGE = 4096 };
 
 static int rank, size, peer, bytes;
 static double *outgoing, *incoming;
 static MPI_Datatype column;
+static MPI_Win exposed;
 
 // Separate send and receive arrays. Every double of the first holds `rank + 1`.
 static void Buffers(size_t needed) {
@@ -80,6 +81,13 @@ static void Alltoall(void) {
   MPI_Alltoall(outgoing, bytes, MPI_BYTE, incoming, bytes, MPI_BYTE, WORLD);
 }
 
+static void LockedPut(void) {
+  if (rank != 0) return;
+  MPI_Win_lock(MPI_LOCK_EXCLUSIVE, peer, 0, exposed);
+  MPI_Put(outgoing, bytes, MPI_BYTE, peer, 0, bytes, MPI_BYTE, exposed);
+  MPI_Win_unlock(peer, exposed);
+}
+
 // Percent of a core that rank 0 uses while it waits for a sleeping rank 1.
 static double Blocked(long seconds) {
   MPI_Barrier(WORLD);
@@ -124,6 +132,17 @@ static double Run(const char* kernel, long iterations) {
     Buffers((size_t)bytes * size);
     figure = Time(iterations, 1, Alltoall);
     for (int source = 0; source < size; source++) Expect((size_t)bytes * (source + 1), source + 1);
+  } else if (!strcmp(kernel, "put")) {
+    void* part;
+    Buffers(bytes);
+    // MPICH 4.0.2 puts data in the wrong place when a part has only 8 bytes.
+    MPI_Win_allocate(bytes < PAGE ? PAGE : bytes, 1, MPI_INFO_NULL, WORLD, &part, &exposed);
+    figure = Time(iterations, 1, LockedPut);
+    MPI_Win_lock(MPI_LOCK_SHARED, rank, 0, exposed);
+    memcpy(incoming, part, bytes);
+    MPI_Win_unlock(rank, exposed);
+    MPI_Win_free(&exposed);
+    if (rank == 1) Expect(bytes, 1);
   } else if (!strcmp(kernel, "blocked")) {
     figure = Blocked(iterations);
   } else {

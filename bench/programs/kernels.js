@@ -7,6 +7,7 @@ import { warmUp } from "./warm-up.js";
 
 const WINDOW = 64;
 const STRIDE = 1000;
+const PAGE = 4096;
 const COMPUTING_SECONDS = 0.3;
 
 const world = init();
@@ -117,6 +118,22 @@ const kernels = {
       for (let i = 0; i < count; i++) world.alltoall(send, receive);
     });
     for (let source = 0; source < size; source++) expect(bytes * (source + 1), source + 1);
+    return seconds;
+  },
+
+  async put(bytes, iterations) {
+    const [send, receive] = buffers(bytes);
+    const window = world.allocateWindow(Uint8Array, Math.max(bytes, PAGE));
+    const seconds = await time(iterations, 1, (count) => {
+      for (let i = 0; rank === 0 && i < count; i++) {
+        window.lock(peer, "exclusive");
+        window.put(send, peer, 0);
+        window.unlock(peer);
+      }
+    });
+    window.free();
+    receive.set(window.data.subarray(0, bytes));
+    if (rank === 1) expect(bytes, 1);
     return seconds;
   },
 

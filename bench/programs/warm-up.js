@@ -12,6 +12,7 @@ export function warmUp(world) {
     [Float64Array, FLOAT64.vector(4, 1, 3)],
     [Int32Array, INT32.indexed([2, 1], [0, 5])],
   ];
+  warmUpWindows(world, layouts);
   for (let repeat = 0; repeat < 40; repeat++) {
     for (const comm of comms) {
       const next = (comm.rank + 1) % comm.size;
@@ -34,6 +35,24 @@ export function warmUp(world) {
       }
       comm.values.allgather(repeat % 2 ? { repeat } : [`${repeat}`]);
       comm.barrier();
+    }
+  }
+}
+
+function warmUpWindows(world, layouts) {
+  const next = (world.rank + 1) % world.size;
+  for (const Type of ARRAY_TYPES) {
+    for (const window of [world.allocateWindow(Type, 64), world.createWindow(new Type(64))]) {
+      for (const lock of ["shared", "exclusive"]) {
+        window.lock(next, lock);
+        window.put(new Type(3), next, 0);
+        window.get(new Type(3), next, 3);
+        window.accumulate(new Type(3), next, 6, SUM);
+        for (const [Of, type] of layouts)
+          if (Of === Type) window.put({ data: new Type(16), type }, next, 9);
+        window.unlock(next);
+      }
+      window.free();
     }
   }
 }
