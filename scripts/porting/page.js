@@ -14,6 +14,7 @@ export const OBJECTS = {
   cart: "CartComm",
   graph: "GraphComm",
   distGraph: "DistGraphComm",
+  window: "MpiWindow",
   group: "Group",
   type: "Datatype",
   op: "Op",

@@ -12,11 +12,11 @@ test("the table has each listed function once", (t) => {
   t.deepEqual(rows.map(([name]) => name).sort(), text.match(/^MPI_\w+/gm).sort());
 });
 
-test("only dynamic processes, one-sided, I/O and profiling lack functions", (t) => {
+test("only dynamic processes, I/O and profiling lack functions", (t) => {
   const lacking = Object.keys(TABLE).filter((title) =>
     Object.values(TABLE[title]).includes(NOT_AVAILABLE),
   );
-  const excused = ["Dynamic processes", "One-sided", "I/O", "Profiling"];
+  const excused = ["Dynamic processes", "I/O", "Profiling"];
   t.deepEqual(
     lacking.filter((title) => !excused.includes(title)),
     [],
@@ -39,6 +39,7 @@ test("every form names something that exists on a running rank", async (t) => {
       cart: comm.cart({ dims: [2] }),
       graph: comm.graph({ adjacency: [[1], [0]] }),
       distGraph: comm.distGraph({ edges: [] }),
+      window: comm.allocateWindow(Int32Array, 1),
       group: comm.group,
       type: mpi.INT32,
       op: mpi.SUM,
@@ -57,7 +58,7 @@ test("every form names something that exists on a running rank", async (t) => {
         if (!(key in Object(value))) return false;
         value = value[key];
       }
-      return called === (typeof value === "function") || path === "comm.errorHandler";
+      return called === (typeof value === "function") || path.endsWith(".errorHandler");
     };
     return [
       ...Object.keys(classes).filter((name) => !(objects[name] instanceof mpi[classes[name]])),

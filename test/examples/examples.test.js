@@ -60,3 +60,10 @@ test.serial("NAS EP, on ranks that do not divide the pairs evenly", async (t) =>
   t.true(Math.abs(y / -6.958407078382297e3 - 1) < 1e-8);
   t.regex(printed.at(-1), /^verified/);
 });
+
+test.serial("hash table", async (t) => {
+  const endings = new Set(Array.from({ length: 20_000 }, (_, n) => (n * n) % 10_000));
+  t.deepEqual(await run(t, 3, "hash-table"), [
+    `20000 squares have ${endings.size} different endings`,
+  ]);
+});
