@@ -3,8 +3,9 @@ import type { Scheduler } from "../../actors/scheduler/scheduler.js";
 import { Span } from "../../datatypes/span.js";
 import type { CommCore } from "../core.js";
 
-/** The contexts beside a window's own and its collectives'. */
+/** A window's contexts, from that of its communicator. 1 is the collectives'. */
 const enum Beside {
+  Control = 0,
   Data = 2,
   Replies = 3,
 }
@@ -32,7 +33,7 @@ export class Channel {
       return new Route(route.rank, route.context + offset, route.endpoints, contexts);
     };
     this.scheduler = scheduler;
-    this.control = route;
+    this.control = beside(Beside.Control);
     this.data = beside(Beside.Data);
     this.replies = beside(Beside.Replies);
   }
