@@ -106,6 +106,8 @@ export interface Job {
   memory: MemoryChoices;
   /** `-cpu_bind`: each rank's thread stays on one core. */
   bindToCores: boolean;
+  /** `-universe_size`. */
+  universeSize?: number;
   /** `-timeout`: the job is ended after this long, with `TIMEOUT_EXIT_CODE`. */
   timeoutSeconds?: number;
   /** `-v`: say how the job is set up. */

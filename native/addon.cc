@@ -2,6 +2,7 @@
 #include "mechanisms.h"
 
 static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
+  ExportAffinity(env, exports);
   ExportCopy(env, exports);
   ExportExit(env, exports);
   ExportFutex(env, exports);
@@ -11,6 +12,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportRelays(env, exports);
   ExportRemoteLoans(env, exports);
   ExportSockets(env, exports);
+  ExportSignals(env, exports);
   ExportWatchers(env, exports);
   return exports;
 }

@@ -13,6 +13,13 @@ export interface Addon extends Kernels {
     bytes: number,
   ): void;
 
+  /** The processors that this thread may run on. */
+  threadAffinity(): number[];
+  /** Confines this thread, and those that it then starts, to these processors. */
+  setThreadAffinity(processors: number[]): void;
+  /** Signals the process whose `/proc` folder is open as `descriptor`. Gives 0 or an errno. */
+  signalProcess(descriptor: number, signal: number): number;
+
   /** Maps zeroed memory that costs nothing until touched. Any thread can view it by its number. */
   createMapping(bytes: number): number;
   /** The descriptor of new zeroed memory that other processes of the user can open in `/proc`. */

@@ -3,6 +3,7 @@
 
 #include <napi.h>
 
+void ExportAffinity(Napi::Env env, Napi::Object exports);
 void ExportCopy(Napi::Env env, Napi::Object exports);
 void ExportExit(Napi::Env env, Napi::Object exports);
 void ExportFutex(Napi::Env env, Napi::Object exports);
@@ -11,4 +12,5 @@ void ExportMappings(Napi::Env env, Napi::Object exports);
 void ExportRelays(Napi::Env env, Napi::Object exports);
 void ExportRemoteLoans(Napi::Env env, Napi::Object exports);
 void ExportSockets(Napi::Env env, Napi::Object exports);
+void ExportSignals(Napi::Env env, Napi::Object exports);
 void ExportWatchers(Napi::Env env, Napi::Object exports);

@@ -3,6 +3,7 @@
 import { join } from "node:path";
 import { buildAddon } from "./build-addon.js";
 import { buildBundles, buildModules } from "./build-bundles.js";
+import { buildManuals } from "./build-manuals.js";
 import { buildTypes } from "./build-types.js";
 
 /**
@@ -21,6 +22,9 @@ const workerEntries = {
 /** Bundles of their own, each as `dist/<name>.cjs`, which stay out of every rank's start-up. */
 const separateEntries = {
   compiler: "launcher/program/compiler.ts",
+  mpiclean: "launcher/cli/mpiclean.ts",
+  mpiexec: "launcher/cli/mpiexec.ts",
+  mpijob: "launcher/cli/mpijob.ts",
   mpirun: "launcher/cli/mpirun.ts",
 };
 
@@ -28,6 +32,7 @@ process.chdir(join(import.meta.dirname, ".."));
 try {
   buildAddon();
   await Promise.all([buildBundles(workerEntries, separateEntries), buildModules()]);
+  await buildManuals();
   if (process.argv.includes("--types")) buildTypes();
 } catch (error) {
   // esbuild has printed its own errors.

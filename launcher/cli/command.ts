@@ -4,6 +4,9 @@ import { distFile } from "../../native/package-root.js";
 import { helpText, type Manual } from "./manual.js";
 import { UsageError } from "./usage-error.js";
 
+/** What a command prints in place of its work. */
+export type Printout = "help" | "version";
+
 /** The package's name and version. */
 export function versionText(): string {
   const { name, version } = JSON.parse(readFileSync(distFile("../package.json"), "utf8"));
@@ -13,7 +16,7 @@ export function versionText(): string {
 /** Runs a command, which may ask for a printout. A `UsageError` gets one line and exit code 2. */
 export function runCommand(
   manual: Manual,
-  main: (args: string[]) => Promise<"help" | "version" | void>,
+  main: (args: string[]) => Promise<Printout | void>,
 ): void {
   main(process.argv.slice(2)).then(
     (show) => show && console.log(show === "help" ? helpText(manual) : versionText()),
@@ -23,4 +26,10 @@ export function runCommand(
       process.exitCode = 2;
     },
   );
+}
+
+/** Says what went wrong, and makes the command's exit code 1. */
+export function complain({ name }: Manual, message: string): void {
+  console.error(`${name}: ${message}`);
+  process.exitCode = 1;
 }

@@ -1,10 +1,9 @@
 import { runJob } from "../run-job.js";
+import type { Printout } from "./command.js";
 import type { Launch } from "./complete.js";
 
 /** Does what a command line asks. A printout is handed back. */
-export async function launch(
-  asked: Launch | "help" | "version",
-): Promise<"help" | "version" | void> {
+export async function launch(asked: Launch | Printout): Promise<Printout | void> {
   if (typeof asked === "string") return asked;
   const { job, rehearsal, notes, announcement } = asked;
   if (announcement) console.error(`mpirun: ${announcement}`);

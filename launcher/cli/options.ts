@@ -88,9 +88,8 @@ export const JOB_OPTIONS: Option<Choices>[] = [
   {
     names: ["-universe_size"],
     argument: "=count",
-    summary: "Tell the ranks, in MPI_UNIVERSE_SIZE, how many ranks could usefully run.",
-    apply: ({ environment }, { name, value }) =>
-      environment.push({ name: "MPI_UNIVERSE_SIZE", value: [String(readRanks(name, value))] }),
+    summary: "Set the UNIVERSE_SIZE attribute of the world.",
+    apply: ({ job }, { name, value }) => (job.universeSize = readRanks(name, value)),
   },
   interconnect(["tcp"], "Use TCP between hosts."),
   interconnect(

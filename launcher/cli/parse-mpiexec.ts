@@ -4,6 +4,7 @@ import { quote } from "../../datatypes/errors.js";
 import type { Variables } from "../entry.js";
 import type { Entry } from "../job.js";
 import { readEntryLines } from "./appfile.js";
+import type { Printout } from "./command.js";
 import { completeJob, type Launch, noChoices } from "./complete.js";
 import { ENTRY_OPTIONS, type EntryChoices, entryOf } from "./entry-options.js";
 import { applyOptions, noEffect, type Option, Words } from "./option.js";
@@ -83,7 +84,7 @@ function entryOfPart(part: Part, words: Words, whole: Whole): Entry {
 export function parseMpiexec(
   args: readonly string[],
   variables: Variables = process.env,
-): Launch | "help" | "version" {
+): Launch | Printout {
   const whole: Whole = noChoices(variables);
   const presets = new Words(presetOptions(variables));
   const forEveryEntry = ENTRY_OPTIONS.filter(({ names }) => /^-(e|sp|l)$/.test(names[0]));

@@ -3,6 +3,7 @@ import { quote } from "../../datatypes/errors.js";
 import type { Variables } from "../entry.js";
 import type { Entry } from "../job.js";
 import { readAppfile } from "./appfile.js";
+import type { Printout } from "./command.js";
 import { completeJob, type Launch, noChoices } from "./complete.js";
 import { entryOf } from "./entry-options.js";
 import { applyOptions, atOption, Words } from "./option.js";
@@ -53,7 +54,7 @@ function readEntries(choices: Choices, words: Words): Entry[] {
 export function parseCommandLine(
   args: readonly string[],
   variables: Variables = process.env,
-): Launch | "help" | "version" {
+): Launch | Printout {
   let line = [...presetOptions(variables), ...args.map((text) => ({ text }))];
   let announcement: string | undefined;
   if (isOn(variables.MPI_USESRUN)) {

@@ -4,6 +4,7 @@
  */
 import { fstatSync, writeSync } from "node:fs";
 import { threadId } from "node:worker_threads";
+import { linesOf } from "./writer.js";
 
 /** Standard output or standard error. */
 export type Descriptor = 1 | 2;
@@ -22,6 +23,15 @@ const enum Word {
   Count = 5,
 }
 
+/** What is added to a thread's text. */
+export interface Marking {
+  /** Starts each line. */
+  label?: Uint8Array;
+  /** A line that another thread left unfinished is ended first. */
+  startsLine: boolean;
+}
+
+const UNMARKED: Marking = { startsLine: true };
 const NEWLINE = Buffer.from("\n");
 const LONGEST_PAUSE_MILLISECONDS = 20;
 const neverSignalled = new Int32Array(new SharedArrayBuffer(4));
@@ -43,6 +53,11 @@ function writeFully(descriptor: Descriptor, bytes: Uint8Array): void {
   }
 }
 
+function labelled(bytes: Uint8Array, label: Uint8Array, continues: boolean): Buffer {
+  const lines = linesOf(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  return Buffer.concat(lines.flatMap((line) => [label, line]).slice(continues ? 1 : 0));
+}
+
 /** One thread's access to the shared output. */
 export class Output {
   constructor(readonly handle: OutputHandle) {}
@@ -56,7 +71,7 @@ export class Output {
   }
 
   /** Writes `bytes` with no other thread's in between. Throws what the descriptor does (EPIPE). */
-  write(descriptor: Descriptor, bytes: Uint8Array): void {
+  write(descriptor: Descriptor, bytes: Uint8Array, marking = UNMARKED): void {
     const { handle } = this;
     for (;;) {
       const holder = Atomics.compareExchange(handle, Word.Lock, 0, writerOf(threadId));
@@ -65,22 +80,23 @@ export class Output {
       Atomics.wait(handle, Word.Lock, holder, 100);
     }
     try {
-      if (Atomics.load(handle, Word.Closed) === 0) this.writeUnlocked(descriptor, bytes);
+      if (Atomics.load(handle, Word.Closed) === 0) this.writeUnlocked(descriptor, bytes, marking);
     } finally {
       this.release(threadId);
     }
   }
 
   /** Writes without waiting for other threads, even after `close()`: for a job's last words. */
-  writeUnlocked(descriptor: Descriptor, bytes: Uint8Array): void {
+  writeUnlocked(descriptor: Descriptor, bytes: Uint8Array, { label, startsLine } = UNMARKED): void {
     if (bytes.length === 0) return;
     const { handle } = this;
     const unfinished = handle[Word.Merged] ? 1 : descriptor;
     const writer = writerOf(threadId);
-    const interrupts = handle[unfinished] !== 0 && handle[unfinished] !== writer;
+    const continues = handle[unfinished] === writer;
+    const interrupts = handle[unfinished] !== 0 && !continues;
     handle[unfinished] = writer;
-    if (interrupts) writeFully(descriptor, NEWLINE);
-    writeFully(descriptor, bytes);
+    if (interrupts && startsLine) writeFully(descriptor, NEWLINE);
+    writeFully(descriptor, label ? labelled(bytes, label, continues) : bytes);
     if (bytes[bytes.length - 1] === NEWLINE[0]) handle[unfinished] = 0;
   }
 

@@ -1,11 +1,9 @@
 /** Turns a worker's `process.stdout` and `process.stderr` into synchronous writers of whole lines. */
 import { fstatSync } from "node:fs";
 import { createRequire } from "node:module";
+import { type OutputFormat, PLAIN_OUTPUT } from "../job.js";
 import type { Descriptor, Output } from "./output.js";
-
-const NEWLINE = 0x0a;
-/** A longer line is written in pieces, so that output with no newlines takes bounded memory. */
-const LONGEST_HELD_BYTES = 16 * 2 ** 20;
+import { Writer } from "./writer.js";
 
 /** The redirected streams of this thread. */
 export interface Streams {
@@ -15,33 +13,10 @@ export interface Streams {
   stopHolding(): void;
 }
 
-class LineWriter {
-  holding = true;
-  private held: Buffer[] = [];
-  private heldBytes = 0;
-
-  constructor(private readonly emit: (bytes: Uint8Array) => void) {}
-
-  write(bytes: Buffer): void {
-    const holds = this.holding && this.heldBytes + bytes.length <= LONGEST_HELD_BYTES;
-    const end = holds ? bytes.lastIndexOf(NEWLINE) + 1 : bytes.length;
-    if (end > 0) {
-      this.held.push(bytes.subarray(0, end));
-      this.flush();
-    }
-    if (end < bytes.length) {
-      // A copy, since the caller may reuse its buffer.
-      this.held.push(Buffer.from(bytes.subarray(end)));
-      this.heldBytes += bytes.length - end;
-    }
-  }
-
-  flush(): void {
-    const { held } = this;
-    this.held = [];
-    this.heldBytes = 0;
-    if (held.length > 0) this.emit(held.length === 1 ? held[0] : Buffer.concat(held));
-  }
+/** How a rank's threads write, where `-stdio` has a say. */
+export interface Style {
+  format: OutputFormat;
+  rank: number;
 }
 
 /** Lets `console` and libraries use colours and the cursor, as they would in the main thread. */
@@ -62,11 +37,16 @@ function describeTerminal(stream: NodeJS.WriteStream, descriptor: Descriptor): v
 export function redirectStreams(
   output: Output,
   onError: (error: NodeJS.ErrnoException) => void = () => {},
+  { format, rank }: Style = { format: PLAIN_OUTPUT, rank: 0 },
 ): Streams {
+  const marking = {
+    label: format.prefix ? Buffer.from(`${rank}: `) : undefined,
+    startsLine: format.prefix || format.buffering === "line",
+  };
   const writers = ([1, 2] as const).map((descriptor) => {
-    const writer = new LineWriter((bytes) => {
+    const writer = new Writer(format, (bytes) => {
       try {
-        output.write(descriptor, bytes);
+        output.write(descriptor, bytes, marking);
       } catch (error) {
         onError(error as NodeJS.ErrnoException);
       }
@@ -84,11 +64,6 @@ export function redirectStreams(
   });
   return {
     flush: () => writers.forEach((writer) => writer.flush()),
-    stopHolding() {
-      for (const writer of writers) {
-        writer.holding = false;
-        writer.flush();
-      }
-    },
+    stopHolding: () => writers.forEach((writer) => writer.stopHolding()),
   };
 }

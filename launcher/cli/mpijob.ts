@@ -1,0 +1,60 @@
+#!/usr/bin/env node
+import {
+  type JobFile,
+  ownUser,
+  readJobFiles,
+  RegistryError,
+  survivorsOf,
+  usersWithJobs,
+} from "../registry/job-files.js";
+import { isRunning, spaceHere } from "../registry/stamp.js";
+import { columns } from "../reports/columns.js";
+import { complain, type Printout, runCommand } from "./command.js";
+import { totalRanks } from "./hostfile.js";
+import { MPIJOB_OPTIONS, parseJobCommand } from "./job-options.js";
+import { MPIJOB } from "./manuals.js";
+
+function jobsOf(user: number): JobFile[] {
+  if (user !== ownUser() && ownUser() !== 0) {
+    console.error(`mpijob: the jobs of user ${user} are private`);
+    return [];
+  }
+  try {
+    return readJobFiles(user).filter((job) => survivorsOf(job).length > 0);
+  } catch (error) {
+    if (!(error instanceof RegistryError)) throw error;
+    complain(MPIJOB, error.message);
+    return [];
+  }
+}
+
+function jobTable(jobs: JobFile[]): string {
+  const rows = jobs.map(({ mpirun, user, processes }) => {
+    const programs = new Set(processes.map(({ program }) => program));
+    return [mpirun.pid, user, totalRanks(processes), [...programs].join(" ")];
+  });
+  return columns([["JOB", "USER", "NPROCS", "PROGNAME"], ...rows]);
+}
+
+function rankTable({ mpirun, processes }: JobFile): string {
+  const rows = processes.flatMap(({ firstRank, ranks, host, stamp, ended, program }) => {
+    // The loss of a process elsewhere ends mpirun.
+    const live = !ended && isRunning(stamp?.space === spaceHere() ? stamp : mpirun);
+    const cells = [host, stamp?.pid ?? "-", live ? "x" : "", program];
+    return Array.from({ length: ranks }, (_, index) => [firstRank + index, ...cells]);
+  });
+  return columns([["RANK", "HOST", "PID", "LIVE", "PROGNAME"], ...rows]);
+}
+
+runCommand(MPIJOB, async (args): Promise<Printout | void> => {
+  const { show, ids, allUsers, byUser } = parseJobCommand(MPIJOB_OPTIONS, args);
+  if (show) return show;
+  const jobs = (allUsers ? usersWithJobs() : [ownUser()]).flatMap(jobsOf);
+  jobs.sort((a, b) => (byUser && a.user.localeCompare(b.user)) || a.mpirun.pid - b.mpirun.pid);
+  if (ids.length === 0) console.log(jobTable(jobs));
+  for (const id of ids) {
+    const job = jobs.find(({ mpirun }) => mpirun.pid === id);
+    if (job === undefined) complain(MPIJOB, `there is no job ${id}`);
+    else console.log(`${ids.length > 1 ? `JOB ${id}\n` : ""}${rankTable(job)}`);
+  }
+});
