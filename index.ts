@@ -1,3 +1,6 @@
+// For its effect: `init()` joins the job of a launcher that started this process.
+import "./launcher/host/join.js";
+
 export { MpiError, type ErrorClass } from "./datatypes/errors.js";
 export type { TypedArray } from "./datatypes/arrays.js";
 export type { Data } from "./datatypes/span.js";

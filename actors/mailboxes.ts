@@ -158,6 +158,11 @@ export class Mailboxes {
     this.mark(rank, Fate.Failed);
   }
 
+  /** Wakes the threads of one of this process's ranks, to look at their goals again. */
+  wake(rank: number): void {
+    if (!this.disposed) this.own.get(rank)!.header.ringRegardless();
+  }
+
   /** Makes every blocked or later call of this process's ranks throw `MPI_ERR_REVOKED`. */
   revoke(): void {
     this.epoch++;

@@ -10,6 +10,8 @@ export interface RankLauncher {
   abort(code: number): never;
   /** Starts a thread that calls `runProgressThread(handle)`. */
   startProgressThread?(handle: RankHandle): void;
+  /** Calls a service of mpirun with plain data, and blocks while the rank's messages keep moving. */
+  ask?(service: string, question: unknown): unknown;
 }
 
 /** Which ranks this thread acts for. A worker of the user's may serve several. */
@@ -17,6 +19,8 @@ export const membership = {
   /** The scheduler of the rank that `init()` answers for. */
   own: undefined as Scheduler | undefined,
   launcher: { abort: (code) => process.exit(code) } as RankLauncher,
+  /** If a launcher started this whole process as a rank, calls `enterRank`. Blocks until it can. */
+  joinJob: (): void => {},
 };
 
 /** Prints a fatal error and ends the job. */

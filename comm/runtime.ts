@@ -60,6 +60,7 @@ export function init(options: InitOptions = {}): Intracomm {
   const { threadLevel = "multiple" } = checkObject(options, "options");
   checkChoice(threadLevel, THREAD_LEVELS, "threadLevel");
   if (finalized()) throw new MpiError("MPI_ERR_OTHER", "this rank has been finalized");
+  if (membership.own === undefined) membership.joinJob();
   return initialize(membership.own ?? worldOfOne(), threadLevel).world;
 }
 

@@ -110,6 +110,8 @@ export interface Job {
   universeSize?: number;
   /** `-timeout`: the job is ended after this long, with `TIMEOUT_EXIT_CODE`. */
   timeoutSeconds?: number;
+  /** `MPI_LINK_TIMEOUT`: a host that is silent for this long is lost. 0 waits for ever. */
+  linkSeconds: number;
   /** `-v`: say how the job is set up. */
   verbose: boolean;
   /** `-d`: also say each step of starting and ending it. Implies `verbose`. */
@@ -157,6 +159,7 @@ export function plainJob(entries: Entry[]): Job {
     network: { interconnects: [], networkOnly: false, socketBufferBytes: 0 },
     memory: { doubleCopy: false },
     bindToCores: false,
+    linkSeconds: 20,
     verbose: false,
     debug: false,
     printsId: false,

@@ -1,51 +1,102 @@
-/** mpirun's side of a job: it starts the host, watches for signals, reports and exits. */
+/** mpirun's side of a job: it starts the hosts, watches for signals, reports and exits. */
 import { constants } from "node:os";
-import { applyAssignments } from "./entry.js";
-import type { Failure, Job } from "./job.js";
-import { Output } from "./stdio/output.js";
+import { deadline, Latch } from "./control/patience.js";
+import { applyAssignments, locateProgram } from "./entry.js";
+import type { Execution } from "./execution.js";
+import type { Entry, Failure, Job } from "./job.js";
+import { disown, findPmiTask, OriginError, type PmiTask } from "./remote/origin.js";
+import { isLocal } from "./remote/sites.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 type Signal = (typeof SIGNALS)[number];
 
-/** Runs a job to its end. If it fails or is signalled, this process ends with it. */
-export async function runJob({ entries: [entry], verbose }: Job): Promise<void> {
-  const output = Output.create();
-  const say = (message: string): void => {
+/** A job that cannot begin. */
+class Refusal extends Error {}
+
+/**
+ * If one process can run the whole job, gives this process the entry's variables and directory,
+ * and returns the entry. The library reads its variables as it loads, so it is imported later.
+ */
+function becomeHost({ entries, srun, isolate, directory }: Job): Entry | undefined {
+  const [entry] = entries;
+  if (entries.length > 1 || srun || (isolate && entry.ranks > 1) || !isLocal(entry))
+    return undefined;
+  const variables = applyAssignments(entry.environment, { ...process.env });
+  const { kind, path } = locateProgram(entry.program, entry.directory ?? directory, variables);
+  if (kind === "command") return undefined;
+  if (entry.directory !== undefined) {
     try {
-      output.writeUnlocked(2, Buffer.from(`mpirun: ${message}\n`));
+      process.chdir(entry.directory);
     } catch {
-      // With standard error gone, the exit status is all that can be said.
+      throw new Refusal(`cannot find the working directory ${entry.directory}`);
     }
-  };
-
-  // A job of one entry makes this process its host. The library reads its variables as it loads.
+    process.env.PWD = entry.directory;
+  }
   applyAssignments(entry.environment, process.env);
+  return { ...entry, program: path };
+}
+
+async function exit(exitCode: number, stuck: boolean): Promise<never> {
+  if (stuck) (await import("./host/exit.js")).exitAtOnce(exitCode);
+  process.exit(exitCode);
+}
+
+/** Under another launcher, each mpirun is the host of its own entry. */
+async function runAsTask(task: PmiTask, job: Job): Promise<never> {
+  const entry = becomeHost(job);
+  if (entry === undefined) {
+    throw new Refusal(
+      `as one of ${task.tasks} tasks of another launcher, mpirun runs one module in its own process. ` +
+        "Give the launcher a command directly, or set MPI_PMI=0 to run each task as a job of its own",
+    );
+  }
+  disown(process.env);
+  const { runPmiTask } = await import("./remote/pmi-task.js");
   const { Host } = await import("./host/host.js");
-  const { exitAtOnce } = await import("./host/exit.js");
-  const host = new Host(
-    { entry, firstRank: 0, worldSize: entry.ranks, ranksOnMachine: entry.ranks },
-    output,
-    verbose ? say : undefined,
-  );
-
-  let signal: Signal | undefined;
-  const signalled = new Promise<Failure>((resolve) => {
-    for (const name of SIGNALS) {
-      process.once(name, () => {
-        signal ??= name;
-        resolve({ exitCode: 128 + constants.signals[name] });
-      });
-    }
+  const { Output } = await import("./stdio/output.js");
+  const host = new Host(entry.program, entry.args, Output.create());
+  const { exitCode = 0, stuck } = await runPmiTask(task, job, entry.ranks, host).catch((error) => {
+    throw new Refusal(`cannot join the job: ${error.message}`);
   });
-  const failure = await Promise.race([host.run(), signalled]);
-  const stopped = await host.stop();
-  // Writing may block this thread, and then only a signal's default action can end the process.
-  for (const name of SIGNALS) process.removeAllListeners(name);
-  if (failure === undefined) return;
+  return exit(exitCode, stuck);
+}
 
+async function begin(job: Job): Promise<Execution> {
+  const { entries, ...options } = job;
+  const entry = becomeHost(job);
+  if (entry === undefined) return new (await import("./remote/fleet.js")).Fleet(entries, options);
+  return new (await import("./host/in-process.js")).InProcess(entry, options);
+}
+
+async function supervise(job: Job): Promise<void> {
+  const execution = await begin(job);
+  let signal: Signal | undefined;
+  const signalled = new Latch<Failure>();
+  for (const name of SIGNALS) {
+    process.once(name, () => {
+      signal ??= name;
+      signalled.open({ exitCode: 128 + constants.signals[name] });
+    });
+  }
+  const failure = await Promise.race([execution.run(), deadline(job), signalled.promise]);
+  if (failure !== undefined && signal === undefined) await execution.settle();
+  const stopped = await execution.stop(failure);
+  // Writing may block, and then only a signal's default action can end the process.
+  for (const name of SIGNALS) process.removeAllListeners(name);
   // Dying of the signal, where exiting would not, makes a calling shell script stop as well.
   if (signal !== undefined) process.kill(process.pid, signal);
-  if (failure.message !== undefined) say(failure.message);
-  if (!stopped) exitAtOnce(failure.exitCode);
-  process.exit(failure.exitCode);
+  await execution.conclude(failure?.message);
+  if (failure !== undefined) await exit(failure.exitCode, !stopped);
+}
+
+/** Runs a job to its end. If it fails or is signalled, this process ends with it. */
+export async function runJob(job: Job): Promise<void> {
+  try {
+    const task = job.srun ? undefined : findPmiTask(process.env);
+    await (task ? runAsTask(task, job) : supervise(job));
+  } catch (error) {
+    if (!(error instanceof Refusal || error instanceof OriginError)) throw error;
+    console.error(`mpirun: ${error.message}`);
+    process.exit(1);
+  }
 }

@@ -9,6 +9,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportKernels(env, exports);
   ExportLoans(env, exports);
   ExportMappings(env, exports);
+  ExportPipes(env, exports);
   ExportRelays(env, exports);
   ExportRemoteLoans(env, exports);
   ExportSockets(env, exports);

@@ -109,6 +109,9 @@ export interface Addon extends Kernels {
   /** Whether the machine at the other end has left data or probes unanswered for this long. */
   socketIsSilent(descriptor: number, milliseconds: number): boolean;
 
+  /** The descriptors of a new pipe. */
+  createPipe(): { reading: number; writing: number };
+
   /** Ends the process without waiting for its threads or running exit handlers. */
   exitAtOnce(code: number): never;
 }

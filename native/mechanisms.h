@@ -9,6 +9,7 @@ void ExportExit(Napi::Env env, Napi::Object exports);
 void ExportFutex(Napi::Env env, Napi::Object exports);
 void ExportLoans(Napi::Env env, Napi::Object exports);
 void ExportMappings(Napi::Env env, Napi::Object exports);
+void ExportPipes(Napi::Env env, Napi::Object exports);
 void ExportRelays(Napi::Env env, Napi::Object exports);
 void ExportRemoteLoans(Napi::Env env, Napi::Object exports);
 void ExportSockets(Napi::Env env, Napi::Object exports);

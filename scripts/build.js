@@ -21,6 +21,9 @@ const workerEntries = {
 
 /** Bundles of their own, each as `dist/<name>.cjs`, which stay out of every rank's start-up. */
 const separateEntries = {
+  agent: "launcher/remote/agent-main.ts",
+  host: "launcher/host/host-main.ts",
+  "member-worker": "launcher/host/member-worker.ts",
   compiler: "launcher/program/compiler.ts",
   mpiclean: "launcher/cli/mpiclean.ts",
   mpiexec: "launcher/cli/mpiexec.ts",

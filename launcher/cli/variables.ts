@@ -63,6 +63,12 @@ export const VARIABLES: Variable[] = [
       if (!job.remoteShell[0]) throw new UsageError(`${name} names no command: ${quote(value)}`);
     },
   ),
+  row(
+    "MPI_LINK_TIMEOUT",
+    "The seconds for which a host may be silent. The default is 20, and 0 waits for ever.",
+    (job, value, name) => (job.linkSeconds = wholeNumber(name, value, 0, 2 ** 30)),
+  ),
+  row("MPI_PMI", "0 runs each task of another launcher as a job of its own."),
   row("MPI_ROOT", "The package's folder on remote hosts.", (job, value) => (job.root = value)),
   row(
     "MPI_2BCOPY",

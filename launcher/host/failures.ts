@@ -8,6 +8,9 @@ import type { Report } from "./messages.js";
 /** Node's own exit code for a top-level await that never settles. */
 const UNSETTLED_EXIT_CODE = 13;
 
+/** How long a rank runs on after another has failed. */
+export const GRACE_MILLISECONDS = 250;
+
 /** The system keeps only a code's lowest byte, which must not turn a failure into success. */
 function exitCodeFor(code: number): number {
   return code === 0 ? 0 : code & 0xff || 1;
@@ -21,15 +24,20 @@ export function failureOfExit(who: string, code: number, error: unknown): Failur
   return { exitCode: 1, message: `${who} died: ${(error as Error | null)?.message ?? error}` };
 }
 
-/** The failure that a rank has reported. */
+/** The failure of a call to `abort`. */
+export function failureOfAbort(who: string, code: number): Failure {
+  return { exitCode: exitCodeFor(code), message: `${who} aborted the job with code ${code}` };
+}
+
+/** The failure that a rank has reported. `program` is what its host loaded, if anything. */
 export async function failureOfReport(
   who: string,
   report: Exclude<Report, { kind: "started" }>,
-  program: Program,
+  program?: Program,
 ): Promise<Failure> {
   switch (report.kind) {
     case "threw": {
-      const unparsed = report.syntaxWithoutPlace && program.code === undefined;
+      const unparsed = report.syntaxWithoutPlace && program && program.code === undefined;
       const mistake = unparsed ? await findSyntaxError(program) : undefined;
       const cause = report.rejection ? "an unhandled rejection" : "an uncaught error";
       return { exitCode: 1, message: mistake ?? `${who} failed with ${cause}:\n${report.text}` };
@@ -40,10 +48,7 @@ export async function failureOfReport(
         message: `${who} ended while its top-level await was unsettled`,
       };
     case "aborted":
-      return {
-        exitCode: exitCodeFor(report.code),
-        message: `${who} aborted the job with code ${report.code}`,
-      };
+      return failureOfAbort(who, report.code);
     case "cannotWrite":
       // A reader that has had enough, as in `mpirun ... | head`, ends any command in silence.
       if (report.code === "EPIPE") return { exitCode: 128 + constants.signals.SIGPIPE };

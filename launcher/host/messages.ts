@@ -1,20 +1,24 @@
 /** What a host and its ranks' workers say to each other. */
 import type { RankHandle } from "../../actors/rank-handle.js";
+import type { JobOptions } from "../control/protocol.js";
 import type { Program } from "../program/program.js";
 import type { OutputHandle } from "../stdio/output.js";
 
-/** The one piscina task of a rank's worker. */
-export interface RankTask {
-  rank: number;
+/** What any rank is told by its host. */
+export interface Posting {
   handle: RankHandle;
+  options: JobOptions;
+  /** Where the rank's further threads report an abort. */
+  abortChannel: string;
+  /** Where its threads ask mpirun. */
+  questionChannel: string;
+}
+
+/** The one piscina task of a rank's worker. */
+export interface RankTask extends Posting {
   program: Program;
   args: string[];
   output: OutputHandle;
-  /** Where the rank's further threads report an abort. */
-  abortChannel: string;
-  readsInput: boolean;
-  /** Whether other ranks write too, so that this one must keep to whole lines. */
-  sharesOutput: boolean;
 }
 
 /** What a rank tells its host. A plain exit needs no report: the worker's exit code tells. */

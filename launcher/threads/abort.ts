@@ -2,6 +2,7 @@
 import { BroadcastChannel } from "node:worker_threads";
 import { membership } from "../../comm/membership.js";
 import { exitAtOnce } from "../host/exit.js";
+import { askMpirun } from "../host/questions.js";
 import { inherited } from "./inheritance.js";
 
 const PAUSE_MILLISECONDS = 10;
@@ -25,4 +26,4 @@ function abort(code: number): never {
 }
 
 // Here, since a worker of the program's own runs none of the launcher's entries.
-if (inherited() !== undefined) membership.launcher = { abort };
+if (inherited() !== undefined) membership.launcher = { abort, ask: askMpirun };

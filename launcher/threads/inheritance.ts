@@ -12,6 +12,8 @@ export interface Inheritance {
   output: OutputHandle;
   /** The name of the channel from `listenForAborts`. Absent if the rank has no host. */
   abortChannel?: string;
+  /** The name of the channel from `listenForQuestions`. Absent if the rank has no mpirun. */
+  questionChannel?: string;
 }
 
 /** Passes `inheritance` to every worker that descends from this thread. */

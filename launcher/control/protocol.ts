@@ -1,0 +1,149 @@
+/*
+ * Everything that the processes of a job say to each other, as methods that a `Channel` calls.
+ *
+ *   mpirun ── World ═══════════════════ Member ── ranks        one for each host process
+ *         └── Branch ── Agent ── host processes                one for each machine or srun task
+ *
+ * An agent starts, feeds and kills processes, and passes on the world's messages unread. A new
+ * message is a new method here, and a handler at its end. Arguments and results are plain data.
+ */
+import type { MemoryAddress } from "../../actors/transport/memory-files.js";
+import type { Entry, Failure, Job } from "../job.js";
+import type { Contact } from "../network/contact.js";
+import type { Descriptor } from "../stdio/output.js";
+
+/** What holds for all entries of a job. */
+export type JobOptions = Omit<Job, "entries">;
+
+/** The ranks of one host process. Its first rank also names it. */
+export interface Share {
+  firstRank: number;
+  ranks: number;
+  /** The position of its entry in the job. */
+  appNumber: number;
+}
+
+/** A host's part of a job. */
+export interface HostPlan extends Share {
+  /** Its machine's name in messages. Absent for mpirun's own. */
+  host?: string;
+  worldSize: number;
+  options: JobOptions;
+}
+
+/** Where a host process runs, as far as it can tell. */
+export interface Identity {
+  hostname: string;
+  pid: number;
+  /** Equal for processes that compete for the same cores. */
+  kernel: string;
+  /** Equal for processes that may be able to share memory. */
+  machine: string;
+  /** The processors that it may run on. */
+  processors: number[];
+  /** Memory that the processes of its machine can open, and no others. */
+  beacon: MemoryAddress;
+}
+
+/** Where all ranks are, and what that means for one host. */
+export interface Layout {
+  /** The machine of each rank, numbered from 0. */
+  machines: number[];
+  /** The ranks that compete with the host's own, which are included, and all of their cores. */
+  rivals?: { ranks: number; cores: number };
+  /** The cores of all machines. Like `rivals`, absent in a world of one host. */
+  cores?: number;
+  /** Present if ranks use the network. */
+  secret?: string;
+}
+
+/** How a host's ranks are reached. */
+export interface Addresses {
+  firstRank: number;
+  /** For each of its ranks, unless no other process shares memory with it. */
+  inboxes: MemoryAddress[];
+  contact?: Contact;
+}
+
+/** What a host does for its world, in the order of a job's life. */
+export interface HostCalls {
+  /** Gets the ranks ready to run, and meanwhile takes the next calls. */
+  prepare(plan: HostPlan): void;
+  identify(): Identity;
+  sees(beacon: MemoryAddress): boolean;
+  open(layout: Layout): Addresses;
+  connect(all: Addresses[]): void;
+  start(): void;
+  /** These ranks, of any host, ended well. */
+  ranksEnded(ranks: number[]): void;
+  /** After a failure: answers when the ranks have had a moment to say why. */
+  settle(): void;
+  /** The job is over, with this status if it failed. The host lets go of everything. */
+  dismiss(exitCode?: number): void;
+}
+
+/** What a world does for its hosts. */
+export interface WorldCalls {
+  rankEnded(rank: number): void;
+  failed(failure: Failure): void;
+  /** A line for the user. */
+  say(message: string): void;
+  /** A rank's question to one of `Services`. */
+  serve(rank: number, service: string, question: unknown): unknown;
+}
+
+/** What a blocked rank can ask of mpirun. */
+export interface Services {
+  /** The name of each rank's host. */
+  hostnames(question: undefined): string[];
+}
+
+/** What an agent is told once. */
+export interface AgentPlan {
+  /** Its machine's name in messages. Absent for mpirun's own. */
+  host?: string;
+  options: JobOptions;
+  worldSize: number;
+  entries: (Share & { entry: Entry })[];
+  /** Variables of mpirun that apply on a host which does not inherit them. */
+  variables: Record<string, string>;
+  /** The agent's own standard input, or what mpirun sends, goes to the ranks that get input. */
+  input: "inherited" | "sent";
+  /** Output goes where the agent's does, or to mpirun: in one stream if both go to one place. */
+  output: "inherited" | "separate" | "merged";
+  /** A person types the input, so a prompt must not wait for its newline. */
+  interactive: boolean;
+}
+
+/** What an agent does for mpirun. */
+export interface AgentCalls {
+  launch(plan: AgentPlan): Share[];
+  toHost(host: number, message: unknown): void;
+  /** Answers when the host can take more. Nothing means end of file. */
+  input(host: number, bytes?: Uint8Array): void;
+  signal(name: "SIGSTOP" | "SIGCONT" | "SIGKILL"): void;
+  /** Kills what does not end by itself in a moment. */
+  stop(): void;
+  /** Answers when every process has ended, and all of its output is sent. */
+  drain(): void;
+}
+
+/** What mpirun does for an agent. */
+export interface BranchCalls {
+  fromHost(host: number, message: unknown): void;
+  hostClosed(host: number, reason: string): void;
+  /** Answers when the bytes are written. */
+  output(host: number, descriptor: Descriptor, bytes: Uint8Array): void;
+  failed(failure: Failure): void;
+}
+
+/** The ranks of a share. */
+export function ranksOf({ firstRank, ranks }: Omit<Share, "appNumber">): number[] {
+  return Array.from({ length: ranks }, (_, index) => firstRank + index);
+}
+
+/** As in "rank 3 on alpha", or "ranks 0-3" without a host. */
+export function nameOf({ firstRank, ranks }: Share, host?: string): string {
+  const who = ranks === 1 ? `rank ${firstRank}` : `ranks ${firstRank}-${firstRank + ranks - 1}`;
+  return host === undefined ? who : `${who} on ${host}`;
+}

@@ -1,0 +1,177 @@
+/** Introduces the hosts of one world to each other, starts them, and learns how they end. */
+import { hostname } from "node:os";
+import type { Failure } from "../job.js";
+import { Channel, ControlError } from "./channel.js";
+import { countCores, countRivals, numberMachines } from "./machines.js";
+import { Latch, within } from "./patience.js";
+import {
+  type HostCalls,
+  type Identity,
+  type JobOptions,
+  nameOf,
+  ranksOf,
+  type Services,
+  type Share,
+  type WorldCalls,
+} from "./protocol.js";
+import type { Wire } from "./wire.js";
+
+/** One host of a world. */
+export interface Seat extends Share {
+  wire: Wire;
+  /** Its machine's name in messages. Absent for mpirun's own. */
+  host?: string;
+}
+
+/** A host that vanishes has usually been killed, and its agent is about to say by what. */
+const EXPLANATION_MILLISECONDS = 500;
+/** The longest that ranks run on after a failure. */
+const LONGEST_GRACE_MILLISECONDS = 1000;
+
+type ServiceHandlers = {
+  [Name in keyof Services]: (
+    question: Parameters<Services[Name]>[0],
+    rank: number,
+  ) => ReturnType<Services[Name]> | Promise<ReturnType<Services[Name]>>;
+};
+
+/** Call `run`, then `settle` if the job failed, then `dismiss`. */
+export class World {
+  readonly size: number;
+  /** By seat, as are the next two. */
+  readonly channels: Channel<WorldCalls, HostCalls>[];
+  /** Empty in a world of one host. */
+  identities: Identity[] = [];
+  machines = [0];
+  private readonly outcome = new Latch<Failure | undefined>();
+  private running: number;
+  private unannounced: number[] = [];
+  private dismissed = false;
+  private readonly services: ServiceHandlers = {
+    hostnames: () =>
+      this.seats.flatMap((seat, index) =>
+        ranksOf(seat).map(() => this.identities[index]?.hostname ?? hostname()),
+      ),
+  };
+
+  /** The seats are in the order of their ranks. */
+  constructor(
+    readonly seats: readonly Seat[],
+    private readonly options: JobOptions,
+    private readonly say: (message: string) => void,
+  ) {
+    this.size = this.running = seats.reduce((sum, { ranks }) => sum + ranks, 0);
+    this.channels = seats.map((seat) => this.listen(seat));
+  }
+
+  /** Gives the first failure, or undefined once every rank has ended well. */
+  run(): Promise<Failure | undefined> {
+    const started = this.start().catch((error) => {
+      if (!(error instanceof ControlError)) throw error;
+      this.outcome.open({ exitCode: 1, message: error.message });
+    });
+    return Promise.race([this.outcome.promise, started.then(() => this.outcome.promise)]);
+  }
+
+  /** Often every rank gives up at once and only one says why. So the others get a moment. */
+  async settle(): Promise<void> {
+    this.outcome.open(undefined);
+    const settled = this.channels.map((each) => Promise.race([each.ask("settle"), each.closed]));
+    await within(LONGEST_GRACE_MILLISECONDS, Promise.all(settled));
+  }
+
+  /** Ends the hosts. Resolves when all have let go. */
+  async dismiss(failure?: Failure): Promise<void> {
+    this.dismissed = true;
+    this.outcome.open(failure);
+    for (const channel of this.channels) channel.tell("dismiss", failure?.exitCode);
+    await Promise.all(this.channels.map(({ closed }) => closed));
+  }
+
+  private listen(seat: Seat): Channel<WorldCalls, HostCalls> {
+    const channel = new Channel<WorldCalls, HostCalls>(seat.wire, {
+      rankEnded: (rank) => this.noteEnd(rank),
+      failed: (failure) => this.outcome.open(failure),
+      say: (message) =>
+        this.say(this.seats.length > 1 ? `${nameOf(seat, seat.host)}: ${message}` : message),
+      serve: (rank, service, question) => {
+        if (!Object.hasOwn(this.services, service)) throw new Error(`mpirun has no ${service}`);
+        return this.services[service as keyof Services](question as never, rank);
+      },
+    });
+    void channel.closed.then(async (reason) => {
+      if (this.dismissed) return;
+      await within(EXPLANATION_MILLISECONDS, this.outcome.promise);
+      const message = `lost the process of ${nameOf(seat, seat.host)}: ${reason}`;
+      this.outcome.open({ exitCode: 1, message });
+    });
+    return channel;
+  }
+
+  /** Makes one call to every host. What a host throws gets its name. */
+  private askAll<Answer>(
+    ask: (channel: Channel<WorldCalls, HostCalls>, index: number) => Promise<Answer>,
+  ): Promise<Answer[]> {
+    return Promise.all(
+      this.channels.map((channel, index) =>
+        ask(channel, index).catch((error: Error) => {
+          const { host } = this.seats[index];
+          throw host === undefined ? error : new ControlError(`${host}: ${error.message}`);
+        }),
+      ),
+    );
+  }
+
+  private async start(): Promise<void> {
+    const { seats, options, size: worldSize } = this;
+    const prepared = this.askAll((channel, index) => {
+      const { firstRank, ranks, appNumber, host } = seats[index];
+      return channel.ask("prepare", { firstRank, ranks, appNumber, host, worldSize, options });
+    });
+    await Promise.all([prepared, this.introduce()]);
+    if (this.outcome.opened) return;
+    this.trace("starting the ranks");
+    await this.askAll((channel) => channel.ask("start"));
+  }
+
+  private async introduce(): Promise<void> {
+    const { seats, channels } = this;
+    if (seats.length > 1) {
+      const identities = (this.identities = await this.askAll((each) => each.ask("identify")));
+      this.machines = await numberMachines(identities, (host, first) =>
+        channels[host].ask("sees", identities[first].beacon),
+      );
+    }
+    const machines = seats.flatMap((seat, index) => ranksOf(seat).map(() => this.machines[index]));
+    const count = new Set(this.machines).size;
+    this.trace(`host processes: ${seats.length}, machines: ${count}`);
+    const rivals = countRivals(
+      this.identities,
+      seats.map(({ ranks }) => ranks),
+    );
+    const cores = seats.length > 1 ? countCores(this.identities) : undefined;
+    const networked = count > 1 || this.options.network.networkOnly;
+    const secret = networked ? (await import("../network/handshake.js")).makeSecret() : undefined;
+    const all = await this.askAll((channel, index) =>
+      channel.ask("open", { machines, rivals: rivals[index], cores, secret }),
+    );
+    await this.askAll((channel) => channel.ask("connect", all));
+  }
+
+  private noteEnd(rank: number): void {
+    this.trace(`rank ${rank} has ended`);
+    if (--this.running === 0) return this.outcome.open(undefined);
+    if (this.unannounced.push(rank) > 1) return;
+    setImmediate(() => {
+      const ranks = this.unannounced;
+      this.unannounced = [];
+      // After a failure, a rank that waits for another would only add an error of its own.
+      if (this.outcome.opened) return;
+      for (const channel of this.channels) channel.tell("ranksEnded", ranks);
+    });
+  }
+
+  private trace(message: string): void {
+    if (this.options.debug) this.say(message);
+  }
+}

@@ -1,0 +1,13 @@
+import type { Failure } from "./job.js";
+
+/** A job under way, as mpirun sees it wherever its ranks are. Call the methods in this order. */
+export interface Execution {
+  /** Gives the first failure, or undefined once every process has ended well. */
+  run(): Promise<Failure | undefined>;
+  /** After a failure, gives the ranks a moment to say why. */
+  settle(): Promise<void>;
+  /** Ends whatever still runs. Gives false if a thread of this process is stuck. */
+  stop(failure: Failure | undefined): Promise<boolean>;
+  /** Writes what is left of the output, and then mpirun's last words. */
+  conclude(message: string | undefined): Promise<void> | void;
+}

@@ -1,0 +1,32 @@
+/** What passes between a main thread that is a rank, and the worker that keeps it in its job. */
+import type { MessagePort } from "node:worker_threads";
+import type { PmiTask } from "../remote/origin.js";
+import type { Rendezvous } from "../remote/rendezvous.js";
+import type { OutputHandle } from "../stdio/output.js";
+import type { Posting, Report } from "./messages.js";
+
+/** How far the process has come. The main thread waits for each step. */
+export const enum Stage {
+  Joining,
+  Admitted,
+  Dismissed,
+}
+
+/** An agent's reception, and the agent's process id. */
+export interface Invitation extends Rendezvous {
+  agent: number;
+}
+
+/** What the worker starts from. */
+export interface Enrolment {
+  origin: Invitation | PmiTask;
+  port: MessagePort;
+  /** One word: a `Stage`. */
+  stage: Int32Array;
+  output: OutputHandle;
+}
+
+/** The worker's one message. */
+export type Admission = { posting: Posting } | { problem: string };
+/** The rank's one message. */
+export type Parting = Exclude<Report, { kind: "started" }> | { kind: "exited"; code: number };

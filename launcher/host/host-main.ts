@@ -1,0 +1,14 @@
+/** A host process, as an agent starts it: `node host.cjs program args...`, with a wire on 3. */
+import { Socket } from "node:net";
+import { addon } from "../../native/addon.js";
+import { streamWire } from "../control/stream-wire.js";
+import { Output } from "../stdio/output.js";
+import { exitAtOnce } from "./exit.js";
+import { Host } from "./host.js";
+import { Member } from "./member.js";
+
+const [program, ...args] = process.argv.slice(2);
+const socket = new Socket({ fd: 3 });
+addon?.allowReadsBy(process.ppid);
+const member = new Member(streamWire(socket, socket), new Host(program, args, Output.create()));
+void member.done.then(({ exitCode = 0, stuck }) => (stuck ? exitAtOnce : process.exit)(exitCode));

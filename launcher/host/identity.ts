@@ -1,0 +1,55 @@
+/** What this process can tell about where it runs. Linux only, as are jobs of several processes. */
+import { readFileSync, readlinkSync } from "node:fs";
+import { hostname } from "node:os";
+import { type MemoryAddress, openMemoryFile } from "../../actors/transport/memory-files.js";
+import { addon } from "../../native/addon.js";
+import type { Identity } from "../control/protocol.js";
+
+function bootId(): string {
+  return readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim();
+}
+
+function namespace(kind: string): string {
+  try {
+    return readlinkSync(`/proc/self/ns/${kind}`);
+  } catch {
+    return "";
+  }
+}
+
+function allowedProcessors(): number[] {
+  const list = /^Cpus_allowed_list:\s*(\S+)/m.exec(readFileSync("/proc/self/status", "utf8"));
+  return (list?.[1] ?? "0").split(",").flatMap((range) => {
+    const [first, last = first] = range.split("-").map(Number);
+    return Array.from({ length: last - first + 1 }, (_, index) => first + index);
+  });
+}
+
+/** Containers share a boot id, and count as machines of their own. So do the nodes of Slurm. */
+export function identify(beacon: MemoryAddress): Identity {
+  const kernel = bootId();
+  const machine = [
+    kernel,
+    hostname(),
+    process.getuid!(),
+    process.env.SLURMD_NODENAME,
+    ...["pid", "net", "ipc", "user"].map(namespace),
+  ].join(" ");
+  const { pid } = process;
+  return { hostname: hostname(), pid, kernel, machine, processors: allowedProcessors(), beacon };
+}
+
+/** Whether this process can map another's memory. */
+export function sees(beacon: MemoryAddress): boolean {
+  try {
+    addon!.releaseMapping(openMemoryFile(beacon));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Equal for processes that can reach each other's local sockets. */
+export function networkStack(): string {
+  return [bootId(), hostname(), namespace("net")].join(" ");
+}

@@ -1,0 +1,72 @@
+/**
+ * `init()` in a process that a launcher started as one rank. The rank is the main thread, which
+ * may block, so a worker is the member of the job.
+ */
+import { fstatSync } from "node:fs";
+import { isMainThread, MessageChannel, receiveMessageOnPort, Worker } from "node:worker_threads";
+import { membership } from "../../comm/membership.js";
+import { leaveRank } from "../../comm/runtime.js";
+import { MpiError } from "../../datatypes/errors.js";
+import { distFile } from "../../native/package-root.js";
+import { disown, findPmiTask, JOIN_VARIABLE } from "../remote/origin.js";
+import { Output } from "../stdio/output.js";
+import { errorText } from "./error-text.js";
+import { afterExitListeners, becomeRank, onFatalError, takeStreams } from "./life.js";
+import { type Admission, type Enrolment, type Parting, Stage } from "./enrolment.js";
+import type { Posting } from "./messages.js";
+
+function findOrigin(): Enrolment["origin"] | undefined {
+  const rendezvous = process.env[JOIN_VARIABLE];
+  try {
+    return rendezvous === undefined ? findPmiTask(process.env) : JSON.parse(rendezvous);
+  } catch (error) {
+    throw new MpiError("MPI_ERR_OTHER", (error as Error).message);
+  }
+}
+
+function live(posting: Posting, { stage, output }: Enrolment, tell: (news: Parting) => void): void {
+  /** A process stays until its job ends, since others may need it. A failed job never returns. */
+  function part(news: Parting): void {
+    tell(news);
+    while (Atomics.load(stage, 0) !== Stage.Dismissed) Atomics.wait(stage, 0, Stage.Admitted);
+  }
+  const halt = part as (news: Parting) => never;
+  const streams = takeStreams(posting, output, halt);
+  if (fstatSync(0).isCharacterDevice() && process.stdin.isTTY) streams.stopHolding();
+  becomeRank(posting, output, streams, halt);
+
+  let failure: Parting | undefined;
+  onFatalError((error, rejection) => {
+    const text = errorText(error, process.argv[1]);
+    failure ??= { kind: "threw", text, rejection, syntaxWithoutPlace: false };
+  });
+  afterExitListeners((code) => {
+    streams.flush();
+    if (failure === undefined && code === 0) leaveRank();
+    part(failure ?? { kind: "exited", code });
+  });
+}
+
+let refusal: MpiError | undefined;
+
+function joinJob(): void {
+  if (refusal !== undefined) throw refusal;
+  const origin = findOrigin();
+  if (origin === undefined) return;
+  disown(process.env);
+  const { port1, port2: port } = new MessageChannel();
+  const stage = new Int32Array(new SharedArrayBuffer(4));
+  const enrolment: Enrolment = { origin, port, stage, output: Output.create().handle };
+  // It runs none of the program's code, so it has no use for the program's preloads.
+  const options = { workerData: enrolment, transferList: [port], execArgv: [] };
+  new Worker(distFile("member-worker.cjs"), options).unref();
+  Atomics.wait(stage, 0, Stage.Joining);
+  const admission: Admission = receiveMessageOnPort(port1)!.message;
+  if ("posting" in admission) {
+    return live(admission.posting, enrolment, (news) => port1.postMessage(news));
+  }
+  refusal = new MpiError("MPI_ERR_OTHER", `cannot join the job: ${admission.problem}`);
+  throw refusal;
+}
+
+if (isMainThread) membership.joinJob = joinJob;

@@ -1,0 +1,89 @@
+/** The worker that keeps a process in its job, while its main thread is the rank. */
+import { writeSync } from "node:fs";
+import { inspect } from "node:util";
+import { workerData } from "node:worker_threads";
+import { addon, addonProblem } from "../../native/addon.js";
+import { completeJob, noChoices } from "../cli/complete.js";
+import { Latch, within } from "../control/patience.js";
+import type { HostPlan } from "../control/protocol.js";
+import { runPmiTask } from "../remote/pmi-task.js";
+import { attend } from "../remote/rendezvous.js";
+import { Output } from "../stdio/output.js";
+import { type Admission, type Enrolment, type Parting, Stage } from "./enrolment.js";
+import { exitAtOnce } from "./exit.js";
+import { failureOfExit, failureOfReport, GRACE_MILLISECONDS } from "./failures.js";
+import { type Farewell, Member, type RankEvents, type Ranks } from "./member.js";
+import type { Posting } from "./messages.js";
+
+const WRITE_PATIENCE_MILLISECONDS = 250;
+
+/** The main thread, as a host's only rank. */
+class MainThread implements Ranks {
+  admitted = false;
+  private readonly parted = new Latch();
+
+  constructor(private readonly enrolment: Enrolment) {}
+
+  prepare({ firstRank: rank }: HostPlan, events: RankEvents): void {
+    this.enrolment.port.once("message", (news: Parting) => {
+      if (news.kind !== "exited") events.failed(failureOfReport(`rank ${rank}`, news));
+      else if (news.code === 0) events.ended(rank);
+      else events.failed(failureOfExit(`rank ${rank}`, news.code, undefined));
+      this.parted.open();
+    });
+  }
+
+  start([posting]: Posting[]): void {
+    this.admitted = true;
+    this.advance(Stage.Admitted, { posting });
+  }
+
+  async settle(): Promise<void> {
+    if (this.admitted) await within(GRACE_MILLISECONDS, this.parted.promise);
+  }
+
+  /** A rank that still runs ends with its process. */
+  async stop(): Promise<boolean> {
+    await new Output(this.enrolment.output).close(WRITE_PATIENCE_MILLISECONDS);
+    return this.parted.opened;
+  }
+
+  advance(stage: Stage, admission?: Admission): void {
+    if (admission) this.enrolment.port.postMessage(admission);
+    Atomics.store(this.enrolment.stage, 0, stage);
+    Atomics.notify(this.enrolment.stage, 0);
+  }
+}
+
+async function serve(origin: Enrolment["origin"], rank: MainThread): Promise<Farewell> {
+  if (!addon) throw new Error(`ranks in several processes need the addon: ${addonProblem}`);
+  if ("descriptor" in origin) {
+    const entry = { ranks: 1, program: process.execPath, args: [], environment: [] };
+    const { job } = completeJob(noChoices(process.env), [entry], false);
+    return runPmiTask(origin, job, 1, rank);
+  }
+  addon.allowReadsBy(origin.agent);
+  const wire = await attend(origin, null).catch((error: Error) => {
+    const gone = /ECONNREFUSED/.test(error.message);
+    throw gone ? new Error("it has ended, or another process has joined as this rank") : error;
+  });
+  return new Member(wire, rank).done;
+}
+
+/** Runs until the job ends, and ends the process if the job failed. */
+function main(): void {
+  const enrolment = workerData as Enrolment;
+  const rank = new MainThread(enrolment);
+  function giveUp(error: Error): void {
+    if (!rank.admitted) return rank.advance(Stage.Dismissed, { problem: error.message });
+    writeSync(2, `${inspect(error)}\n`);
+    exitAtOnce(1);
+  }
+  process.on("uncaughtException", giveUp);
+  serve(enrolment.origin, rank).then(({ exitCode }) => {
+    if (exitCode === undefined) rank.advance(Stage.Dismissed);
+    else exitAtOnce(exitCode);
+  }, giveUp);
+}
+
+main();

@@ -1,0 +1,222 @@
+/** One host process's place in a world: its mailboxes, its network and its line to mpirun. */
+import { availableParallelism } from "node:os";
+import { readFlags } from "../../actors/flags.js";
+import { Mailboxes } from "../../actors/mailboxes.js";
+import type { RankHandle } from "../../actors/rank-handle.js";
+import type { Settings } from "../../actors/settings.js";
+import { closeMemoryFile, createMemoryFile } from "../../actors/transport/memory-files.js";
+import { addon, addonProblem } from "../../native/addon.js";
+import { Channel } from "../control/channel.js";
+import { Latch } from "../control/patience.js";
+import {
+  type Addresses,
+  type HostCalls,
+  type HostPlan,
+  type Identity,
+  type Layout,
+  ranksOf,
+  type WorldCalls,
+} from "../control/protocol.js";
+import type { Wire } from "../control/wire.js";
+import type { Failure } from "../job.js";
+import type { Switchboard } from "../network/switchboard.js";
+import { ringShapeOf } from "../ring-shape.js";
+import { listenForAborts } from "../threads/abort.js";
+import { cgroupQuota } from "./cores.js";
+import { failureOfAbort } from "./failures.js";
+import { identify, sees } from "./identity.js";
+import type { Posting } from "./messages.js";
+import { listenForQuestions } from "./questions.js";
+
+/** What a host's ranks tell their member. */
+export interface RankEvents {
+  ended(rank: number): void;
+  failed(failure: Failure | Promise<Failure>): void;
+  /** For `-v`. */
+  log(message: string): void;
+}
+
+/** Whatever runs a host's ranks. */
+export interface Ranks {
+  prepare(plan: HostPlan, events: RankEvents): Promise<void> | void;
+  start(postings: Posting[]): void;
+  /** After a failure: resolves when the ranks have had a moment to say why. */
+  settle(): Promise<void> | void;
+  /** Ends those that still run, calling `revoke` to wake them. Gives false if a thread is stuck. */
+  stop(revoke: () => void): Promise<boolean> | boolean;
+}
+
+/** How a member's job ended. */
+export interface Farewell {
+  /** Present if the job failed. */
+  exitCode?: number;
+  /** Why the line to mpirun broke, if it did. */
+  lost?: string;
+  /** A thread cannot be stopped, so only `exitAtOnce` ends the process. */
+  stuck: boolean;
+}
+
+const BEACON_BYTES = 4096;
+
+/** Serves a world's calls from its construction until it is `done`. It never ends the process. */
+export class Member {
+  readonly done: Promise<Farewell>;
+  private readonly channel: Channel<HostCalls, WorldCalls>;
+  private readonly dismissal = new Latch<Omit<Farewell, "stuck">>();
+  private plan!: HostPlan;
+  private layout!: Layout;
+  private settings!: Settings;
+  private identity?: Identity;
+  private mailboxes?: Mailboxes;
+  private switchboard?: Switchboard;
+  private hasFailed = false;
+  private readonly aborts = listenForAborts((rank, code) =>
+    this.fail(failureOfAbort(`rank ${rank}`, code)),
+  );
+  private readonly questions = listenForQuestions(
+    (...question) => this.channel.ask("serve", ...question),
+    (rank) => this.mailboxes!.wake(rank),
+  );
+
+  constructor(
+    wire: Wire,
+    private readonly ranks: Ranks,
+  ) {
+    this.channel = new Channel<HostCalls, WorldCalls>(wire, {
+      prepare: (plan) => this.prepare(plan),
+      identify: () => this.identify(),
+      sees,
+      open: (layout) => this.open(layout),
+      connect: (all) => this.connect(all),
+      start: () => this.start(),
+      ranksEnded: (ended) => ended.forEach((rank) => this.markEnded(rank)),
+      settle: () => ranks.settle(),
+      dismiss: (exitCode) => this.dismissal.open({ exitCode }),
+    });
+    void this.channel.closed.then((lost) => this.dismissal.open({ exitCode: 1, lost }));
+    this.done = this.dismissal.promise.then(async (farewell) => ({
+      ...farewell,
+      stuck: !(await this.leave()),
+    }));
+  }
+
+  private prepare(plan: HostPlan): Promise<void> | void {
+    this.plan = plan;
+    const { withoutEffect, ...flags } = readFlags(process.env);
+    this.settings = flags;
+    for (const flag of withoutEffect) this.log(`${flag} has no effect`);
+    return this.ranks.prepare(plan, {
+      ended: (rank) => {
+        if (this.hasFailed) return;
+        this.markEnded(rank);
+        this.channel.tell("rankEnded", rank);
+      },
+      failed: (failure) => this.fail(failure),
+      log: (message) => this.log(message),
+    });
+  }
+
+  private identify(): Identity {
+    if (!addon) throw new Error(`ranks in several processes need the addon: ${addonProblem}`);
+    const { mapping, address } = createMemoryFile(BEACON_BYTES);
+    addon.releaseMapping(mapping);
+    return (this.identity = identify(address));
+  }
+
+  private async open(layout: Layout): Promise<Addresses> {
+    const { machines, secret } = (this.layout = layout);
+    const { firstRank, worldSize, options } = this.plan;
+    const { network, memory } = options;
+    const ranks = ranksOf(this.plan);
+    const mailboxes = (this.mailboxes = new Mailboxes(worldSize, {
+      ranks,
+      machines,
+      networkOnly: network.networkOnly,
+      doubleCopy: memory.doubleCopy,
+      ringShape: ringShapeOf(memory, worldSize),
+    }));
+    if (secret !== undefined) {
+      const { Switchboard } = await import("../network/switchboard.js");
+      this.switchboard = await Switchboard.open({
+        secret,
+        ranks,
+        machines,
+        relays: mailboxes.relays!,
+        options: network,
+        host: this.plan.host,
+        onProblem: (message) => this.fail({ exitCode: 1, message }),
+      });
+      if (this.dismissal.opened) this.switchboard.close();
+    }
+    const inboxes = ranks.flatMap((rank) => mailboxes.addressOf(rank) ?? []);
+    return { firstRank, inboxes, contact: this.switchboard?.contact };
+  }
+
+  private connect(all: Addresses[]): void {
+    const { machines } = this.layout;
+    const own = this.plan.firstRank;
+    for (const { firstRank, inboxes } of all) {
+      if (firstRank === own || machines[firstRank] !== machines[own]) continue;
+      inboxes.forEach((inbox, index) => this.mailboxes!.addNeighbor(firstRank + index, inbox));
+    }
+    this.switchboard?.introduce(all.map(({ contact }) => contact!));
+  }
+
+  private start(): void {
+    if (this.hasFailed || this.dismissal.opened) return;
+    const { plan } = this;
+    const { appNumber, worldSize } = plan;
+    const universeSize = Math.max(worldSize, this.layout.cores ?? 0);
+    const settings = { ...this.settings, appNumber, universeSize, crowded: this.isCrowded() };
+    this.log(
+      addonProblem === undefined
+        ? "shared memory: native (mapped memory, futexes, single copy)"
+        : `shared memory: SharedArrayBuffer (${addonProblem})`,
+    );
+    const posting = (handle: RankHandle): Posting => ({
+      handle,
+      options: plan.options,
+      abortChannel: this.aborts.name,
+      questionChannel: this.questions.name,
+    });
+    this.ranks.start(ranksOf(plan).map((rank) => posting(this.mailboxes!.handle(rank, settings))));
+  }
+
+  private isCrowded(): boolean {
+    const { machines, rivals } = this.layout;
+    const { ranks, cores } = rivals ?? { ranks: this.plan.ranks, cores: availableParallelism() };
+    // A container's quota does not bind the ranks of other containers.
+    const onMachine = machines.filter((each) => each === machines[this.plan.firstRank]).length;
+    const quota = cgroupQuota();
+    const crowded = ranks > cores || onMachine > quota;
+    this.log(
+      `ranks: ${ranks}, usable cores: ${Math.min(cores, quota)}${crowded ? " (crowded)" : ""}`,
+    );
+    return crowded;
+  }
+
+  private markEnded(rank: number): void {
+    if (!this.dismissal.opened) this.mailboxes!.markEnded(rank);
+  }
+
+  private fail(failure: Failure | Promise<Failure>): void {
+    if (this.hasFailed) return;
+    this.hasFailed = true;
+    void Promise.resolve(failure).then((known) => this.channel.tell("failed", known));
+  }
+
+  private log(message: string): void {
+    if (this.plan.options.verbose) this.channel.tell("say", message);
+  }
+
+  private async leave(): Promise<boolean> {
+    this.aborts.close();
+    this.questions.close();
+    const stopped = await this.ranks.stop(() => this.mailboxes?.revoke());
+    this.switchboard?.close();
+    if (stopped) this.mailboxes?.dispose();
+    if (this.identity) closeMemoryFile(this.identity.beacon);
+    this.channel.close();
+    return stopped;
+  }
+}

@@ -1,0 +1,46 @@
+/**
+ * An agent on another machine. `node agent.cjs SECONDS` speaks on its standard input and output,
+ * after a greeting. `node agent.cjs SECONDS srun` is a task of srun, and calls mpirun.
+ * SECONDS is how long mpirun may be silent.
+ */
+import { hostname } from "node:os";
+import { withHeartbeat } from "../control/heartbeat.js";
+import { streamWire } from "../control/stream-wire.js";
+import type { Wire } from "../control/wire.js";
+import { packageVersion } from "../network/version.js";
+import { Agent } from "./agent.js";
+import { GREETING } from "./bootstrap.js";
+import { JOIN_VARIABLE } from "./origin.js";
+import { attend } from "./rendezvous.js";
+import type { TaskHello } from "./tasks.js";
+
+async function callMpirun(): Promise<Wire> {
+  const { SLURM_PROCID, SLURM_STEP_NUM_TASKS, SLURMD_NODENAME: host = hostname() } = process.env;
+  const [task, tasks] = [Number(SLURM_PROCID), Number(SLURM_STEP_NUM_TASKS)];
+  const hello: TaskHello = { task, tasks, host, ranks: 1, appNumber: 0 };
+  try {
+    const rendezvous = process.env[JOIN_VARIABLE];
+    if (rendezvous === undefined) throw new Error(`srun did not export ${JOIN_VARIABLE}`);
+    return await attend(JSON.parse(rendezvous), hello);
+  } catch (error) {
+    console.error(
+      `mpirun: task ${task} on ${host} cannot reach mpirun: ${(error as Error).message}`,
+    );
+    return process.exit(1);
+  }
+}
+
+function greet(): Wire {
+  // What a login prints may lack its last newline.
+  process.stdout.write(`\n${GREETING}${packageVersion()}\n`);
+  return streamWire(process.stdin, process.stdout);
+}
+
+async function main(): Promise<void> {
+  const [seconds, starter] = process.argv.slice(2);
+  const wire = starter === "srun" ? await callMpirun() : greet();
+  await new Agent(withHeartbeat(wire, Number(seconds))).done;
+  process.exit(0);
+}
+
+void main();

@@ -1,0 +1,32 @@
+/** The shell script that starts an agent. Nothing of the user's but the package's path is in it. */
+import { dirname, posix } from "node:path";
+import { distFile } from "../../native/package-root.js";
+import type { JobOptions } from "../control/protocol.js";
+
+/** Starts the line on which an agent gives its version. */
+export const GREETING = "actor-mpi agent ";
+
+const OLDEST_NODE = 20;
+
+function quote(text: string): string {
+  return `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+/** For `/bin/sh`. It prefers a Node at the same path as this one. */
+export function bootstrapScript({ root, linkSeconds }: JobOptions, starter = ""): string {
+  const folder = root ?? dirname(distFile("."));
+  const refuse = (message: string): string => `{ printf '%s\\n' "${message}" >&2; exit 127; }`;
+  return [
+    `node=${quote(process.execPath)}`,
+    `agent=${quote(posix.join(folder, "dist/agent.cjs"))}`,
+    `[ -x "$node" ] || node=$(command -v node) || ` +
+      refuse(`cannot find Node on $(uname -n), at "${quote(process.execPath)}" or on its PATH`),
+    `version=$("$node" --version)`,
+    `major=\${version#v}`,
+    `[ "\${major%%.*}" -ge ${OLDEST_NODE} ] || ` +
+      refuse(`$node on $(uname -n) is $version, and actor-mpi needs Node ${OLDEST_NODE} or later`),
+    `[ -r "$agent" ] || ` +
+      refuse("cannot find $agent on $(uname -n): install actor-mpi there, or set MPI_ROOT"),
+    `exec "$node" "$agent" ${linkSeconds} ${starter}`,
+  ].join("; ");
+}

@@ -1,0 +1,51 @@
+/** mpirun's end of its conversation with one agent. */
+import { Channel, ControlError } from "../control/channel.js";
+import type { AgentCalls, AgentPlan, BranchCalls } from "../control/protocol.js";
+import { CarriedWire, type Wire } from "../control/wire.js";
+import type { Seat } from "../control/world.js";
+import type { Failure } from "../job.js";
+import type { Printer } from "./printer.js";
+
+/** Gives each of the agent's hosts a wire of its own. */
+export class Branch {
+  readonly channel: Channel<BranchCalls, AgentCalls>;
+  seats: Seat[] = [];
+  /** The agent's wire has closed. */
+  lost = false;
+  private readonly tunnels = new Map<number, CarriedWire>();
+
+  constructor(
+    wire: Wire,
+    readonly plan: AgentPlan,
+    printer: Printer,
+    failed: (failure: Failure) => void,
+  ) {
+    this.channel = new Channel<BranchCalls, AgentCalls>(wire, {
+      fromHost: (host, message) => this.tunnels.get(host)?.receive(message),
+      hostClosed: (host, reason) => this.tunnels.get(host)?.lose(reason),
+      output: (host, descriptor, bytes) => printer.print(host, descriptor, bytes),
+      failed,
+    });
+    void this.channel.closed.then(() => (this.lost = true));
+  }
+
+  /** Starts the hosts. Rejects with a `ControlError`. */
+  async launch(): Promise<void> {
+    const { host } = this.plan;
+    const shares = await this.channel.ask("launch", this.plan).catch((error: Error) => {
+      throw host === undefined ? error : new ControlError(`${host}: ${error.message}`);
+    });
+    this.seats = shares.map((share) => {
+      const wire = new CarriedWire((message) =>
+        this.channel.tell("toHost", share.firstRank, message),
+      );
+      this.tunnels.set(share.firstRank, wire);
+      return { ...share, host, wire };
+    });
+  }
+
+  /** Resolves when the agent's processes have ended and their output is here, or it is lost. */
+  drain(): Promise<unknown> {
+    return Promise.race([this.channel.ask("drain"), this.channel.closed]);
+  }
+}

@@ -1,0 +1,105 @@
+/** One process that an agent has started, with whatever that starts in turn. */
+import { type ChildProcess, spawn } from "node:child_process";
+import { closeSync } from "node:fs";
+import { Socket } from "node:net";
+import { setImmediate as turn } from "node:timers/promises";
+import { addon } from "../../native/addon.js";
+import { within } from "../control/patience.js";
+import type { AgentPlan } from "../control/protocol.js";
+import type { Variables } from "../entry.js";
+import type { Descriptor } from "../stdio/output.js";
+import { type Reaper, signalGroup } from "./reaper.js";
+import { Tap } from "./tap.js";
+
+/** What to start. */
+export interface Command {
+  path: string;
+  args: string[];
+  directory: string;
+  variables: Variables;
+  getsInput: boolean;
+  /** It gets a socket as descriptor 3. */
+  wired: boolean;
+}
+
+/** How a process ended, or why it never began. */
+export type Exit = { code: number | null; signal: NodeJS.Signals | null } | { error: Error };
+
+/** How long the output of a process's leftovers is read before they are killed. */
+const LEFTOVER_MILLISECONDS = 1000;
+
+/** It leads a process group of its own, so that a wrapper's children end with it. */
+export class Child {
+  readonly process: ChildProcess;
+  readonly exited: Promise<Exit>;
+  /** Resolves when its group is killed and its output is sent. */
+  readonly gone: Promise<void>;
+  private input?: Socket;
+  private isGone = false;
+
+  constructor(
+    { path, args, directory, variables, getsInput, wired }: Command,
+    plan: AgentPlan,
+    reaper: Reaper,
+    send: (descriptor: Descriptor, bytes: Uint8Array) => Promise<void>,
+  ) {
+    const taps: Tap[] = [];
+    const given: number[] = [];
+    const tap = (descriptor: Descriptor): number => {
+      const { reading, writing } = addon!.createPipe();
+      const pipe = new Socket({ fd: reading, writable: false });
+      const prompts = plan.worldSize === 1 || (getsInput && plan.interactive);
+      const { buffering } = plan.options.output;
+      taps.push(new Tap(pipe, buffering, prompts, (bytes) => send(descriptor, bytes)));
+      given.push(writing);
+      return writing;
+    };
+    const feed = (): number => {
+      const { reading, writing } = addon!.createPipe();
+      this.input = new Socket({ fd: writing, readable: false }).on("error", () => {});
+      given.push(reading);
+      return reading;
+    };
+    const input = !getsInput ? "ignore" : plan.input === "sent" ? feed() : 0;
+    const out = plan.output === "inherited" ? 1 : tap(1);
+    const error = plan.output === "inherited" ? 2 : plan.output === "merged" ? out : tap(2);
+    try {
+      this.process = spawn(path, args, {
+        cwd: directory,
+        env: variables,
+        detached: true,
+        stdio: [input, out, error, ...(wired ? ["pipe" as const] : [])],
+      });
+    } finally {
+      for (const descriptor of given) closeSync(descriptor);
+    }
+    reaper.add(this.process);
+    this.exited = new Promise((resolve) => {
+      this.process.on("error", (error) => resolve({ error }));
+      this.process.on("exit", (code, signal) => resolve({ code, signal }));
+    });
+    this.gone = this.exited.then(async () => {
+      this.input?.destroy();
+      for (const each of taps) each.hurry();
+      const finished = Promise.all(taps.map((each) => each.finished));
+      if (!(await within(LEFTOVER_MILLISECONDS, finished))) await turn();
+      this.signal("SIGKILL");
+      this.isGone = true;
+      reaper.remove(this.process);
+      for (const each of taps) each.cut();
+      await finished;
+    });
+  }
+
+  /** Resolves when the pipe has taken the bytes, which is never if it is closed. */
+  write(bytes: Uint8Array | undefined): Promise<void> {
+    return new Promise((resolve) => {
+      if (bytes === undefined) this.input?.end(resolve);
+      else this.input?.write(bytes, (error) => error || resolve());
+    });
+  }
+
+  signal(name: NodeJS.Signals): void {
+    if (!this.isGone) signalGroup(this.process, name);
+  }
+}

@@ -1,0 +1,190 @@
+/** A job whose ranks are in other processes: mpirun has an agent for each machine or srun task. */
+import { isatty } from "node:tty";
+import { ControlError } from "../control/channel.js";
+import type { WatchedWire } from "../control/heartbeat.js";
+import { Latch, within } from "../control/patience.js";
+import { type AgentPlan, type JobOptions, ranksOf } from "../control/protocol.js";
+import { type Wire, wirePair } from "../control/wire.js";
+import { World } from "../control/world.js";
+import type { Execution } from "../execution.js";
+import { failureOfReport } from "../host/failures.js";
+import type { Entry, Failure } from "../job.js";
+import { Agent } from "./agent.js";
+import { Branch } from "./branch.js";
+import { Printer } from "./printer.js";
+import { Reaper } from "./reaper.js";
+import { RemoteShell } from "./remote-shell.js";
+import { type Site, sitesOf } from "./sites.js";
+import { Srun } from "./srun.js";
+import { numberTasks } from "./tasks.js";
+
+/** An agent kills after a second, and may then read a pipe for another. */
+const STOP_MILLISECONDS = 3000;
+
+/** The library's variables, which a login does not pass on. */
+function libraryVariables(): Record<string, string> {
+  const own = Object.entries(process.env).filter(([name]) => name.startsWith("MPI_"));
+  return Object.fromEntries(own) as Record<string, string>;
+}
+
+/** Starts the agents, joins their hosts into a world, and carries input and output. */
+export class Fleet implements Execution {
+  private readonly failure = new Latch<Failure>();
+  private readonly printer: Printer;
+  private readonly branches: Branch[] = [];
+  private readonly starters: (RemoteShell | Srun)[] = [];
+  private readonly watched: WatchedWire[] = [];
+  private reaper?: Reaper;
+  private world?: World;
+  private stopping = false;
+  private readsInput = false;
+
+  constructor(
+    private readonly entries: Entry[],
+    private readonly options: JobOptions,
+  ) {
+    this.printer = new Printer(options.output.buffering === "line", ({ code, message }) =>
+      this.failure.open(failureOfReport("the job", { kind: "cannotWrite", code, text: message })),
+    );
+  }
+
+  run(): Promise<Failure | undefined> {
+    process.on("SIGTSTP", this.suspend);
+    const outcome = this.conduct().catch((error) => {
+      if (!(error instanceof ControlError)) throw error;
+      return { exitCode: 1, message: error.message };
+    });
+    return Promise.race([this.failure.promise, outcome]);
+  }
+
+  async settle(): Promise<void> {
+    await this.world?.settle();
+  }
+
+  async stop(failure: Failure | undefined): Promise<boolean> {
+    this.stopping = true;
+    process.off("SIGTSTP", this.suspend);
+    if (this.readsInput) process.stdin.destroy();
+    const { branches, world } = this;
+    if (failure !== undefined && world !== undefined) {
+      void world.dismiss(failure);
+      for (const { channel } of branches) channel.tell("stop");
+    } else if (failure !== undefined) {
+      for (const { channel } of branches) channel.tell("signal", "SIGKILL");
+    }
+    await within(STOP_MILLISECONDS, Promise.all(branches.map((branch) => branch.drain())));
+    const patient = world !== undefined && !branches.some(({ lost }) => lost);
+    for (const { channel } of branches) channel.close();
+    await Promise.all(this.starters.map((starter) => starter.close(patient)));
+    return true;
+  }
+
+  async conclude(message: string | undefined): Promise<void> {
+    if (message !== undefined) this.printer.say(message);
+    await this.printer.written;
+  }
+
+  private async conduct(): Promise<Failure | undefined> {
+    const { options, branches } = this;
+    if (options.srun) await this.startTasks();
+    else await Promise.all(sitesOf(this.entries).map((site) => this.startSite(site)));
+    if (this.failure.opened || this.stopping) return this.failure.promise;
+
+    const seats = branches.flatMap(({ seats }) => seats).sort((a, b) => a.firstRank - b.firstRank);
+    const world = (this.world = new World(seats, options, (text) => this.printer.say(text)));
+    void this.sendInput();
+    const failure = await world.run();
+    if (failure !== undefined || this.failure.opened) return failure ?? this.failure.promise;
+    // A wrapper runs on after its rank, and may still fail.
+    void world.dismiss();
+    await Promise.all(branches.map(({ channel }) => channel.ask("drain")));
+    return this.failure.opened ? this.failure.promise : undefined;
+  }
+
+  private async startSite({ host, user, entries }: Site): Promise<void> {
+    const worldSize = this.entries.reduce((sum, { ranks }) => sum + ranks, 0);
+    if (host === undefined) {
+      const [wire, far] = wirePair();
+      new Agent(far);
+      const input = this.options.input === "all" ? "sent" : "inherited";
+      return this.addBranch(wire, { entries, worldSize, input });
+    }
+    if (this.options.debug) this.printer.say(`starting an agent on ${host}`);
+    const shell = new RemoteShell(host, user, this.options, (this.reaper ??= new Reaper("TERM")));
+    this.starters.push(shell);
+    const wire = await shell.wire;
+    this.watched.push(wire);
+    return this.addBranch(wire, { host, entries, worldSize, variables: libraryVariables() }, shell);
+  }
+
+  private async startTasks(): Promise<void> {
+    const srun = new Srun(this.options, new Reaper("TERM"));
+    this.starters.push(srun);
+    const stdio = srun.ownsStdio ? ({ input: "inherited", output: "inherited" } as const) : {};
+    const [entry] = this.entries;
+    const launches = numberTasks(await srun.start()).map(({ wire, host, firstRank, tasks }) => {
+      this.watched.push(wire);
+      const entries = [{ entry, firstRank, ranks: 1, appNumber: 0 }];
+      const variables = libraryVariables();
+      return this.addBranch(wire, { host, entries, worldSize: tasks, variables, ...stdio });
+    });
+    await Promise.all(launches);
+  }
+
+  private async addBranch(
+    wire: Wire,
+    part: Partial<AgentPlan> & Pick<AgentPlan, "entries" | "worldSize">,
+    shell?: RemoteShell,
+  ): Promise<void> {
+    if (this.stopping) return wire.close();
+    const { options, printer } = this;
+    const output = printer.merged ? "merged" : "separate";
+    const usual = {
+      options,
+      variables: {},
+      input: "sent",
+      output,
+      interactive: isatty(0),
+    } as const;
+    const branch = new Branch(wire, { ...usual, ...part }, printer, this.failure.open);
+    this.branches.push(branch);
+    void branch.channel.closed.then(async (reason) => {
+      if (this.stopping) return;
+      const said = shell?.lastWords() ?? Promise.resolve("");
+      const message = said.then((words) => `lost ${part.host}: ${reason}\n${words}`.trim());
+      this.failure.open(message.then((message) => ({ exitCode: 1, message })));
+    });
+    await branch.launch();
+  }
+
+  /** It keeps pace with the fastest reader, since a rank that reads nothing must not stop others. */
+  private async sendInput(): Promise<void> {
+    const { input } = this.options;
+    const readers = this.branches.flatMap(({ plan, seats, channel }) =>
+      seats
+        .filter(
+          (seat) => plan.input === "sent" && (input === "all" || ranksOf(seat).includes(input)),
+        )
+        .map((seat) => (bytes?: Buffer) => channel.ask("input", seat.firstRank, bytes)),
+    );
+    if (readers.length === 0) return;
+    this.readsInput = true;
+    try {
+      for await (const bytes of process.stdin)
+        await Promise.race(readers.map((give) => give(bytes)));
+    } catch {
+      // An input that cannot be read has ended.
+    }
+    for (const give of readers) void give();
+  }
+
+  /** Ctrl-Z. The hosts are not in the terminal's process group, so they have to be told. */
+  private readonly suspend = (): void => {
+    for (const { channel } of this.branches) channel.tell("signal", "SIGSTOP");
+    for (const wire of this.watched) wire.rest();
+    setImmediate(() => {
+      process.kill(process.pid, "SIGSTOP");
+      for (const { channel } of this.branches) channel.tell("signal", "SIGCONT");
+    });
+  };
+}

@@ -1,0 +1,99 @@
+/**
+ * A job whose hosts another launcher has started. The first task does mpirun's part, and PMI
+ * serves only to tell the others where to call it. Input and output are the launcher's.
+ */
+import { writeSync } from "node:fs";
+import { hostname } from "node:os";
+import { addon } from "../../native/addon.js";
+import { withHeartbeat } from "../control/heartbeat.js";
+import { deadline, Latch, within } from "../control/patience.js";
+import type { JobOptions } from "../control/protocol.js";
+import { type Wire, wirePair } from "../control/wire.js";
+import { type Seat, World } from "../control/world.js";
+import { exitAtOnce } from "../host/exit.js";
+import { networkStack } from "../host/identity.js";
+import { type Farewell, Member, type Ranks } from "../host/member.js";
+import { localAddresses } from "../network/addresses.js";
+import { numberTasks, type TaskHello } from "./tasks.js";
+import type { PmiTask } from "./origin.js";
+import { Pmi } from "./pmi.js";
+import { attend, Reception, type Rendezvous } from "./rendezvous.js";
+
+const PARTING_MILLISECONDS = 2000;
+
+function say(message: string): void {
+  try {
+    writeSync(2, `mpirun: ${message}\n`);
+  } catch {
+    // With standard error gone, the exit status is all that can be said.
+  }
+}
+
+/** Gives the seats once every task has called. */
+async function gather(pmi: Pmi, own: TaskHello, wire: Wire, job: JobOptions): Promise<Seat[]> {
+  let together = true;
+  for (let task = 1; task < own.tasks && together; task++) {
+    together = (await pmi.get(`stack${task}`)) === networkStack();
+  }
+  const callers = [{ ...own, wire }];
+  const all = new Latch();
+  const reception = new Reception<TaskHello>(
+    (hello, line) => {
+      const count = callers.push({ ...hello, wire: withHeartbeat(line, job.linkSeconds) });
+      if (count === own.tasks) all.open();
+    },
+    ({ host }, message) => all.open(Promise.reject(new Error(`${host}: ${message}`))),
+  );
+  const addresses = together ? undefined : await localAddresses(job.network);
+  await pmi.put("rendezvous", await reception.open(addresses));
+  await pmi.barrier();
+  await all.promise.finally(() => reception.close());
+  return numberTasks(callers);
+}
+
+async function coordinate(seats: Seat[], job: JobOptions): Promise<void> {
+  const world = new World(seats, job, say);
+  const failure = await Promise.race([world.run(), deadline(job)]);
+  if (failure !== undefined) await world.settle();
+  // Before any task exits, since the launcher may then kill the rest.
+  if (failure?.message !== undefined) say(failure.message);
+  await within(PARTING_MILLISECONDS, world.dismiss(failure));
+}
+
+/** Runs `count` ranks as one task's part of the job. Rejects if it cannot join. */
+export async function runPmiTask(
+  { descriptor, task, tasks }: PmiTask,
+  job: JobOptions,
+  count: number,
+  ranks: Ranks,
+): Promise<Farewell> {
+  addon?.allowReadsBy(process.ppid);
+  const pmi = await Pmi.connect(descriptor);
+  let over = false;
+  void pmi.lost.then(() => over || exitAtOnce(1));
+  const host = process.env.SLURMD_NODENAME ?? hostname();
+  const hello: TaskHello = { task, tasks, host, ranks: count, appNumber: await pmi.appNumber() };
+  await pmi.put(`stack${task}`, networkStack());
+  await pmi.barrier();
+
+  let farewell: Farewell;
+  if (task === 0) {
+    const [near, far] = wirePair();
+    const member = new Member(far, ranks);
+    await coordinate(await gather(pmi, hello, near, job), job);
+    farewell = await member.done;
+  } else {
+    await pmi.barrier();
+    const wire = await attend((await pmi.get("rendezvous")) as Rendezvous, hello).catch((error) => {
+      throw new Error(`task ${task} on ${host} cannot reach task 0: ${error.message}`);
+    });
+    farewell = await new Member(withHeartbeat(wire, job.linkSeconds), ranks).done;
+    if (farewell.lost) say(`task ${task} on ${host} lost task 0: ${farewell.lost}`);
+  }
+  over = true;
+  await within(
+    PARTING_MILLISECONDS,
+    pmi.finalize().catch(() => {}),
+  );
+  return farewell;
+}

@@ -1,0 +1,61 @@
+/** Writes what other processes have printed, without blocking mpirun on a slow reader. */
+import { fstatSync, write } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
+import type { Descriptor } from "../stdio/output.js";
+
+const NEWLINE = Buffer.from("\n");
+const PAUSE_MILLISECONDS = 2;
+const writeSome = promisify(write);
+
+async function writeFully(descriptor: Descriptor, bytes: Uint8Array): Promise<void> {
+  for (let written = 0; written < bytes.length;) {
+    try {
+      written += (await writeSome(descriptor, bytes, written)).bytesWritten;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw error;
+      await sleep(PAUSE_MILLISECONDS);
+    }
+  }
+}
+
+/** mpirun's standard output and error. Each piece is written whole, in the order of the calls. */
+export class Printer {
+  /** Both descriptors lead to one place. */
+  readonly merged: boolean;
+  /** Resolves when all that was given so far is written, or dropped. */
+  written = Promise.resolve();
+  /** By descriptor: the writer that left a line unfinished. */
+  private readonly unfinished = new Map<Descriptor, unknown>();
+  private readonly broken = new Set<Descriptor>();
+
+  /** With `wholeLines`, a writer never continues another's line. */
+  constructor(
+    private readonly wholeLines: boolean,
+    private readonly onError: (error: NodeJS.ErrnoException) => void,
+  ) {
+    const [out, error] = [fstatSync(1), fstatSync(2)];
+    this.merged = out.dev === error.dev && out.ino === error.ino;
+  }
+
+  print(writer: unknown, descriptor: Descriptor, bytes: Uint8Array): Promise<void> {
+    const place = this.merged ? 1 : descriptor;
+    const previous = this.unfinished.get(place) ?? writer;
+    const interrupts = previous !== writer && (this.wholeLines || writer === this);
+    this.unfinished.set(place, bytes.at(-1) === NEWLINE[0] ? undefined : writer);
+    return (this.written = this.written.then(async () => {
+      if (this.broken.has(descriptor)) return;
+      try {
+        await writeFully(descriptor, interrupts ? Buffer.concat([NEWLINE, bytes]) : bytes);
+      } catch (error) {
+        this.broken.add(descriptor);
+        this.onError(error as NodeJS.ErrnoException);
+      }
+    }));
+  }
+
+  /** A line of mpirun's own. */
+  say(message: string): void {
+    void this.print(this, 2, Buffer.from(`mpirun: ${message}\n`));
+  }
+}

@@ -1,0 +1,44 @@
+/** Ends this process's children when it dies, even of SIGKILL, which it cannot see coming. */
+import { type ChildProcess, spawn } from "node:child_process";
+import type { Socket } from "node:net";
+
+/** Each line lists the groups so far. The pipe closes when its only writer is gone. */
+const SCRIPT = `while read -r line; do groups=$line; done
+for group in $groups; do kill -s "$0" -- "-$group"; done`;
+
+/** Signals a process group, which may be empty by now. */
+export function signalGroup({ pid }: ChildProcess, signal: NodeJS.Signals): void {
+  try {
+    if (pid !== undefined) process.kill(-pid, signal);
+  } catch {
+    // Nothing is left of it.
+  }
+}
+
+/** A shell that waits for this process's end. It does not keep the process alive. */
+export class Reaper {
+  private readonly groups = new Set<number | undefined>();
+  private readonly pipe: Socket;
+
+  constructor(signal: "KILL" | "TERM") {
+    const shell = spawn("/bin/sh", ["-c", SCRIPT, signal], {
+      cwd: "/",
+      detached: true,
+      stdio: ["pipe", "ignore", "ignore"],
+    });
+    shell.on("error", () => {}).unref();
+    this.pipe = (shell.stdin as Socket).on("error", () => {}).unref();
+  }
+
+  /** `child` leads a process group. */
+  add(child: ChildProcess): void {
+    this.groups.add(child.pid);
+    this.pipe.write(`${[...this.groups].join(" ")}\n`);
+  }
+
+  /** Call it once the group is empty, since its number may then be given to another. */
+  remove(child: ChildProcess): void {
+    this.groups.delete(child.pid);
+    this.pipe.write(`${[...this.groups].join(" ")}\n`);
+  }
+}

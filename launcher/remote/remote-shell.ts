@@ -1,0 +1,100 @@
+/** Starts an agent through `MPI_REMSH`, whose standard input and output then carry the wire. */
+import { spawn } from "node:child_process";
+import { basename } from "node:path";
+import type { Readable } from "node:stream";
+import { ControlError } from "../control/channel.js";
+import { type WatchedWire, withHeartbeat } from "../control/heartbeat.js";
+import { within } from "../control/patience.js";
+import type { JobOptions } from "../control/protocol.js";
+import { streamWire } from "../control/stream-wire.js";
+import { packageVersion } from "../network/version.js";
+import { bootstrapScript, GREETING } from "./bootstrap.js";
+import { type Reaper, signalGroup } from "./reaper.js";
+
+/** They follow the user's own, and ssh takes the first value that it sees. */
+const SSH_OPTIONS = ["-T", "-o", "BatchMode=yes", "-o", "ConnectTimeout=10"];
+const LOGIN_SECONDS = 60;
+/** How much is kept of what a login prints. */
+const KEPT_CHARACTERS = 4096;
+const PARTING_MILLISECONDS = 1000;
+
+/** Skips what the login prints. Gives the agent's version, and leaves the rest unread. */
+function readGreeting(stream: Readable): Promise<string> {
+  const pattern = new RegExp(`\n${GREETING}(.*)\n`);
+  let seen = "";
+  return new Promise((resolve) => {
+    stream.on("data", function look(chunk: Buffer): void {
+      seen = seen.slice(-KEPT_CHARACTERS) + chunk.toString("latin1");
+      const found = pattern.exec(seen);
+      if (found === null) return;
+      stream.off("data", look).pause();
+      stream.unshift(Buffer.from(seen.slice(found.index + found[0].length), "latin1"));
+      resolve(found[1]);
+    });
+  });
+}
+
+/** One login. It has no terminal, so it can ask for no password, and Ctrl-C does not reach it. */
+export class RemoteShell {
+  /** Rejects with a `ControlError` that names the host and the cause. */
+  readonly wire: Promise<WatchedWire>;
+  private readonly child;
+  private readonly ended: Promise<string>;
+  private complaints = "";
+
+  constructor(host: string, user: string | undefined, options: JobOptions, reaper: Reaper) {
+    const [command, ...words] = options.remoteShell;
+    if (basename(command) === "ssh") words.push(...SSH_OPTIONS);
+    if (user !== undefined) words.push("-l", user);
+    // The script goes by standard input, so the quoting rules of the login shell do not matter.
+    const child = (this.child = spawn(command, [...words, host, "/bin/sh"], { detached: true }));
+    reaper.add(child);
+    child.stdin.on("error", () => {}).write(`${bootstrapScript(options)}\n`);
+    child.stderr.setEncoding("utf8").on("data", (text) => {
+      this.complaints = (this.complaints + text).slice(-KEPT_CHARACTERS);
+    });
+    const silent = new Promise((resolve) => child.stderr.on("close", resolve));
+    this.ended = new Promise((resolve) => {
+      child.on("error", ({ code }: NodeJS.ErrnoException) =>
+        resolve(`cannot run the remote shell ${command} (${code})`),
+      );
+      child.on("exit", async (code, signal) => {
+        reaper.remove(child);
+        await within(PARTING_MILLISECONDS, silent);
+        resolve(this.complaints.trim() || `${command} ended with ${signal ?? `code ${code}`}`);
+      });
+    });
+    this.wire = this.connect(options).catch((error: Error) => {
+      throw new ControlError(`cannot start ranks on ${host}: ${error.message}`);
+    });
+  }
+
+  /** What the shell has said since the agent started, once it has had a moment to end. */
+  async lastWords(): Promise<string> {
+    await within(PARTING_MILLISECONDS, this.ended);
+    return this.complaints.trim();
+  }
+
+  /** Ends the shell, after a moment to end by itself if the agent was dismissed. */
+  async close(patient: boolean): Promise<void> {
+    const { child } = this;
+    if (patient) await within(PARTING_MILLISECONDS, this.ended);
+    if (child.exitCode === null && child.signalCode === null) signalGroup(child, "SIGKILL");
+    for (const stream of child.stdio) stream?.destroy();
+  }
+
+  private async connect({ linkSeconds }: JobOptions): Promise<WatchedWire> {
+    const { stdin, stdout } = this.child;
+    const failed = this.ended.then((cause) => Promise.reject(new Error(cause)));
+    const greeting = Promise.race([readGreeting(stdout), failed]);
+    if (!(await within(LOGIN_SECONDS * 1000, greeting))) {
+      throw new Error(`no answer in ${LOGIN_SECONDS} s\n${this.complaints}`.trim());
+    }
+    const version = await greeting;
+    if (version !== packageVersion()) {
+      throw new Error(`it runs actor-mpi ${version}, not ${packageVersion()}`);
+    }
+    this.complaints = "";
+    return withHeartbeat(streamWire(stdout, stdin), linkSeconds);
+  }
+}

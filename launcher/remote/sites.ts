@@ -1,0 +1,41 @@
+/** Sorts a job's entries by the machine, and the account, that runs them. */
+import { hostname, networkInterfaces, userInfo } from "node:os";
+import type { AgentPlan } from "../control/protocol.js";
+import type { Entry } from "../job.js";
+
+/** The entries that one agent runs. */
+export interface Site {
+  /** Absent for mpirun's own machine and account. */
+  host?: string;
+  user?: string;
+  entries: AgentPlan["entries"];
+}
+
+function isOwnName(host: string): boolean {
+  const own = hostname().toLowerCase();
+  if (["localhost", own, own.split(".")[0]].includes(host.toLowerCase())) return true;
+  return Object.values(networkInterfaces()).some((all) =>
+    all?.some((each) => each.address === host),
+  );
+}
+
+/** Whether an entry needs no login. */
+export function isLocal({ host, user }: Entry): boolean {
+  return (
+    (host === undefined || isOwnName(host)) && (user === undefined || user === userInfo().username)
+  );
+}
+
+/** In the order of their first entries. */
+export function sitesOf(entries: Entry[]): Site[] {
+  const sites = new Map<string, Site>();
+  let firstRank = 0;
+  for (const [appNumber, entry] of entries.entries()) {
+    const login = isLocal(entry) ? {} : { host: entry.host ?? "localhost", user: entry.user };
+    const key = JSON.stringify(login);
+    if (!sites.has(key)) sites.set(key, { ...login, entries: [] });
+    sites.get(key)!.entries.push({ entry, firstRank, ranks: entry.ranks, appNumber });
+    firstRank += entry.ranks;
+  }
+  return [...sites.values()];
+}

@@ -1,0 +1,106 @@
+/** Starts an agent as each task of srun. The agents call back, and say how many they are. */
+import { type ChildProcess, spawn } from "node:child_process";
+import type { Socket } from "node:net";
+import { MOST_RANKS } from "../../actors/mailboxes.js";
+import { ControlError } from "../control/channel.js";
+import { type WatchedWire, withHeartbeat } from "../control/heartbeat.js";
+import { Latch, within } from "../control/patience.js";
+import type { JobOptions } from "../control/protocol.js";
+import { localAddresses } from "../network/addresses.js";
+import { bootstrapScript } from "./bootstrap.js";
+import { JOIN_VARIABLE } from "./origin.js";
+import { type Reaper, signalGroup } from "./reaper.js";
+import { Reception } from "./rendezvous.js";
+import type { TaskHello } from "./tasks.js";
+
+/** Options by which srun routes or labels what its tasks read and write. */
+const STDIO_OPTION = /^(-[ioe]|-[a-zA-Z]*[lu]$|--(input|output|error|label|unbuffered|pty)\b)/;
+const PARTING_MILLISECONDS = 5000;
+
+/** A task that has called. */
+export type Caller = TaskHello & { wire: WatchedWire };
+
+/** The user's options, such that the variable that leads to mpirun is still exported. */
+function exporting(words: string[]): string[] {
+  const add = (list: string): string =>
+    /^ALL\b/i.test(list) ? list : /^NONE$/i.test(list) ? JOIN_VARIABLE : `${list},${JOIN_VARIABLE}`;
+  const inherited = process.env.SRUN_EXPORT_ENV ?? process.env.SLURM_EXPORT_ENV;
+  const all = inherited === undefined ? words : [`--export=${inherited}`, ...words];
+  return all.map((word, index) =>
+    all[index - 1] === "--export" ? add(word) : word.replace(/(?<=^--export=).*/s, add),
+  );
+}
+
+/** One job step. */
+export class Srun {
+  /** The user's options give input and output to srun, so they do not pass through mpirun. */
+  readonly ownsStdio: boolean;
+  private child?: ChildProcess;
+  private readonly ended = new Latch<string>();
+  private readonly sockets: Socket[] = [];
+  private reception?: Reception<TaskHello>;
+
+  constructor(
+    private readonly options: JobOptions,
+    private readonly reaper: Reaper,
+  ) {
+    this.ownsStdio = options.srun!.some((word) => STDIO_OPTION.test(word));
+  }
+
+  /** Waits for every task, however long the queue. Rejects with a `ControlError`. */
+  async start(): Promise<Caller[]> {
+    const { options } = this;
+    const callers: Caller[] = [];
+    const outcome = new Latch<string | undefined>();
+    const reception = (this.reception = new Reception<TaskHello>(
+      (hello, wire, socket) => {
+        this.sockets.push(socket);
+        callers.push({ ...hello, wire: withHeartbeat(wire, options.linkSeconds) });
+        if (hello.tasks > MOST_RANKS) {
+          outcome.open(
+            `srun started ${hello.tasks} tasks, and a job has at most ${MOST_RANKS} ranks`,
+          );
+        } else if (callers.length === hello.tasks) outcome.open(undefined);
+      },
+      ({ host }, message) => outcome.open(`cannot start ranks on ${host}: ${message}`),
+    ));
+    const rendezvous = await localAddresses(options.network)
+      .then((addresses) => reception.open(addresses))
+      .catch((error: Error) => Promise.reject(new ControlError(error.message)));
+    const words = ["--kill-on-bad-exit=1", ...exporting(options.srun!)];
+    const child = (this.child = spawn(
+      "srun",
+      [...words, "/bin/sh", "-c", bootstrapScript(options, "srun")],
+      {
+        env: { ...process.env, [JOIN_VARIABLE]: JSON.stringify(rendezvous) },
+        detached: true,
+        stdio: [this.ownsStdio ? 0 : "ignore", 1, 2],
+      },
+    ));
+    this.reaper.add(child);
+    child.on("error", ({ code }: NodeJS.ErrnoException) =>
+      this.ended.open(`cannot run srun (${code})`),
+    );
+    child.on("exit", (code, signal) => {
+      this.reaper.remove(child);
+      this.ended.open(
+        `srun ended with ${signal ?? `code ${code}`} before all of its tasks had started`,
+      );
+    });
+    const problem = await Promise.race([outcome.promise, this.ended.promise]);
+    reception.close();
+    if (problem !== undefined) throw new ControlError(problem);
+    return callers;
+  }
+
+  /** Ends srun, after a moment to end by itself if the agents were dismissed. */
+  async close(patient: boolean): Promise<void> {
+    const { child, ended } = this;
+    this.reception?.close();
+    if (child === undefined) return;
+    if (patient) await within(PARTING_MILLISECONDS, ended.promise);
+    for (const socket of this.sockets) socket.destroy();
+    if (!ended.opened) signalGroup(child, "SIGTERM");
+    if (!(await within(PARTING_MILLISECONDS, ended.promise))) signalGroup(child, "SIGKILL");
+  }
+}

@@ -1,0 +1,24 @@
+// Real pipes for a child's standard streams. Node makes sockets, which /dev/stdout cannot open.
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstring>
+#include <string>
+
+#include "mechanisms.h"
+
+static Napi::Value CreatePipe(const Napi::CallbackInfo& info) {
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) != 0) {
+    throw Napi::Error::New(info.Env(), std::string("cannot make a pipe: ") + std::strerror(errno));
+  }
+  Napi::Object pipe = Napi::Object::New(info.Env());
+  pipe["reading"] = ends[0];
+  pipe["writing"] = ends[1];
+  return pipe;
+}
+
+void ExportPipes(Napi::Env env, Napi::Object exports) {
+  exports["createPipe"] = Napi::Function::New(env, CreatePipe);
+}
