@@ -1,7 +1,8 @@
 import { addon } from "../native/addon.js";
 import type { TypedArray } from "./arrays.js";
 import { copyBytes } from "./memory.js";
-import { PlanShape, type Plan } from "./plan.js";
+import { PlanWalk } from "./plan-walk.js";
+import type { Plan } from "./plan.js";
 
 const enum Limit {
   /** A longer run is worth a call out of JavaScript. */
@@ -13,7 +14,7 @@ const enum Limit {
 const NO_BYTES = new Uint8Array(0);
 
 /** Walks a plan, moving bytes between a laid-out array and a packed one. */
-class PlanCopy {
+class PlanCopy extends PlanWalk {
   private laidOut: TypedArray = NO_BYTES;
   private packed: TypedArray = NO_BYTES;
   private packing = true;
@@ -30,54 +31,7 @@ class PlanCopy {
     this.laidOutView = this.packedView = undefined;
   }
 
-  /** Copies a packed range of an endless row of `plan`s that lie `stride` apart from `origin`. */
-  row(plan: Plan, stride: number, origin: number, position: number, bytes: number): void {
-    const { size } = plan;
-    if (plan.shape === PlanShape.Run && stride === size) {
-      this.runs(origin + plan.offset + position, 0, bytes, 1);
-      return;
-    }
-    const inside = position % size;
-    let item = origin + ((position - inside) / size) * stride;
-    let left = bytes;
-    if (inside > 0) {
-      const head = Math.min(size - inside, left);
-      this.item(plan, item, inside, head);
-      item += stride;
-      left -= head;
-    }
-    const tail = left % size;
-    const whole = (left - tail) / size;
-    if (plan.shape !== PlanShape.Run) {
-      for (let i = 0; i < whole; i++) this.item(plan, item + i * stride, 0, size);
-    } else if (whole > 0) {
-      this.runs(item + plan.offset, stride, size, whole);
-    }
-    if (tail > 0) this.item(plan, item + whole * stride, 0, tail);
-  }
-
-  private item(plan: Plan, origin: number, position: number, bytes: number): void {
-    const start = origin + plan.offset;
-    if (plan.shape === PlanShape.Run) this.runs(start + position, 0, bytes, 1);
-    else if (plan.shape === PlanShape.List) this.list(plan, start, position, bytes);
-    else this.row(plan.child!, plan.stride, start, position, bytes);
-  }
-
-  private list(plan: Plan, start: number, position: number, bytes: number): void {
-    const { children, strides, offsets, ends } = plan;
-    const end = position + bytes;
-    let block = position === 0 ? 0 : firstAbove(ends, position);
-    let inside = block === 0 ? position : position - ends[block - 1];
-    for (let next = position; next < end; block++) {
-      const stop = Math.min(ends[block], end);
-      this.row(children[block], strides[block], start + offsets[block], inside, stop - next);
-      next = stop;
-      inside = 0;
-    }
-  }
-
-  /** Copies `count` runs of `size` bytes that lie `stride` apart from byte `start`. */
-  private runs(start: number, stride: number, size: number, count: number): void {
+  runs(start: number, stride: number, size: number, count: number): void {
     const { laidOut, packed, at, packing } = this;
     this.at = at + size * count;
     if (addon && count >= Limit.NativeRuns) {
@@ -99,17 +53,6 @@ class PlanCopy {
 
 function viewOf(array: TypedArray): DataView {
   return new DataView(array.buffer, array.byteOffset, array.byteLength);
-}
-
-function firstAbove(sorted: Float64Array, value: number): number {
-  let low = 0;
-  let high = sorted.length - 1;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (sorted[middle] > value) high = middle;
-    else low = middle + 1;
-  }
-  return low;
 }
 
 function loopRuns(
@@ -156,5 +99,19 @@ export function copyPlanned(
   walker.begin(items.array, packed, at, packing);
   walker.row(items.type.plan, items.type.extent, items.start, position, bytes);
   // The walker outlives the call and must not keep the arrays alive.
+  walker.begin(NO_BYTES, NO_BYTES, 0, true);
+}
+
+/** Like `copyPlanned`, for a list of runs: four numbers each, the arguments of `PlanWalk.runs`. */
+export function copyRuns(
+  laidOut: TypedArray,
+  runs: Float64Array,
+  packed: TypedArray,
+  at: number,
+  packing: boolean,
+): void {
+  walker.begin(laidOut, packed, at, packing);
+  for (let i = 0; i < runs.length; i += 4)
+    walker.runs(runs[i], runs[i + 1], runs[i + 2], runs[i + 3]);
   walker.begin(NO_BYTES, NO_BYTES, 0, true);
 }
