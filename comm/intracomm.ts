@@ -2,7 +2,10 @@ import type { TypedArray } from "../datatypes/arrays.js";
 import { checkChoice } from "../datatypes/checks.js";
 import { Comm } from "./comm.js";
 import type { CommCore } from "./core.js";
-import { groupCore, ranksWithin } from "./derivation.js";
+import { groupCore, ranksWithin, splitCore } from "./derivation.js";
+import { MpiFile } from "./file/file.js";
+import type { OpenOptions } from "./file/mode.js";
+import { openFile } from "./file/open.js";
 import { checkGroup, type Group } from "./group.js";
 import { joinGroups, type Intercomm } from "./intercomm.js";
 import type { CartComm } from "./topology/cart-comm.js";
@@ -130,6 +133,11 @@ export class Intracomm extends Comm {
   /** A window without memory, to which each rank can `attach` arrays at any time. */
   createDynamicWindow(): MpiWindow<Uint8Array> {
     return createDynamicWindow(this.core);
+  }
+
+  /** Opens a file that all ranks can reach. If one rank cannot, all throw. */
+  openFile(path: string | URL, options: OpenOptions = {}): MpiFile {
+    return new MpiFile(openFile(new Intracomm(splitCore(this.core, 0, 0)!), path, options));
   }
 
   private derived(core: CommCore | null): Intracomm | null {

@@ -5,6 +5,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportAffinity(env, exports);
   ExportCopy(env, exports);
   ExportExit(env, exports);
+  ExportFiles(env, exports);
   ExportFutex(env, exports);
   ExportKernels(env, exports);
   ExportLoans(env, exports);

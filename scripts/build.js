@@ -16,6 +16,7 @@ const workerEntries = {
   rank: "launcher/host/rank.ts",
   "pool-worker": "launcher/pool/pool-worker.ts",
   "thread-worker": "launcher/threads/thread-worker.ts",
+  "file-worker": "comm/file/worker.ts",
   "progress-worker": "launcher/threads/progress-worker.ts",
 };
 

@@ -17,6 +17,8 @@ export const enum InboxWord {
   Epoch = 33,
   /** Grows when a rank has failed, or a message with the tag `Special.Alarm` has arrived. */
   Alarms = 34,
+  /** Without the addon, in the first rank's inbox: the job's file locks, two words each. */
+  FileLocks = 48,
   /** Bit b is set when a word of `Knocks` whose index is b modulo 32 may be nonzero. */
   KnockSummary = 64,
   /** A sender sets its bit after writing to a ring that is not watched. */

@@ -25,6 +25,7 @@ export const OBJECTS = {
   status: "Status",
   keyval: "Keyval",
   info: "Info",
+  file: "MpiFile",
   error: "MpiError",
 };
 

@@ -12,11 +12,11 @@ test("the table has each listed function once", (t) => {
   t.deepEqual(rows.map(([name]) => name).sort(), text.match(/^MPI_\w+/gm).sort());
 });
 
-test("only dynamic processes, I/O and profiling lack functions", (t) => {
+test("only dynamic processes and profiling lack functions", (t) => {
   const lacking = Object.keys(TABLE).filter((title) =>
     Object.values(TABLE[title]).includes(NOT_AVAILABLE),
   );
-  const excused = ["Dynamic processes", "I/O", "Profiling"];
+  const excused = ["Dynamic processes", "Profiling"];
   t.deepEqual(
     lacking.filter((title) => !excused.includes(title)),
     [],
@@ -50,6 +50,7 @@ test("every form names something that exists on a running rank", async (t) => {
       status: new mpi.Status(),
       keyval: mpi.Keyval.create(),
       info: new mpi.Info(),
+      file: comm.openFile(process.execPath),
       error: new mpi.MpiError("MPI_ERR_OTHER", "a sample"),
     };
     const isBound = ({ path, called }) => {

@@ -1,0 +1,76 @@
+import { darrayLayout, subarrayLayout } from "../../datatypes/array-layouts.js";
+import type { Datatype } from "../../datatypes/datatype.js";
+import {
+  basicLayout,
+  extentOf,
+  joinedLayout,
+  resizedLayout,
+  stridedLayout,
+  type Basic,
+  type Layout,
+} from "../../datatypes/layout.js";
+
+/**
+ * How types lie in a file whose elements have other sizes than in memory, and no padding.
+ * Distances given in items scale with the items. Those given in bytes stay as they are.
+ */
+export class FileLayouts {
+  private readonly known = new WeakMap<Datatype, Layout>();
+
+  constructor(private readonly sizeOf: (element: Basic) => number) {}
+
+  of(type: Datatype): Layout {
+    let layout = this.known.get(type);
+    if (!layout) this.known.set(type, (layout = this.rebuild(type)));
+    return layout;
+  }
+
+  private rebuild(type: Datatype): Layout {
+    const { contents } = type;
+    if (contents.combiner === "named") return this.predefined(type.layout);
+    if (contents.combiner === "struct") {
+      return joinedLayout(
+        contents.fields.map((field) => ({ ...field, layout: this.of(field.type) })),
+      );
+    }
+    const layout = this.of(contents.type);
+    const unit = contents.combiner.startsWith("h") ? 1 : extentOf(layout);
+    switch (contents.combiner) {
+      case "dup":
+        return layout;
+      case "contiguous":
+        return joinedLayout([{ layout, count: contents.count, offset: 0 }]);
+      case "vector":
+      case "hvector":
+        return stridedLayout(layout, contents.count, contents.blockLength, contents.stride * unit);
+      case "resized":
+        return resizedLayout(layout, contents.lowerBound, contents.extent);
+      case "subarray":
+        return subarrayLayout(layout, contents);
+      case "darray":
+        return darrayLayout(layout, contents);
+      default:
+        return joinedLayout(
+          contents.displacements.map((place, block) => ({
+            layout,
+            count: "blockLength" in contents ? contents.blockLength : contents.blockLengths[block],
+            offset: place * unit,
+          })),
+        );
+    }
+  }
+
+  private predefined({ basic, parts }: Layout): Layout {
+    if (parts.length === 0) {
+      return { ...basicLayout({ ...basic!, size: this.sizeOf(basic!) }), alignment: 1 };
+    }
+    let end = 0;
+    return joinedLayout(
+      parts.map((part) => {
+        const block = { layout: this.predefined(part.layout), count: part.count, offset: end };
+        end += block.count * block.layout.size;
+        return block;
+      }),
+    );
+  }
+}

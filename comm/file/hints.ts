@@ -1,0 +1,70 @@
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { Info } from "../info.js";
+
+/** Hints for a file: an `Info`, or its pairs as an object. */
+export type FileHints = Info | Readonly<Record<string, string>>;
+
+const LARGEST_BUFFER = 2 ** 30;
+
+/** The hints in force, under the names that the standard and ROMIO give them. */
+export interface Hints {
+  readonly collective_buffering: boolean;
+  readonly cb_buffer_size: number;
+  readonly cb_nodes: number;
+  readonly ind_rd_buffer_size: number;
+  readonly ind_wr_buffer_size: number;
+  readonly file_perm?: string;
+  readonly shared_pointer_folder?: string;
+}
+
+/** The hints of a file that `ranks` ranks open without giving any. */
+export function defaultHints(ranks: number): Hints {
+  return {
+    collective_buffering: true,
+    cb_buffer_size: 4 * 2 ** 20,
+    cb_nodes: Math.min(ranks, 16),
+    ind_rd_buffer_size: 2 ** 20,
+    ind_wr_buffer_size: 2 ** 19,
+  };
+}
+
+/** `hints` with a user's changes. Unknown keys are ignored, and so are those that come too late. */
+export function withHints(
+  hints: Hints,
+  given: FileHints | undefined,
+  ranks: number,
+  opening = false,
+): Hints {
+  const info = new Info(given);
+  const matching = (key: keyof Hints, pattern: RegExp, expected: string): string | undefined => {
+    const value = info.get(key);
+    if (value === undefined || pattern.test(value)) return value;
+    throw new MpiError("MPI_ERR_INFO_VALUE", `${key} must be ${expected}, not ${quote(value)}`);
+  };
+  const count = (key: keyof Hints, most: number): number =>
+    Math.min(Number(matching(key, /^[1-9]\d*$/, "a positive integer") ?? hints[key]), most);
+  const buffering = matching("collective_buffering", /^(true|false)$/, '"true" or "false"');
+  return {
+    ...hints,
+    collective_buffering: buffering ? buffering === "true" : hints.collective_buffering,
+    cb_buffer_size: count("cb_buffer_size", LARGEST_BUFFER),
+    cb_nodes: count("cb_nodes", ranks),
+    ind_rd_buffer_size: count("ind_rd_buffer_size", LARGEST_BUFFER),
+    ind_wr_buffer_size: count("ind_wr_buffer_size", LARGEST_BUFFER),
+    ...(opening && {
+      file_perm: matching("file_perm", /^0?[0-7]{3}$/, "three octal digits"),
+      shared_pointer_folder: matching("shared_pointer_folder", /^[^\0]+$/, "a path"),
+    }),
+  };
+}
+
+/** The hints that all ranks must have alike. */
+export function collectiveHints({ collective_buffering, cb_buffer_size, cb_nodes }: Hints): object {
+  return { collective_buffering, cb_buffer_size, cb_nodes };
+}
+
+/** The hints as a user sees them. */
+export function infoOf(hints: Hints): Info {
+  const given = Object.entries(hints).filter(([, value]) => value !== undefined);
+  return new Info(given.map(([key, value]) => [key, `${value}`] as const));
+}

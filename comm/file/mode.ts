@@ -1,0 +1,63 @@
+import { checkObject } from "../../datatypes/checks.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import type { FileHints } from "./hints.js";
+
+/** What may be done with a file's data. */
+export type FileAccess = "read" | "write" | "readWrite";
+
+/** How a file was opened. All ranks give the same. */
+export interface FileMode {
+  /** By default `"read"`, or `"readWrite"` with `create`. */
+  readonly access: FileAccess;
+  /** Makes the file if it is missing. One that exists keeps its contents. */
+  readonly create: boolean;
+  /** With `create`, fails if the file exists. */
+  readonly exclusive: boolean;
+  /** Starts both file pointers at the end of the file. */
+  readonly append: boolean;
+  readonly deleteOnClose: boolean;
+  /** A promise that nobody else opens the file meanwhile. */
+  readonly uniqueOpen: boolean;
+  /** Allows access through the shared file pointer only. */
+  readonly sequential: boolean;
+}
+
+/** The options of `openFile`. */
+export interface OpenOptions extends Partial<FileMode> {
+  readonly info?: FileHints;
+}
+
+const FLAGS = [
+  "create",
+  "exclusive",
+  "append",
+  "deleteOnClose",
+  "uniqueOpen",
+  "sequential",
+] as const;
+
+function refuse(problem: string): never {
+  throw new MpiError("MPI_ERR_AMODE", problem);
+}
+
+/** The checked mode in a user's options. */
+export function checkMode(options: OpenOptions): FileMode {
+  for (const key of Object.keys(checkObject(options, "the options"))) {
+    if (![...FLAGS, "access", "info"].includes(key)) refuse(`there is no option ${quote(key)}`);
+  }
+  const flags = {} as Record<(typeof FLAGS)[number], boolean>;
+  for (const flag of FLAGS) {
+    const value = options[flag] ?? false;
+    if (typeof value !== "boolean") refuse(`${flag} must be true or false, not ${quote(value)}`);
+    flags[flag] = value;
+  }
+  const { access = flags.create ? "readWrite" : "read" } = options;
+  if (access !== "read" && access !== "write" && access !== "readWrite") {
+    refuse(`access must be "read", "write" or "readWrite", not ${quote(access)}`);
+  }
+  if (access === "read" && flags.create) refuse('create does not go with access "read"');
+  if (flags.exclusive && !flags.create) refuse("exclusive needs create");
+  if (access === "readWrite" && flags.sequential)
+    refuse('sequential needs access "read" or "write"');
+  return Object.freeze({ access, ...flags });
+}

@@ -1,0 +1,106 @@
+import { bytesOf, type TypedArray } from "../../datatypes/arrays.js";
+import { checkFunction, checkObject, checkString } from "../../datatypes/checks.js";
+import { Datatype } from "../../datatypes/datatype.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { convertExternal32 } from "../../datatypes/external32.js";
+import type { Basic, Layout } from "../../datatypes/layout.js";
+import * as predefined from "../../datatypes/predefined.js";
+import { FileLayouts } from "./file-layout.js";
+
+/**
+ * How a representation stores numbers. Each call concerns elements of one predefined `type`, and
+ * `values` is an array of that type's class. Neither array may be kept after the call.
+ */
+export interface Conversions {
+  /** The bytes that one element takes in a file. */
+  extent(type: Datatype): number;
+  /** Fills `bytes` from `values`. */
+  write(values: TypedArray, type: Datatype, bytes: Uint8Array): void;
+  /** Fills `values` from `bytes`. */
+  read(bytes: Uint8Array, type: Datatype, values: TypedArray): void;
+}
+
+const EXTERNAL32: Conversions = {
+  extent: (type) => type.size,
+  write(values, type, bytes) {
+    bytes.set(bytesOf(values, 0, bytes.length));
+    convertExternal32(bytes, type.layout);
+  },
+  read(bytes, type, values) {
+    const target = bytesOf(values, 0, bytes.length);
+    target.set(bytes);
+    convertExternal32(target, type.layout);
+  },
+};
+
+/** A predefined type, and its size in a file. */
+export interface Element {
+  readonly type: Datatype;
+  readonly size: number;
+}
+
+/** A representation other than the native one. */
+export class Conversion {
+  private readonly elements = new Map<Basic, Element>();
+  private readonly layouts = new FileLayouts((basic) => this.element(basic).size);
+
+  constructor(
+    readonly name: string,
+    private readonly conversions: Conversions,
+  ) {}
+
+  /** How `type` lies in a file. */
+  layoutOf(type: Datatype): Layout {
+    return this.layouts.of(type);
+  }
+
+  element(basic: Basic): Element {
+    const known = this.elements.get(basic);
+    if (known) return known;
+    const type = Object.values(predefined).find(
+      (each) => each instanceof Datatype && each.layout.basic === basic,
+    ) as Datatype;
+    const size = this.run("size", type, (conversions) => conversions.extent(type));
+    if (!Number.isSafeInteger(size) || size < 1) {
+      const problem = `${quote(this.name)} gives ${type} the extent ${quote(size)}`;
+      throw new MpiError("MPI_ERR_CONVERSION", `${problem}, which is not a positive integer`);
+    }
+    this.elements.set(basic, { type, size });
+    return { type, size };
+  }
+
+  /** Calls one of the user's functions. */
+  run<T>(verb: string, type: Datatype, call: (conversions: Conversions) => T): T {
+    try {
+      return call(this.conversions);
+    } catch (cause) {
+      const reason = cause instanceof Error ? cause.message : quote(cause);
+      const problem = `${quote(this.name)} failed to ${verb} ${type}: ${reason}`;
+      throw new MpiError("MPI_ERR_CONVERSION", problem, { cause });
+    }
+  }
+}
+
+const registered = new Map<string, Conversion | undefined>([
+  ["native", undefined],
+  ["internal", undefined],
+  ["external32", new Conversion("external32", EXTERNAL32)],
+]);
+
+/** Makes a representation known to this thread, for `setView`. */
+export function registerRepresentation(name: string, conversions: Conversions): void {
+  checkObject(conversions, "the conversions");
+  for (const key of ["extent", "write", "read"] as const) checkFunction(conversions[key], key);
+  if (registered.has(checkString(name, "a representation's name"))) {
+    throw new MpiError("MPI_ERR_DUP_DATAREP", `the representation ${quote(name)} already exists`);
+  }
+  registered.set(name, new Conversion(name, conversions));
+}
+
+/** Undefined for a representation that stores the bytes of memory. */
+export function conversionFor(name: string): Conversion | undefined {
+  if (registered.has(name)) return registered.get(name);
+  const known = [...registered.keys()].map(quote).join(", ");
+  const problem = `the representation must be one of ${known}, not ${quote(name)}`;
+  throw new MpiError("MPI_ERR_UNSUPPORTED_DATAREP", problem);
+}

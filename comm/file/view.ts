@@ -1,0 +1,187 @@
+import { checkCount } from "../../datatypes/checks.js";
+import { checkDatatype, type Datatype } from "../../datatypes/datatype.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { extentOf, type Layout } from "../../datatypes/layout.js";
+import { PlanShape, type Plan } from "../../datatypes/plan.js";
+import { BYTE } from "../../datatypes/predefined.js";
+import type { FileHints } from "./hints.js";
+import { conversionFor, type Conversion } from "./representations.js";
+import { Run, RunList } from "./runs.js";
+
+/** The part of a file that a rank sees: copies of `fileType` from byte `displacement` on. */
+export interface FileView {
+  readonly displacement: number;
+  /** The unit of offsets and file pointers. By default `BYTE`. */
+  readonly elementType: Datatype;
+  /** By default `elementType`, which leaves no holes. */
+  readonly fileType: Datatype;
+  /** `"native"` (the default), `"internal"`, `"external32"`, or a registered name. */
+  readonly representation: string;
+}
+
+/** The options of `setView`. */
+export interface ViewOptions extends Partial<Omit<FileView, "displacement">> {
+  /** In bytes. `"current"` is where the shared file pointer stands. */
+  readonly displacement?: number | "current";
+  readonly info?: FileHints;
+}
+
+/** A range of bytes that begins at `low` and ends before `high`. */
+export type Bounds = readonly [low: number, high: number];
+
+/** Undefined unless each byte lies after the one before. */
+function ascendingRow(
+  plan: Plan,
+  stride: number,
+  count: number,
+  offset: number,
+): Bounds | undefined {
+  const item = ascending(plan);
+  if (!item || (count > 1 && stride < item[1] - item[0])) return undefined;
+  return [offset + item[0], offset + item[1] + (count - 1) * stride];
+}
+
+function ascending(plan: Plan): Bounds | undefined {
+  const { shape, offset, size, child, children, strides, offsets, ends } = plan;
+  if (shape === PlanShape.Run) return [offset, offset + size];
+  if (shape === PlanShape.Repeat)
+    return ascendingRow(child!, plan.stride, size / child!.size, offset);
+  let low: number | undefined;
+  let high = -Infinity;
+  for (let block = 0; block < children.length; block++) {
+    const count = (ends[block] - (block > 0 ? ends[block - 1] : 0)) / children[block].size;
+    const row = ascendingRow(children[block], strides[block], count, offset + offsets[block]);
+    if (!row || row[0] < high) return undefined;
+    low ??= row[0];
+    high = row[1];
+  }
+  return [low!, high];
+}
+
+function refuse(problem: string): never {
+  throw new MpiError("MPI_ERR_TYPE", problem);
+}
+
+/** A checked view. A position counts the bytes that it shows, and an offset those of the file. */
+export class View {
+  readonly given: FileView;
+  readonly conversion: Conversion | undefined;
+  /** The bytes of an element in the file, and the distance from one to the next. */
+  readonly elementSize: number;
+  readonly elementExtent: number;
+  /** True when offsets grow with positions. Only a view for reading may lack that. */
+  readonly ascending: boolean;
+  readonly contiguous: boolean;
+  private readonly layout: Layout;
+
+  constructor(options: Partial<FileView>, writable: boolean) {
+    const {
+      displacement = 0,
+      elementType = BYTE,
+      fileType = elementType,
+      representation = "native",
+      ...others
+    } = options;
+    const [unknown] = Object.keys(others);
+    if (unknown) throw new MpiError("MPI_ERR_ARG", `a view has no option ${quote(unknown)}`);
+    checkCount(displacement, "the displacement", "MPI_ERR_ARG");
+    this.given = Object.freeze({ displacement, elementType, fileType, representation });
+    this.conversion = conversionFor(representation);
+    const element = this.layoutOf(elementType);
+    const layout = (this.layout = this.layoutOf(fileType));
+    const extent = extentOf(layout);
+    this.elementSize = element.size;
+    this.elementExtent = extentOf(element);
+    this.ascending = layout.size === 0 || ascendingRow(layout.plan, extent, 2, 0) !== undefined;
+    this.contiguous = layout.plan.shape === PlanShape.Run && extent === layout.size;
+
+    if (element.size === 0) refuse(`the element type, ${elementType}, holds no data`);
+    if (layout.size % element.size !== 0) {
+      refuse(`a file type of ${layout.size} bytes is not made of elements of ${element.size}`);
+    }
+    if (layout.trueLowerBound < 0) {
+      refuse(`the file type has data at the negative displacement ${layout.trueLowerBound}`);
+    }
+    if (layout.size > 0 && extent <= 0)
+      refuse(`the file type's extent, ${extent}, is not positive`);
+    if (writable && !this.ascending) {
+      refuse(
+        `in a file that can be written, the file type's blocks must ascend without overlap, ` +
+          `also from one copy to the next (its extent is ${extent})`,
+      );
+    }
+  }
+
+  /** How `type` lies in the file. */
+  layoutOf(type: Datatype): Layout {
+    checkDatatype(type);
+    return this.conversion?.layoutOf(type) ?? type.layout;
+  }
+
+  /** Where `bytes` bytes from `position` lie, counted from the offset `base`. */
+  runs(position: number, bytes: number, base = 0): Float64Array {
+    const { layout, given } = this;
+    const list = new RunList();
+    if (bytes > 0)
+      list.row(layout.plan, extentOf(layout), given.displacement - base, position, bytes);
+    return list.toArray();
+  }
+
+  offsetOf(position: number): number {
+    if (this.layout.size === 0) return this.given.displacement;
+    return this.runs(position, 1)[Run.Start];
+  }
+
+  /** The first position from `low` to `high` that lies at or past `offset`, or else `high`. */
+  positionOf(offset: number, low: number, high: number): number {
+    let [from, to] = [low, high];
+    if (from === to || this.offsetOf(from) >= offset) return from;
+    while (from < to) {
+      const middle = from + Math.floor((to - from) / 2);
+      if (this.offsetOf(middle) >= offset) to = middle;
+      else from = middle + 1;
+    }
+    return from;
+  }
+
+  /** The first element that lies wholly past the end of a file of `size` bytes. */
+  endOf(size: number): number {
+    const { layout, given } = this;
+    if (layout.size === 0) return 0;
+    const copies = Math.max(0, Math.ceil((size - given.displacement) / extentOf(layout)));
+    const most = Math.min(copies * layout.size, Number.MAX_SAFE_INTEGER);
+    return Math.ceil(this.positionOf(size, 0, most) / this.elementSize);
+  }
+
+  /** Offsets that enclose `bytes` bytes from `position`, which must be some. */
+  bounds(position: number, bytes: number): Bounds {
+    const last = position + bytes - 1;
+    if (this.ascending) return [this.offsetOf(position), this.offsetOf(last) + 1];
+    const { layout, given } = this;
+    const originOf = (at: number): number =>
+      given.displacement + Math.floor(at / layout.size) * extentOf(layout);
+    return [originOf(position) + layout.trueLowerBound, originOf(last) + layout.trueUpperBound];
+  }
+
+  /** The elements in an access of `bytes` bytes. Throws if the view cannot hold it. */
+  elementsIn(bytes: number): number {
+    const { elementSize, layout } = this;
+    if (bytes % elementSize !== 0) {
+      refuse(
+        `${bytes} bytes are not a whole number of the view's elements, which have ${elementSize}`,
+      );
+    }
+    if (bytes > 0 && layout.size === 0) refuse(`${bytes} bytes do not fit an empty file type`);
+    return bytes / elementSize;
+  }
+
+  /** The position of an access of `bytes` bytes at the element `offset`, checked. */
+  locate(offset: number, bytes: number): number {
+    const position = checkCount(offset, "the offset", "MPI_ERR_ARG") * this.elementSize;
+    const exact =
+      Number.isSafeInteger(position + bytes) &&
+      Number.isSafeInteger(this.bounds(position, Math.max(bytes, 1))[1]);
+    if (exact) return position;
+    throw new MpiError("MPI_ERR_ARG", `${bytes} bytes at offset ${offset} reach past byte 2^53`);
+  }
+}
