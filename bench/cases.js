@@ -56,6 +56,17 @@ export const cases = [
   mpiRow(twoThreads, "column of 1,024 doubles", "column", 8 * KiB, { limit: 1.2, goal: 0.8 }),
   lockedPut(8, { limit: 1.5, goal: 1 }),
   lockedPut(MiB, { limit: 1.1, goal: 1 }),
+  ...[
+    ["doubles", "write-doubles"],
+    ["8 KiB rows", "write-rows"],
+  ].map(([unit, kernel]) =>
+    row(twoThreads, `collective write 64 MiB, interleaved ${unit}`, kernel, 64 * MiB, {
+      contenders: [US, ...C_PEERS],
+      iterations: 1,
+      rounds: 7,
+      limit: 1.2,
+    }),
+  ),
   row(twoThreads, "small object", "object", 0, {
     contenders: [US, "mpi4py", "postMessage"],
     against: ["mpi4py"],

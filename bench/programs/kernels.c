@@ -101,6 +101,34 @@ static double Blocked(long seconds) {
   return 100.0 * (clock() - before) / CLOCKS_PER_SEC / seconds;
 }
 
+static const char* scratch;
+static MPI_File file;
+
+static void WriteAll(void) {
+  MPI_File_write_at_all(file, 0, outgoing, bytes / size / 8, MPI_DOUBLE, MPI_STATUS_IGNORE);
+}
+
+// The ranks write `bytes` in all to the page cache, taking turns every `block` doubles.
+static double WriteInterleaved(long iterations, int block) {
+  char path[4096];
+  MPI_Datatype turns;
+  Buffers(bytes / size);
+  snprintf(path, sizeof path, "%s/written", scratch);
+  MPI_File_open(WORLD, path, MPI_MODE_CREATE | MPI_MODE_RDWR | MPI_MODE_DELETE_ON_CLOSE,
+                MPI_INFO_NULL, &file);
+  MPI_Type_vector(bytes / size / 8 / block, block, block * size, MPI_DOUBLE, &turns);
+  MPI_Type_commit(&turns);
+  MPI_File_set_view(file, 8 * block * rank, MPI_DOUBLE, turns, "native", MPI_INFO_NULL);
+  double seconds = Time(iterations, 1, WriteAll);
+  MPI_File_set_view(file, 0, MPI_BYTE, MPI_BYTE, "native", MPI_INFO_NULL);
+  MPI_File_read_at(file, bytes - 8 * block * size, incoming, block * size, MPI_DOUBLE,
+                   MPI_STATUS_IGNORE);
+  MPI_File_close(&file);
+  MPI_Type_free(&turns);
+  for (int source = 0; source < size; source++) Expect(8 * block * (source + 1), source + 1);
+  return seconds;
+}
+
 static double Run(const char* kernel, long iterations) {
   double figure = 0;
   if (!strcmp(kernel, "ping-pong")) {
@@ -143,6 +171,10 @@ static double Run(const char* kernel, long iterations) {
     MPI_Win_unlock(rank, exposed);
     MPI_Win_free(&exposed);
     if (rank == 1) Expect(bytes, 1);
+  } else if (!strcmp(kernel, "write-doubles")) {
+    figure = WriteInterleaved(iterations, 1);
+  } else if (!strcmp(kernel, "write-rows")) {
+    figure = WriteInterleaved(iterations, 1024);
   } else if (!strcmp(kernel, "blocked")) {
     figure = Blocked(iterations);
   } else {
@@ -156,6 +188,7 @@ static void Serve(const char* folder) {
   char path[4096], kernel[32];
   long iterations;
   snprintf(path, sizeof path, "%s/%d", folder, rank);
+  scratch = folder;
   FILE* orders = fopen(path, "r");
   while (orders && fscanf(orders, "%31s %d %ld", kernel, &bytes, &iterations) == 3) {
     double figure = Run(kernel, iterations);

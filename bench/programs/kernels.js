@@ -1,5 +1,6 @@
 // The kernels on this product. kernels.c and kernels.py do the same, step for step.
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import { getHeapStatistics } from "node:v8";
 import { FLOAT64, init, SUM, waitAll, wtime } from "actor-mpi";
 import { answer, leadIn, orders, SMALL_OBJECT } from "./orders.js";
@@ -50,7 +51,28 @@ function bounce(send, receive, iterations) {
   }
 }
 
+/** The ranks write `bytes` in all to the page cache, taking turns every `block` doubles. */
+async function writeInterleaved(bytes, iterations, block) {
+  const [send, receive] = buffers(bytes / size, Float64Array);
+  const path = join(process.argv.at(-1), "written");
+  const file = world.openFile(path, { create: true, deleteOnClose: true });
+  const fileType = FLOAT64.vector(send.length / block, block, block * size);
+  file.setView({ displacement: 8 * block * rank, elementType: FLOAT64, fileType });
+  const seconds = await time(iterations, 1, (count) => {
+    for (let i = 0; i < count; i++) file.writeAtAll(0, send);
+  });
+  file.setView();
+  file.readAt(bytes - 8 * block * size, receive.subarray(0, block * size));
+  file.close();
+  for (let source = 0; source < size; source++) expect(8 * block * (source + 1), source + 1);
+  return seconds;
+}
+
 const kernels = {
+  "write-doubles": (bytes, iterations) => writeInterleaved(bytes, iterations, 1),
+
+  "write-rows": (bytes, iterations) => writeInterleaved(bytes, iterations, 1024),
+
   async "ping-pong"(bytes, iterations) {
     const [send, receive] = buffers(bytes);
     const seconds = await time(iterations, 2, (count) => bounce(send, receive, count));
