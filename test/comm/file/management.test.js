@@ -260,7 +260,8 @@ onLinux(
   "a write that a size limit cuts short fails, and a rank's end finishes its requests",
   async (t) => {
     const path = scratchFile(t);
-    const limit = 2 ** 30;
+    // The limit also applies to the memory files that hold the mailboxes.
+    const limit = 2 ** 36;
     const body = `
     const file = world.openFile(process.env.FILE, { create: true });
     const data = new Uint8Array(8192).fill(1);
