@@ -5,6 +5,7 @@ import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import test from "ava";
 import * as mpi from "actor-mpi";
+import { addon } from "#source/native/addon.js";
 import { numbersIn, scratchFile, withFileTools } from "../../support/files.js";
 import { onRanks as plainRanks } from "../../support/ranks.js";
 import { ATTACHED } from "../../support/threads.js";
@@ -245,3 +246,28 @@ test("a thread that is terminated with a lock held and accesses queued blocks no
   file.close();
   t.is(fs.readFileSync(path)[0], 7);
 });
+
+(addon ? test : test.skip)(
+  "a shared pointer that cannot be made is an error only when used",
+  async (t) => {
+    const codes = await onRanks(
+      3,
+      (comm, mpi, { codeOf }, path) => {
+        const info = { shared_pointer_folder: `${path}.missing` };
+        const file = comm.openFile(path, { create: true, append: true, info });
+        const data = new Uint8Array(1);
+        const actions = [
+          () => file.setView(),
+          () => file.writeAll(data),
+          () => file.writeShared(data),
+          () => file.writeOrdered(data),
+          () => file.close(),
+        ];
+        return actions.map(codeOf);
+      },
+      scratchFile(t),
+    );
+    const unsupported = "MPI_ERR_UNSUPPORTED_OPERATION";
+    t.deepEqual(codes, Array(3).fill(["ok", "ok", unsupported, unsupported, "ok"]));
+  },
+);
