@@ -6,6 +6,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportCopy(env, exports);
   ExportExit(env, exports);
   ExportFiles(env, exports);
+  ExportFabrics(env, exports);
   ExportFutex(env, exports);
   ExportKernels(env, exports);
   ExportLoans(env, exports);

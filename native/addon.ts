@@ -1,10 +1,11 @@
+import type { FabricFunctions } from "./fabric.js";
 import type { Files } from "./files.js";
 import type { Kernels } from "./kernels.js";
 import { distFile } from "./package-root.js";
 import type { Relay, RelayLayout } from "./relay.js";
 
 /** What the C++ addon exports. Every offset and length is in bytes and is checked natively. */
-export interface Addon extends Files, Kernels {
+export interface Addon extends FabricFunctions, Files, Kernels {
   /** Like memmove, between two typed arrays. */
   copy(
     from: ArrayBufferView,

@@ -128,9 +128,7 @@ bool Connection::ParseFrame() {
     return false;
   }
   const size_t payload = layout_.OutsideBytes(cell);
-  const size_t declared = layout_.HeaderOf(cell) >> 8;
-  if (type != kCell || declared > (payload > 0 ? layout_.largestPayload : layout_.inlineBytes) ||
-      (layout_.IsPut(cell) && declared > 0)) {
+  if (type != kCell || !layout_.IsWellFormed(cell)) {
     Fail("the peer sent a malformed frame");
     return false;
   }

@@ -128,6 +128,20 @@ std::shared_ptr<Mapping> FindMapping(size_t id, size_t bytes) {
   return mapping && bytes <= mapping->bytes ? mapping : nullptr;
 }
 
+std::shared_ptr<Mapping> MappingAround(const uint8_t* address) {
+  const auto holds = [address](const std::shared_ptr<Mapping>& mapping) {
+    return mapping && mapping->address <= address && address < mapping->address + mapping->bytes;
+  };
+  const std::lock_guard lock(registry.mutex);
+  for (const auto& [id, held] : registry.mappings) {
+    if (holds(held)) return held;
+  }
+  for (const auto& [id, viewed] : registry.viewed) {
+    if (auto mapping = viewed.lock(); holds(mapping)) return mapping;
+  }
+  return nullptr;
+}
+
 void ExportMappings(Napi::Env env, Napi::Object exports) {
   exports["createMapping"] = Napi::Function::New<Create>(env);
   exports["createMemoryFile"] = Napi::Function::New<CreateMemoryFile>(env);

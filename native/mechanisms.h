@@ -7,6 +7,7 @@ void ExportAffinity(Napi::Env env, Napi::Object exports);
 void ExportCopy(Napi::Env env, Napi::Object exports);
 void ExportExit(Napi::Env env, Napi::Object exports);
 void ExportFiles(Napi::Env env, Napi::Object exports);
+void ExportFabrics(Napi::Env env, Napi::Object exports);
 void ExportFutex(Napi::Env env, Napi::Object exports);
 void ExportLoans(Napi::Env env, Napi::Object exports);
 void ExportMappings(Napi::Env env, Napi::Object exports);

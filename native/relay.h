@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "rings.h"
 
@@ -11,6 +12,8 @@ struct RelayProblem {
   size_t peer;
   std::string reason;
 };
+
+using RelayCounts = std::vector<std::pair<const char*, size_t>>;
 
 class Relay {
  public:
@@ -24,6 +27,7 @@ class Relay {
   virtual void Adopt(size_t peer, int descriptor, const uint8_t* bytes, size_t length) = 0;
   virtual void PeerEnded(size_t peer, bool lost) = 0;
   virtual std::optional<RelayProblem> NextProblem(size_t silentMilliseconds) = 0;
+  virtual RelayCounts Counts() { return {}; }
   virtual void Close() = 0;
 };
 
@@ -34,3 +38,6 @@ RankMemory RankMemoryArguments(const Napi::CallbackInfo& info);
 size_t RegisterRelay(std::shared_ptr<Relay> relay);
 
 Napi::Value CreateSocketRelay(const Napi::CallbackInfo& info);
+
+struct FabricChoice;
+std::shared_ptr<Relay> MakeFabricRelay(RankMemory memory, size_t rank, const FabricChoice& choice);

@@ -32,6 +32,27 @@ export interface RelayLayout {
   readonly putLength: number;
   readonly putFrom: number;
   readonly putInto: number;
+  /** The kind of cell that asks for a put, and its double that names the loan to write into. */
+  readonly kindMask: number;
+  readonly pullKind: number;
+  readonly pullInto: number;
+}
+
+/** What a relay over a fabric has sent, and what became of the registrations of users' arrays. */
+export interface RelayCounts {
+  readonly packets: number;
+  readonly packetBytes: number;
+  readonly writes: number;
+  readonly writtenBytes: number;
+  readonly registered: number;
+  readonly reused: number;
+  /** Ended to make room, and ended because the array was gone. */
+  readonly evicted: number;
+  readonly expired: number;
+  /** Over the limit or denied by the system, so that the message was copied. */
+  readonly refused: number;
+  readonly pinnedBytes: number;
+  readonly mostPinnedBytes: number;
 }
 
 /** A connection that failed before its peer said goodbye. */
@@ -64,5 +85,7 @@ export interface Relay {
   peerEnded(peer: number, lost: boolean): void;
   /** A failure not yet reported. A peer that has acknowledged nothing for this long is one. */
   nextProblem(silentMilliseconds: number): RelayProblem | undefined;
+  /** A relay over sockets counts nothing. */
+  counts(): Partial<RelayCounts>;
   close(): void;
 }

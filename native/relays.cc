@@ -66,6 +66,11 @@ Napi::Value Open(const Napi::CallbackInfo& info) {
     result["reason"] = problem->reason;
     return result;
   });
+  method("counts", [relay](Call call) {
+    Napi::Object counts = Napi::Object::New(call.Env());
+    for (const auto& [name, count] : relay->Counts()) counts[name] = static_cast<double>(count);
+    return counts;
+  });
   method("close", [relay, id](Call) {
     relay->Close();
     const std::lock_guard lock(registry.mutex);

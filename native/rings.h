@@ -14,6 +14,7 @@ struct RelayLayout {
   size_t releasedCells, releasedBytes, watched, starved, peerEnded;
   size_t cellsStart, cells, payloadStart, payloadBytes, largestPayload;
   size_t header, inlineBytes, outsideBit, putBit, putLength, putFrom, putInto;
+  size_t kindMask, pullKind, pullInto;
 
   explicit RelayLayout(Napi::Object object) {
 #define READ(field) field = object.Get(#field).As<Napi::Number>().Int64Value()
@@ -23,6 +24,7 @@ struct RelayLayout {
     READ(cellsStart), READ(cells), READ(payloadStart), READ(payloadBytes), READ(largestPayload);
     READ(header), READ(inlineBytes), READ(outsideBit), READ(putBit), READ(putLength), READ(putFrom),
         READ(putInto);
+    READ(kindMask), READ(pullKind), READ(pullInto);
 #undef READ
   }
 
@@ -40,6 +42,13 @@ struct RelayLayout {
   }
 
   bool IsPut(const uint8_t* cell) const { return HeaderOf(cell) & putBit; }
+  bool IsPull(const uint8_t* cell) const { return (HeaderOf(cell) & kindMask) == pullKind; }
+
+  // Whether a peer's cell declares a payload that a ring can hold.
+  bool IsWellFormed(const uint8_t* cell) const {
+    const size_t most = IsPut(cell) ? 0 : OutsideBytes(cell) > 0 ? largestPayload : inlineBytes;
+    return HeaderOf(cell) >> 8 <= most;
+  }
 
   // A double of a cell as a size, or 0 if it is none.
   static size_t SizeAt(const uint8_t* cell, size_t offset) {

@@ -1,7 +1,8 @@
 import { BroadcastChannel } from "node:worker_threads";
 import { addon } from "../../native/addon.js";
+import type { Fabric } from "../../native/fabric.js";
 import type { Relay, RelayLayout } from "../../native/relay.js";
-import { CellDouble, CellWord, Header } from "../mailbox/envelope.js";
+import { CellDouble, CellWord, Header, Kind } from "../mailbox/envelope.js";
 import {
   InboxWord,
   Limit,
@@ -27,6 +28,12 @@ export type RelayMaker = (
 export function socketRelays(socketBufferBytes = 0): RelayMaker {
   return (inbox, outbound, layout) =>
     addon!.createSocketRelay(inbox, outbound, layout, socketBufferBytes);
+}
+
+/** Relays over libfabric, which must be loaded. Each may keep `pinLimitBytes` registered. */
+export function fabricRelays(fabric: Fabric, pinLimitBytes: number, defers: boolean): RelayMaker {
+  return (inbox, outbound, layout, rank) =>
+    addon!.createFabricRelay(inbox, outbound, layout, rank, fabric, pinLimitBytes, defers);
 }
 
 /** The layout of rings of `shape`, for a relay. */
@@ -56,6 +63,9 @@ export function relayLayout(shape: RingShape, peers: number): RelayLayout {
     putLength: CellDouble.Length * 8,
     putFrom: CellDouble.Loan * 8,
     putInto: CellDouble.Place * 8,
+    kindMask: Header.KindMask,
+    pullKind: Kind.Pull,
+    pullInto: CellDouble.Loan * 8,
   };
 }
 

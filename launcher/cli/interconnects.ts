@@ -5,11 +5,8 @@ import { UsageError } from "./usage-error.js";
 
 const NAMES: readonly string[] = ["tcp", "ofi", "vapi", "udapl", "itapi", "elan", "gm", "hmp"];
 
-/** Why the RDMA settings change nothing. */
-export const NO_RDMA = "no RDMA transport is built in yet";
-
 /** Appends the interconnects of a list such as `ofi:verbs:ndd:TCP` to the search. */
-export function addInterconnects(network: NetworkChoices, list: string, notes: string[]): void {
+export function addInterconnects(network: NetworkChoices, list: string): void {
   let last: Interconnect | undefined;
   for (const item of list.split(":").map((each) => each.trim())) {
     const name = item.toLowerCase() as Interconnect["name"];
@@ -18,7 +15,6 @@ export function addInterconnects(network: NetworkChoices, list: string, notes: s
       last?.name === "ofi" && !last.provider && (item === "tcp" || !NAMES.includes(name));
     if (last && (item === "dd" || item === "ndd")) {
       (network.rdma ??= {}).deferredDeregistration = item === "dd";
-      notes.push(`:${item} has no effect: ${NO_RDMA}`);
     } else if (isProvider && /^\w[\w;]*$/.test(item)) last!.provider = item;
     else if (NAMES.includes(name) && (item === name || item === item.toUpperCase())) {
       network.interconnects.push((last = { name, required: item !== name }));

@@ -2,8 +2,8 @@
 import { quote } from "../../datatypes/errors.js";
 import type { Job } from "../job.js";
 import { ENTRY_OPTIONS, type EntryChoices, readRanks } from "./entry-options.js";
-import { addInterconnects, NO_RDMA } from "./interconnects.js";
-import { type Gathered, noEffect, type Option, refused, sentence } from "./option.js";
+import { addInterconnects } from "./interconnects.js";
+import { type Gathered, noEffect, type Option, refused } from "./option.js";
 import { applyStdioModes } from "./stdio-modes.js";
 import { UsageError } from "./usage-error.js";
 
@@ -37,8 +37,7 @@ function interconnect(names: string[], summary: string, suffix?: string): Option
     names: names.flatMap((name) => [`-${name}`, `-${name.toUpperCase()}`]),
     suffix,
     summary,
-    apply: ({ job, notes }, { name, value }) =>
-      addInterconnects(job.network, `${name.slice(1)}:${value}`, notes),
+    apply: ({ job }, { name, value }) => addInterconnects(job.network, `${name.slice(1)}:${value}`),
   };
 }
 
@@ -147,11 +146,9 @@ export const JOB_OPTIONS: Option<Choices>[] = [
   noEffect(["-mpi64"], "ranks are always 64-bit"),
   {
     names: ["-dd", "-ndd"],
-    summary: sentence(NO_RDMA),
-    standing: "no effect",
-    apply({ job, notes }, { name }) {
+    summary: "Keep memory registered for RDMA and print statistics, or deregister it at once.",
+    apply({ job }, { name }) {
       (job.network.rdma ??= {}).deferredDeregistration = name === "-dd";
-      notes.push(`${name} has no effect: ${NO_RDMA}`);
     },
   },
 

@@ -1,7 +1,7 @@
 /** The table of the variables that mpirun knows. The man page comes from it too. */
 import { quote } from "../../datatypes/errors.js";
 import type { Job } from "../job.js";
-import { addInterconnects, NO_RDMA } from "./interconnects.js";
+import { addInterconnects } from "./interconnects.js";
 import { type Row, sentence } from "./option.js";
 import { at, UsageError, wholeNumber } from "./usage-error.js";
 import { splitWords, textsOf } from "./words.js";
@@ -17,13 +17,12 @@ function row(name: string, summary: string, apply?: Variable["apply"]): Variable
   return { names: [name], summary, apply };
 }
 
-function noEffect(names: string, why: string, record?: Variable["apply"]): Variable {
+function noEffect(names: string, why: string): Variable {
   return {
     names: names.split(" "),
     summary: sentence(why),
     standing: "no effect",
-    apply(job, value, name, notes) {
-      record?.(job, value, name, notes);
+    apply(_job, _value, name, notes) {
       notes.push(`${name} has no effect: ${why}`);
     },
   };
@@ -94,9 +93,9 @@ export const VARIABLES: Variable[] = [
       notes.push(`the generic size in ${name} has no effect: collectives use the same rings`);
     },
   ),
-  row("MPI_HMP", "on or ON adds -hmp or -HMP.", (job, value, name, notes) => {
+  row("MPI_HMP", "on or ON adds -hmp or -HMP.", (job, value, name) => {
     if (value === "on" || value === "ON") {
-      addInterconnects(job.network, value === "on" ? "hmp" : "HMP", notes);
+      addInterconnects(job.network, value === "on" ? "hmp" : "HMP");
     } else if (value !== "off" && value !== "OFF") {
       throw new UsageError(`${name} needs on, off, ON or OFF, not ${quote(value)}`);
     }
@@ -104,7 +103,7 @@ export const VARIABLES: Variable[] = [
   row(
     "MPI_IC_ORDER",
     "Interconnects with colons between, tried after those of the command line.",
-    (job, value, name, notes) => at(name, () => addInterconnects(job.network, value, notes)),
+    (job, value, name) => at(name, () => addInterconnects(job.network, value)),
   ),
   row("MPI_LOCALIP", "The address of mpirun's machine.", (job, value, name) => {
     // Loaded here, since most jobs need no network.
@@ -146,15 +145,23 @@ export const VARIABLES: Variable[] = [
   row("MPI_USESRUN_VERBOSE", "1 prints the command line that implied srun makes."),
   row("LSB_MCPU_HOSTS", "Set by LSF. The hosts that a job names stand for these."),
 
-  noEffect("MPI_PIN_PERCENTAGE", NO_RDMA, ({ network }, value, name) => {
-    (network.rdma ??= {}).pinPercentage = wholeNumber(name, value, 1, 100);
-  }),
-  noEffect("MPI_PHYSICAL_MEMORY", NO_RDMA, ({ network }, value, name) => {
-    (network.rdma ??= {}).physicalMemoryBytes = 1024 * wholeNumber(name, value, 1, 2 ** 42);
-  }),
-  noEffect(
+  row(
+    "MPI_PIN_PERCENTAGE",
+    "The share of memory that RDMA may pin. The default is 20.",
+    ({ network }, value, name) => {
+      (network.rdma ??= {}).pinPercentage = wholeNumber(name, value, 1, 100);
+    },
+  ),
+  row(
+    "MPI_PHYSICAL_MEMORY",
+    "The machine's memory in KiB, for MPI_PIN_PERCENTAGE.",
+    ({ network }, value, name) => {
+      (network.rdma ??= {}).physicalMemoryBytes = 1024 * wholeNumber(name, value, 1, 2 ** 42);
+    },
+  ),
+  row(
     "MPI_ICLIB_OFI",
-    NO_RDMA,
+    "The path of libfabric. The default is libfabric.so.1.",
     ({ network }, value) => ((network.rdma ??= {}).library = value),
   ),
   noEffect(

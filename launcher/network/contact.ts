@@ -1,5 +1,13 @@
 import type { Candidate } from "./reach.js";
 
+/** A host's answer to one item of the search for an interconnect. */
+export interface Offer {
+  /** libfabric's providers, best first. */
+  readonly providers: readonly string[];
+  /** Why there are none. */
+  readonly reason?: string;
+}
+
 /** What the other host processes of a job need to know of one. Plain JSON, with no secret in it. */
 export interface Contact {
   /** The machine's name, for messages. */
@@ -8,6 +16,7 @@ export interface Contact {
   readonly ranks: readonly number[];
   /** Where its switchboard listens: on ports, or with `-commd` on a local socket. */
   readonly candidates: readonly Candidate[];
+  readonly offers: readonly Offer[];
   /** Present if it runs its machine's daemon. */
   readonly daemon?: {
     readonly local: readonly Candidate[];

@@ -3,9 +3,11 @@ import { setMaxListeners } from "node:events";
 import type { Socket } from "node:net";
 import { hostname } from "node:os";
 import type { Dial } from "../../actors/transport/network.js";
-import { type Relays, socketRelays } from "../../actors/transport/relays.js";
+import { fabricRelays, type Relays, socketRelays } from "../../actors/transport/relays.js";
+import type { Fabric } from "../../native/fabric.js";
+import type { RelayCounts } from "../../native/relay.js";
 import type { NetworkChoices } from "../job.js";
-import { localAddresses } from "./addresses.js";
+import { localAddresses, NetworkError } from "./addresses.js";
 import {
   CHECK_MILLISECONDS,
   type Contact,
@@ -17,7 +19,9 @@ import { Daemon, tunnel } from "./daemon.js";
 import { Deferred } from "./deferred.js";
 import { descriptorOf } from "./descriptor.js";
 import { type Call, call, type Terms } from "./handshake.js";
+import { Search } from "./interconnect.js";
 import { Listener } from "./listener.js";
+import { pinLimit, pinningSummary } from "./pinning.js";
 import { reach } from "./reach.js";
 
 /** What a switchboard is opened with. */
@@ -44,6 +48,8 @@ const MOST_DIALS = 64;
 /** Open it, exchange `contact`s, and `introduce` them before any rank gets its handle. */
 export class Switchboard {
   contact!: Contact;
+  private search!: Search;
+  private fabric: Fabric | undefined;
   private readonly listener: Listener<Dial>;
   private daemon: Daemon | undefined;
   private readonly contacts = new Map<number, Contact>();
@@ -78,17 +84,38 @@ export class Switchboard {
 
   /** Takes every host process's contact, this one's too. Throws a `NetworkError`. */
   introduce(contacts: readonly Contact[]): void {
-    const { relays, options } = this.plan;
+    const { relays } = this.plan;
     for (const contact of contacts) {
       for (const rank of contact.ranks) this.contacts.set(rank, contact);
     }
-    relays.start(socketRelays(options.socketBufferBytes));
+    this.fabric = this.search.conclude(this.contact.machine, contacts);
+    this.startRelays();
     relays.onDial = (dial) => this.dial(dial);
     relays.onEnded = (rank) => this.peerEnded(rank);
     this.daemon?.introduce(contacts);
     this.checks = setInterval(() => this.check(), CHECK_MILLISECONDS).unref();
     for (const rank of this.ended) this.tellRelays(rank);
     this.introduced.resolve();
+  }
+
+  /** What carries the traffic, once introduced: "TCP", "COMMD" or "OFI:provider". */
+  get protocol(): string {
+    if (this.fabric) return `OFI:${this.fabric.provider}`;
+    return this.plan.options.commd ? "COMMD" : "TCP";
+  }
+
+  /** For `-v`: why the search passed over other interconnects. */
+  get notes(): readonly string[] {
+    return this.search.notes;
+  }
+
+  /** The lines that `-dd` asks for. Take them after the ranks end, and before the relays close. */
+  summary(): string[] {
+    const { fabric, plan } = this;
+    if (!fabric || !plan.options.rdma?.deferredDeregistration) return [];
+    return [...plan.relays.byRank].map(([rank, relay]) =>
+      pinningSummary(rank, fabric, relay.counts() as RelayCounts),
+    );
   }
 
   /** Any rank of the job has ended well. `Mailboxes.markEnded` calls this too. */
@@ -126,7 +153,26 @@ export class Switchboard {
       this.daemon = new Daemon(secret, machine, options, (problem) => this.report(problem));
     }
     const daemon = await this.daemon?.listen(addresses);
-    this.contact = { host, machine, ranks, candidates: this.listener.candidates, daemon };
+    const worldSize = machines.length;
+    this.search = await Search.begin({ options, addresses, oneMachine: loopbackOnly, worldSize });
+    const { candidates } = this.listener;
+    this.contact = { host, machine, ranks, candidates, offers: this.search.offers, daemon };
+  }
+
+  private startRelays(): void {
+    const { relays, machines, options } = this.plan;
+    const { host, machine } = this.contact;
+    const rdma = options.rdma ?? {};
+    const limit = pinLimit(rdma, machines.filter((each) => each === machine).length);
+    try {
+      relays.start(
+        this.fabric
+          ? fabricRelays(this.fabric, limit, rdma.deferredDeregistration ?? true)
+          : socketRelays(options.socketBufferBytes),
+      );
+    } catch (error) {
+      throw new NetworkError(`${host} cannot start ${this.protocol}: ${(error as Error).message}`);
+    }
   }
 
   private termsOf(ranks: readonly number[]): Terms {

@@ -15,6 +15,7 @@ function startRank(mailboxes, rank) {
   const { route } = worldCore(scheduler, 0);
   return {
     scheduler,
+    relay: mailboxes.relays.byRank.get(rank),
     send: (to, data) => scheduler.send(route, to, 0, new Span().describe(data), false),
     receive: (from, data) => scheduler.postReceive(route, from, 0, new Span().describe(data)),
     hasEnded: (peer) => scheduler.mailbox.outbox.ring(peer).link.ended,

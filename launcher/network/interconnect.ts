@@ -1,0 +1,143 @@
+/** The search for an interconnect. Each host says what it has, and all draw the same conclusion. */
+import { existsSync, readdirSync } from "node:fs";
+import { addon } from "../../native/addon.js";
+import type { Fabric } from "../../native/fabric.js";
+import type { Interconnect, NetworkChoices } from "../job.js";
+import { localAddresses, NetworkError, onSubnet, ownInterfaces } from "./addresses.js";
+import type { Contact, Offer } from "./contact.js";
+
+/** What one host process knows when it searches. */
+export interface Site {
+  readonly options: NetworkChoices;
+  /** The addresses that the job may use here. */
+  readonly addresses: readonly string[];
+  readonly oneMachine: boolean;
+  readonly worldSize: number;
+}
+
+const NEVER_FOUND: Partial<Record<Interconnect["name"], string>> = {
+  elan: "Quadrics Elan is not supported",
+  gm: "Myrinet GM is not supported",
+  hmp: "HyperFabric is not supported",
+};
+const ADAPTERS = "/sys/class/infiniband";
+
+/** The user's items, then the default ones, up to the first that ends the search. */
+function searchOrder({ options, oneMachine }: Site): Interconnect[] {
+  const order: Interconnect[] = [...options.interconnects];
+  if (!oneMachine) order.push({ name: "ofi", provider: "verbs", required: false });
+  order.push({ name: "tcp", required: false });
+  return order.slice(0, order.findIndex(({ name, required }) => required || name === "tcp") + 1);
+}
+
+function spell({ name, required, provider }: Interconnect): string {
+  return (required ? name.toUpperCase() : name) + (provider ? `:${provider}` : "");
+}
+
+/** libfabric reads its variables on first use. The user's own values stand. */
+function withDefaults<Result>(defaults: Record<string, string>, action: () => Result): Result {
+  const unset = Object.keys(defaults).filter((name) => process.env[name] === undefined);
+  for (const name of unset) process.env[name] = defaults[name];
+  try {
+    return action();
+  } finally {
+    for (const name of unset) delete process.env[name];
+  }
+}
+
+function askLibrary(site: Site, provider: string, addresses: readonly string[]): Fabric[] {
+  const defaults = {
+    // Providers size their queues by this, and some adapters refuse the default.
+    FI_UNIVERSE_SIZE: String(Math.max(site.worldSize, 16)),
+    // The relay has its own cache, which needs no hooks in the memory allocator.
+    FI_MR_CACHE_MAX_COUNT: "0",
+    FI_MR_CACHE_MONITOR: "disabled",
+  };
+  return withDefaults(defaults, () => {
+    addon!.loadFabricLibrary(site.options.rdma?.library ?? "libfabric.so.1");
+    const overIp = addresses.flatMap((address) => addon!.findFabrics(provider, address));
+    return overIp.length > 0 ? overIp : addon!.findFabrics(provider, "");
+  });
+}
+
+/** This host's ways to meet `item`, best first. Throws the reason if there is none. */
+async function findFabrics(item: Interconnect, site: Site): Promise<Fabric[]> {
+  if (item.name in NEVER_FOUND) throw new Error(NEVER_FOUND[item.name]);
+  if (site.options.commd) throw new Error("-commd works over TCP only");
+  const provider = item.name === "ofi" ? (item.provider ?? "") : "verbs";
+  const addresses = [...site.addresses];
+  if (provider.startsWith("verbs")) {
+    // Loading libfabric takes a good part of a second.
+    if (!existsSync(ADAPTERS) || readdirSync(ADAPTERS).length === 0) {
+      throw new Error("it has no RDMA adapter");
+    }
+    // An adapter has no loopback address, and -subnet may name the Ethernet beside it.
+    addresses.push(...(await localAddresses({})));
+  }
+  const fabrics = askLibrary(site, provider, [...new Set(addresses)]).filter(
+    (fabric) => site.oneMachine || fabric.provider !== "shm",
+  );
+  if (fabrics.length === 0) {
+    throw new Error(`libfabric has no ${provider || "suitable"} provider that fits`);
+  }
+  // A wish must not end the job, as it would if its endpoints could not be opened later.
+  if (!item.required) addon!.tryFabric(fabrics[0]);
+  return fabrics;
+}
+
+/** Lowest for an address that no other machine has too, on a subnet that they are all on. */
+function doubtOf({ address }: Fabric, others: readonly Contact[]): number {
+  const addresses = others.map(({ candidates }) =>
+    candidates.flatMap((candidate) => ("host" in candidate ? [candidate.host] : [])),
+  );
+  if (addresses.flat().includes(address)) return 2;
+  const cidr = ownInterfaces().find((each) => each.address === address)?.cidr ?? null;
+  return addresses.every((list) => list.some((each) => onSubnet(cidr, each))) ? 0 : 1;
+}
+
+/** One host's part in the search. */
+export class Search {
+  /** For each item of the search but TCP. They go to every other host. */
+  readonly offers: Offer[] = [];
+  /** Why the search passed over each item before the one that it chose. */
+  readonly notes: string[] = [];
+  private readonly fabrics: Fabric[][] = [];
+
+  private constructor(private readonly order: readonly Interconnect[]) {}
+
+  static async begin(site: Site): Promise<Search> {
+    const search = new Search(searchOrder(site).filter(({ name }) => name !== "tcp"));
+    for (const [index, item] of search.order.entries()) {
+      try {
+        const fabrics = (search.fabrics[index] = await findFabrics(item, site));
+        search.offers.push({ providers: [...new Set(fabrics.map(({ provider }) => provider))] });
+      } catch (error) {
+        search.offers.push({ providers: [], reason: (error as Error).message });
+      }
+    }
+    return search;
+  }
+
+  /** The fabric that this host joins, or undefined for TCP. Throws if a demand is not met. */
+  conclude(machine: number, contacts: readonly Contact[]): Fabric | undefined {
+    const byRank = contacts.toSorted((a, b) => a.ranks[0] - b.ranks[0]);
+    const others = contacts.filter((contact) => contact.machine !== machine);
+    for (const [index, item] of this.order.entries()) {
+      let common = byRank[0].offers[index].providers;
+      const lacking = byRank.find(({ offers }) => {
+        common = common.filter((provider) => offers[index].providers.includes(provider));
+        return common.length === 0;
+      });
+      if (lacking === undefined) {
+        const fabrics = this.fabrics[index].filter(({ provider }) => provider === common[0]);
+        return fabrics.sort((a, b) => doubtOf(a, others) - doubtOf(b, others))[0];
+      }
+      const { reason = "it has no provider in common with the other hosts" } =
+        lacking.offers[index];
+      const note = `${spell(item)} cannot be used on ${lacking.host}: ${reason}`;
+      if (item.required) throw new NetworkError(note);
+      this.notes.push(note);
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,234 @@
+#include "fabric-link.h"
+
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <stdexcept>
+
+namespace {
+
+constexpr char kMalformed[] = "the peer sent a malformed frame";
+
+// Running counts wrap.
+bool After(uint32_t count, uint32_t other) { return static_cast<int32_t>(count - other) > 0; }
+
+}  // namespace
+
+FabricLink::FabricLink(FabricEndpoint& endpoint, const RankMemory& memory, size_t ownRank,
+                       size_t peer, int socket)
+    : endpoint_(endpoint),
+      layout_(memory.layout),
+      reader_(memory, peer),
+      writer_(memory, peer),
+      grants_(endpoint),
+      puts_(endpoint, layout_, ownRank),
+      peer_{peer, FI_ADDR_NOTAVAIL},
+      socket_(socket) {
+  told_.sender = ownRank;
+}
+
+void FabricLink::Fail(const std::string& reason) {
+  if (Open()) failure_ = reason;
+}
+
+void FabricLink::Greet(const uint8_t* alreadyRead, size_t length) {
+  Greeting own{token_, {}};
+  const std::vector<uint8_t> name = endpoint_.Name();
+  if (name.size() >= sizeof own.name) return Fail("the endpoint's name is too long");
+  std::copy(name.begin(), name.end(), own.name);
+  // A new socket has room for this much.
+  if (send(socket_, &own, sizeof own, MSG_DONTWAIT | MSG_NOSIGNAL) != sizeof own)
+    return Fail("the connection was closed");
+  if (length > 0) TakeGreeting(alreadyRead, length);
+}
+
+void FabricLink::ReadSocket() {
+  uint8_t bytes[sizeof(Greeting)];
+  const ssize_t received = recv(socket_, bytes, sizeof bytes, MSG_DONTWAIT);
+  if (received > 0) TakeGreeting(bytes, received);
+  if (received == 0) Fail("the connection was closed");
+  if (received < 0 && errno != EAGAIN && errno != EINTR) Fail(std::strerror(errno));
+}
+
+void FabricLink::CloseSocket() {
+  if (socket_ >= 0) close(socket_);
+  socket_ = -1;
+}
+
+void FabricLink::TakeGreeting(const uint8_t* bytes, size_t length) {
+  if (length > sizeof greeting_ - greetingBytes_) return Fail(kMalformed);
+  std::memcpy(reinterpret_cast<uint8_t*>(&greeting_) + greetingBytes_, bytes, length);
+  greetingBytes_ += length;
+  if (greetingBytes_ < sizeof greeting_) return;
+  // Some providers' names are text.
+  greeting_.name[sizeof greeting_.name - 1] = 0;
+  told_.token = greeting_.token;
+  try {
+    peer_.address = endpoint_.Insert(greeting_.name);
+  } catch (const std::runtime_error& error) {
+    Fail(error.what());
+  }
+}
+
+void FabricLink::TakePacket(const PacketHeader& header, const uint8_t* frames, size_t length) {
+  if (header.token != token_ || !Open()) return;
+  if (After(header.arrived, peerArrived_)) {
+    peerArrived_ = header.arrived;
+    stuckMilliseconds_ = 0;
+  }
+  if (After(header.consumed, peerConsumed_)) peerConsumed_ = header.consumed;
+  if (length == 0) return;
+  std::vector<uint8_t>& held = held_[header.sequence % kCredits];
+  if (header.sequence - consumed_ >= kCredits || !held.empty()) return Fail(kMalformed);
+  const size_t parsed = header.sequence == consumed_ ? Parse(frames, length) : 0;
+  if (parsed < length) {
+    held.assign(frames + parsed, frames + length);
+  } else {
+    consumed_++;
+    arrived_++;
+  }
+  while (arrived_ - consumed_ < kCredits && !held_[arrived_ % kCredits].empty()) arrived_++;
+}
+
+void FabricLink::Landed(uint32_t grant) {
+  grants_.Landed(grant);
+  // Acknowledgements may be queued behind the peer's writes.
+  stuckMilliseconds_ = 0;
+}
+
+void FabricLink::Written() {
+  puts_.Written();
+  stuckMilliseconds_ = 0;
+}
+
+// Each Parse function returns how many bytes it consumed.
+size_t FabricLink::Parse(const uint8_t* frames, size_t length) {
+  size_t parsed = 0;
+  while (Open() && parsed < length) {
+    const size_t bytes = ParseFrame(frames + parsed, length - parsed);
+    if (bytes == 0) break;
+    parsed += bytes;
+  }
+  return parsed;
+}
+
+size_t FabricLink::ParseFrame(const uint8_t* frame, size_t length) {
+  Note note{};
+  if (length >= kCellBytes) std::memcpy(&note, frame, kCellBytes);
+  switch (note.type) {
+    case FrameType::kCell: {
+      const size_t bytes = kCellBytes + layout_.OutsideBytes(frame);
+      if (!layout_.IsWellFormed(frame) || bytes > length) break;
+      return writer_.Write(frame, frame + kCellBytes) ? bytes : 0;
+    }
+    case FrameType::kGoodbye:
+      ended_ = true;
+      reader_.MarkPeerEnded();
+      return kCellBytes;
+    case FrameType::kGrant:
+    case FrameType::kRevoke:
+      puts_.Take(note, notes_);
+      return kCellBytes;
+    case FrameType::kWritten:
+      return grants_.Close(note) ? kCellBytes : 0;
+  }
+  Fail(kMalformed);
+  return 0;
+}
+
+void FabricLink::Deliver() {
+  for (; consumed_ != arrived_; consumed_++) {
+    std::vector<uint8_t>& held = held_[consumed_ % kCredits];
+    heldStart_ += Parse(held.data() + heldStart_, held.size() - heldStart_);
+    if (heldStart_ < held.size()) return;
+    held = std::vector<uint8_t>();
+    heldStart_ = 0;
+  }
+}
+
+uint8_t* FabricLink::Append(const void* bytes, size_t length) {
+  uint8_t* place = packet_ + packetBytes_;
+  std::memcpy(place, bytes, length);
+  packetBytes_ += length;
+  return place;
+}
+
+// False if the cell has to wait.
+bool FabricLink::AppendCell(const uint8_t* cell) {
+  const size_t payload = layout_.OutsideBytes(cell);
+  if (packetBytes_ + sizeof(Note) + kCellBytes + payload > kPacketBytes) return false;
+  std::optional<Note> note;
+  // The double that says that no memory is written: a put's length, or a pull's loan.
+  size_t cleared = 0;
+  if (layout_.IsPut(cell)) {
+    const Puts::State state = puts_.Advance(peer_, cell);
+    refused_ = state == Puts::State::kRefused;
+    if (refused_ || state == Puts::State::kWriting) return false;
+    note = puts_.End();
+    if (state == Puts::State::kLost) cleared = layout_.putLength;
+  } else if (layout_.IsPull(cell)) {
+    note = grants_.Open(layout_.SizeAt(cell, layout_.pullInto));
+    if (!note) cleared = layout_.pullInto;
+  }
+  if (note) Append(&*note, sizeof(Note));
+  uint8_t* frame = Append(cell, kCellBytes);
+  const FrameType type = FrameType::kCell;
+  std::memcpy(frame, &type, sizeof type);
+  if (cleared != 0) std::memset(frame + cleared, 0, sizeof(double));
+  Append(reader_.Payload(), payload);
+  return true;
+}
+
+void FabricLink::Fill() {
+  for (; !notes_.empty(); notes_.pop_front()) {
+    if (packetBytes_ + sizeof(Note) > kPacketBytes) return;
+    Append(&notes_.front(), sizeof(Note));
+  }
+  bool took = false;
+  const uint8_t* cell;
+  for (; (cell = reader_.Peek()) && AppendCell(cell); took = true) reader_.Take();
+  if (took) reader_.Release();
+  if (!cell && finishing_ && !saidGoodbye_ && packetBytes_ == sizeof(PacketHeader)) {
+    const Note goodbye{FrameType::kGoodbye};
+    Append(&goodbye, sizeof goodbye);
+    saidGoodbye_ = true;
+  }
+}
+
+void FabricLink::Send() {
+  for (refused_ = false;;) {
+    if (sent_ - peerConsumed_ < kCredits) Fill();
+    const bool hasFrames = packetBytes_ > sizeof(PacketHeader);
+    if (!hasFrames && !acknowledging_ && consumed_ - told_.consumed < kCredits / 2) return;
+    const PacketHeader header{told_.token, told_.sender, sent_, arrived_, consumed_};
+    std::memcpy(packet_, &header, sizeof header);
+    if (!endpoint_.Send(peer_, packet_, packetBytes_)) {
+      refused_ = true;
+      return;
+    }
+    told_ = header;
+    sent_ += hasFrames;
+    packetBytes_ = sizeof header;
+    acknowledging_ = false;
+  }
+}
+
+void FabricLink::Move() {
+  Deliver();
+  try {
+    if (Open() && greetingBytes_ == sizeof greeting_) Send();
+  } catch (const std::runtime_error& error) {
+    Fail(error.what());
+  }
+}
+
+void FabricLink::Tidy() {
+  acknowledging_ = arrived_ != told_.arrived;
+  grants_.RevokeReclaimed(notes_);
+}
+
+size_t FabricLink::StuckFor(size_t elapsedMilliseconds) {
+  const bool waiting = sent_ != peerArrived_ || refused_ || puts_.Writing();
+  return stuckMilliseconds_ = waiting ? stuckMilliseconds_ + elapsedMilliseconds : 0;
+}

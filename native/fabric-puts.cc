@@ -1,0 +1,82 @@
+#include "fabric-puts.h"
+
+#include <utility>
+
+#include "loans.h"
+
+namespace {
+
+constexpr size_t kMostGrants = 1 << 15;
+constexpr size_t kMostWritesInFlight = 4;
+
+}  // namespace
+
+std::optional<Note> Grants::Open(size_t loan) {
+  HeldMemory memory = HeldMemory::OfLoan(loan);
+  if (memory.bytes == 0 || grants_.size() == kMostGrants) return std::nullopt;
+  const RemoteMemory remote = endpoint_.Expose(memory);
+  if (remote.bytes == 0) return std::nullopt;
+  while (grants_.count(++last_)) {
+  }
+  grants_.emplace(last_, Grant{std::move(memory), loan});
+  return Note{FrameType::kGrant, last_, loan, 0, remote};
+}
+
+void Grants::Landed(uint32_t number) {
+  if (const auto found = grants_.find(number); found != grants_.end()) found->second.landed++;
+}
+
+bool Grants::Close(const Note& written) {
+  const auto found = grants_.find(written.grant);
+  if (found == grants_.end()) return true;
+  if (found->second.landed < written.writes) return false;
+  grants_.erase(found);
+  return true;
+}
+
+void Grants::RevokeReclaimed(std::deque<Note>& notes) {
+  for (auto& [number, grant] : grants_) {
+    if (grant.revoked || Borrowed(grant.loan)) continue;
+    grant.revoked = true;
+    notes.push_back({FrameType::kRevoke, number, grant.loan});
+  }
+}
+
+void Puts::Take(const Note& note, std::deque<Note>& notes) {
+  if (const auto unused = grants_.extract(note.loan))
+    notes.push_back({FrameType::kWritten, unused.mapped().grant});
+  if (note.type == FrameType::kGrant) grants_.emplace(note.loan, note);
+}
+
+void Puts::Begin(const uint8_t* cell) {
+  active_ = true;
+  position_ = 0;
+  const auto granted = grants_.extract(layout_.SizeAt(cell, layout_.putInto));
+  if (!granted) return;
+  grant_ = Note{FrameType::kWritten, granted.mapped().grant, 0, 0, granted.mapped().memory};
+  source_ = HeldMemory::OfLoan(layout_.SizeAt(cell, layout_.putFrom));
+  if (source_.bytes > 0) endpoint_.PrepareSource(source_);
+}
+
+Puts::State Puts::Advance(FabricPeer peer, const uint8_t* cell) {
+  if (!active_) Begin(cell);
+  const size_t length = layout_.SizeAt(cell, layout_.putLength);
+  // Once the loan is reclaimed, its owner may have changed the bytes that were being read.
+  const bool whole = grant_ && length <= grant_->memory.bytes && length <= source_.bytes &&
+                     Borrowed(layout_.SizeAt(cell, layout_.putFrom));
+  while (whole && position_ < length && writing_ < kMostWritesInFlight) {
+    const size_t bytes = endpoint_.Write(peer, source_, grant_->memory, position_, length,
+                                         grant_->grant << kLabelRankBits | ownRank_);
+    if (bytes == 0) return State::kRefused;
+    position_ += bytes;
+    writing_++;
+    grant_->writes++;
+  }
+  return writing_ > 0 ? State::kWriting : whole ? State::kWhole : State::kLost;
+}
+
+std::optional<Note> Puts::End() {
+  active_ = false;
+  source_ = {};
+  return std::exchange(grant_, std::nullopt);
+}
