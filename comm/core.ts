@@ -94,6 +94,8 @@ export class CommCore {
   free(): void {
     this.state[StateWord.Freed] = 1;
     this.local?.free();
+    // A subscription to its messages has to end.
+    this.scheduler.wake();
   }
 
   /** Moves the state to shared memory, for another thread's copy of this core. */

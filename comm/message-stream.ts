@@ -21,13 +21,23 @@ export function messageStream<T>(
   return new Observable((subscriber) => {
     let lookout: Operation | undefined;
 
+    const isOver = (): boolean =>
+      core.freed || (scheduler.mailbox.closed && !scheduler.mailbox.revoked);
+
     function deliver(): void {
       for (let taken = 0; taken < BURST && !subscriber.closed; taken++) {
-        if (core.freed) return subscriber.complete();
+        if (isOver()) return subscriber.complete();
         core.check();
         const probe = scheduler.probe(route, source, tag, true);
         if (!probe.done) {
-          const arrival = scheduler.probe(route, source, tag, false);
+          const look = scheduler.probe(route, source, tag, false);
+          const arrival = {
+            abandon: () => {},
+            get done(): boolean {
+              return isOver() || look.done;
+            },
+            stranded: () => look.stranded(),
+          };
           lookout = scheduler.driver.watchFor(arrival, (error) =>
             queueMicrotask(() => resume(error)),
           );

@@ -13,7 +13,7 @@ export const enum Mode {
 
 /** The span's data in an array of its own. */
 export function packedCopy(span: Span): Span {
-  const bytes = Buffer.allocUnsafe(span.bytes);
+  const bytes = Buffer.allocUnsafe(span.checkBounds().bytes);
   span.packInto(0, span.bytes, bytes, 0);
   return new Span().setBytes(bytes, 0, span.bytes);
 }

@@ -35,6 +35,7 @@ function rebuild(scheduler: Scheduler, { parts, state, local }: SharedCore): Com
   return new CommCore(scheduler, parts, local && rebuild(scheduler, local), state);
 }
 
+const attached = new WeakSet<Scheduler>();
 const BUILT_IN = [Context.World, Context.Self] as const;
 
 /** Makes the rank ready for a further thread, and describes a core for it. */
@@ -63,8 +64,11 @@ export function attachCore(handle: CommHandle): CommCore {
     throw new MpiError("MPI_ERR_COMM", `expected a handle from comm.share(), not ${quote(handle)}`);
   }
   const scheduler = schedulerFor(handle.rank, Slot.Further);
-  // Taking the lock brings this thread's links up to date with the handle.
-  scheduler.mailbox.locked(() => {});
+  // Taking the lock brings this thread's links up to date with the handle, and a new thread makes
+  // room for the next by clearing up after dead ones.
+  const isNew = !attached.has(scheduler);
+  attached.add(scheduler);
+  scheduler.mailbox.locked(() => isNew && scheduler.dispatcher.reaper.sweep(true));
   const builtIn = BUILT_IN.map((context, index) =>
     builtInCore(scheduler, context, handle.builtIn[index]),
   );

@@ -3,6 +3,7 @@ import type { Files } from "./files.js";
 import type { Kernels } from "./kernels.js";
 import { distFile } from "./package-root.js";
 import type { Relay, RelayLayout } from "./relay.js";
+import { guardTransfers } from "./transfer-guard.js";
 
 /** What the C++ addon exports. Every offset and length is in bytes and is checked natively. */
 export interface Addon extends FabricFunctions, Files, Kernels {
@@ -137,6 +138,11 @@ function load(): Addon | string {
   const module = { exports: {} as Addon };
   try {
     process.dlopen(module, distFile(`addon-${process.platform}-${process.arch}.node`));
+    const { lend } = module.exports;
+    const mayLend = guardTransfers();
+    if (mayLend)
+      module.exports.lend = (array, at, bytes) =>
+        mayLend(array.buffer) ? lend(array, at, bytes) : 0;
     return module.exports;
   } catch (error) {
     return (error as Error).message;

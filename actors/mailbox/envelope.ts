@@ -55,6 +55,8 @@ export const enum Kind {
   Withdrawn,
   /** The other side cannot go on, for the `Reason` in `length`. */
   Abort,
+  /** Over a network: `length` is 1 while the sender holds too much of the receiver's, else 0. */
+  Pressure,
   /** Within a rank: the last envelope of an operation has left the backlog. */
   Flushed,
   /** Within a rank: an offer whose fragments the progress thread has asked for. */

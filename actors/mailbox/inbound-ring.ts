@@ -82,8 +82,7 @@ export class InboundRing {
 
   /** Only a hint to the sender, so it needs no ordering. */
   setCongested(congested: boolean): void {
-    const flag = congested ? 1 : 0;
-    if (this.words[RingWord.Congested] !== flag) this.words[RingWord.Congested] = flag;
+    this.words[RingWord.Congested] = congested ? 1 : 0;
   }
 
   private cellAt(cell: number): number {

@@ -109,6 +109,7 @@ export class Inbox {
 
   private watch(peer: number): void {
     const { store } = this;
+    if (peer >= this.handle.size && this.words[peerEntry(peer) + PeerWord.Note] === 0) return;
     this.ring(peer).setWatched(true);
     if (this.words[peerEntry(peer) + PeerWord.Watched] !== 0) return;
     store.set(peerEntry(peer) + PeerWord.Watched, 1);

@@ -6,6 +6,8 @@ import type { Threads } from "./threads.js";
 const enum Contention {
   /** The lowest bit of the lock: a thread sleeps on it. The rest is the holder's token. */
   Sleepers = 1,
+  /** Above every token. */
+  Nobody = 0x7ffffffe,
   Spins = 200,
   Yields = 20,
 }
@@ -28,11 +30,13 @@ export class Lock {
     );
   }
 
-  release(): void {
+  /** `unrepaired` leaves it with no living holder, so that the next thread undoes the changes. */
+  release(unrepaired = false): void {
     const { words, mine } = this;
-    if (Atomics.compareExchange(words, StoreWord.Lock, mine, 0) === mine) return;
-    // A thread of a revoked epoch may have lost the lock while it only looked at the epoch.
-    Atomics.compareExchange(words, StoreWord.Lock, mine | Contention.Sleepers, 0);
+    const next = unrepaired ? Contention.Nobody : 0;
+    if (Atomics.compareExchange(words, StoreWord.Lock, mine, next) === mine) return;
+    // This fails if the thread is of a revoked epoch, and lost the lock while it looked at that.
+    Atomics.compareExchange(words, StoreWord.Lock, mine | Contention.Sleepers, next);
     wakeAll(words, StoreWord.Lock);
   }
 

@@ -38,6 +38,7 @@ export class Mailbox<Ways extends Transport = Transport> {
   private readonly headerWords: Int32Array;
   private readonly epoch: number;
   private peerChangesSeen = 0;
+  private holdsLock = false;
 
   constructor(
     readonly handle: RankHandle,
@@ -89,11 +90,13 @@ export class Mailbox<Ways extends Transport = Transport> {
   leave(): void {
     if (!this.store.shared) return;
     this.commit();
+    this.holdsLock = false;
     this.lock.release();
   }
 
   /** Runs `action` under the lock. It allocates a closure, so hot paths enter and leave by hand. */
   locked<T>(action: () => T): T {
+    if (this.holdsLock) return action();
     this.enter();
     try {
       return action();
@@ -126,6 +129,8 @@ export class Mailbox<Ways extends Transport = Transport> {
       PeerWord.SentBytes,
       PeerWord.TakenCells,
       PeerWord.TakenBytes,
+      PeerWord.HeldBytes,
+      PeerWord.Congested,
     ]) {
       this.store.set(peerEntry(peer) + word, 0);
     }
@@ -141,16 +146,16 @@ export class Mailbox<Ways extends Transport = Transport> {
   /** After a revocation, waits until no thread of this rank is still writing to any mailbox. */
   quiesce(): void {
     if (!this.store.shared) return;
-    this.lock.acquire();
-    this.lock.release();
+    this.lock.release(this.lock.acquire());
   }
 
   private enterShared(): void {
     const fromDead = this.lock.acquire();
     if (this.inbox.header.epoch !== this.epoch) {
-      this.lock.release();
+      this.lock.release(fromDead);
       throw revokedError();
     }
+    this.holdsLock = true;
     if (fromDead) this.store.rollBack();
     if (this.store.words[StoreWord.PeerChanges] !== this.peerChangesSeen) this.catchUp();
     if (fromDead) this.recover();

@@ -60,6 +60,11 @@ export class OutboundRing {
     return this.words[RingWord.Congested] !== 0;
   }
 
+  /** For a receiver that cannot reach this ring itself. */
+  set congested(congested: boolean) {
+    this.words[RingWord.Congested] = congested ? 1 : 0;
+  }
+
   /**
    * Takes the next cell and points `envelope` at it, to be filled and then published. When the
    * ring is full it returns false, and the doorbell rings once there is room.

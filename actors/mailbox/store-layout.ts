@@ -35,6 +35,8 @@ export const enum PeerWord {
   TakenBytes,
   /** Bytes of this peer's messages in the unexpected queue. */
   HeldBytes,
+  /** Nonzero while the peer has been told that those are too many. */
+  Congested,
   BacklogHead,
   BacklogTail,
   BacklogBytes,
@@ -60,6 +62,7 @@ export const enum StoreWord {
   // These outlast a reset.
   Lock = 0,
   LastToken = 32,
+  GuestsAdmitted,
 
   Header = 1024,
   JournalLength = Header,
@@ -71,7 +74,6 @@ export const enum StoreWord {
   Closing,
   /** Grows when an endpoint is freed or the guest relay starts, so that threads drop what they cached. */
   PeerChanges,
-  GuestsAdmitted,
   GuestRelay,
   GuestOutbound,
   RecordWords,

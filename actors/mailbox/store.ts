@@ -53,6 +53,15 @@ export class Store {
     this.set(index, this.words[index] + amount);
   }
 
+  /** Like `set`, with an offset in doubles. */
+  setDouble(index: number, value: number): void {
+    if (this.shared) {
+      this.remember(index * 2);
+      this.remember(index * 2 + 1);
+    }
+    this.doubles[index] = value;
+  }
+
   /** Whether a long loop should commit before it goes on. */
   get journalIsLong(): boolean {
     return this.words[StoreWord.JournalLength] > Capacity.JournalWords / 2;

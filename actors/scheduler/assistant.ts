@@ -126,43 +126,52 @@ export class Assistant {
   runErrands(): void {
     for (let errand; (errand = this.errands.shift());) {
       const { offer, into, bytes } = errand;
-      const copied =
-        into === 0 ? this.stage(errand) : addon!.pourLoan(offer.get(CellDouble.Loan), into, bytes);
-      this.withTicket(errand, (ticket) => {
-        if (!copied) this.desk.tell(ticket, Kind.Abort, Reason.ThreadEnded);
-        else if (into !== 0) this.pass(ticket, offer, Kind.Delivered);
+      if (into === 0) {
+        this.stage(errand);
+        continue;
+      }
+      const poured = addon!.pourLoan(offer.get(CellDouble.Loan), into, bytes);
+      this.step(errand, true, (ticket) => {
+        if (poured) this.pass(ticket, offer, Kind.Delivered);
+        return poured;
       });
-      this.desk.mailbox.locked(() =>
-        this.desk.answer(offer.peer, Kind.Done, offer.get(CellDouble.Reply)),
-      );
     }
   }
 
-  /** Copies a loan into fragments in the owner's queue. Returns false if the loan was reclaimed. */
-  private stage(errand: Errand): boolean {
+  /** Copies a loan into fragments in the owner's queue. */
+  private stage(errand: Errand): void {
     const { desk, scratch } = this;
     const { records } = desk.mailbox;
     const loan = errand.offer.get(CellDouble.Loan);
-    let copied = true;
-    this.withTicket(errand, (ticket) => this.pass(ticket, errand.offer, Kind.Granted));
-    for (let position = 0; copied && position < errand.bytes; position += Limit.PayloadBytes) {
+    for (let position = 0, going = true; going; position += Limit.PayloadBytes) {
       const bytes = Math.min(Limit.PayloadBytes, errand.bytes - position);
-      this.withTicket(errand, (ticket) => {
+      going = this.step(errand, position + bytes === errand.bytes, (ticket) => {
+        if (position === 0) this.pass(ticket, errand.offer, Kind.Granted);
         const owner = records.ownerOf(ticket);
         const record = records.allocate(RecordState.Queued, owner, Kind.Fragment, bytes);
         records.open(record, scratch);
-        copied = addon!.readLoan(loan, position, scratch.memory.u8, scratch.payloadAt, bytes);
+        const copied = addon!.readLoan(loan, position, scratch.memory.u8, scratch.payloadAt, bytes);
         if (copied) desk.enqueue(owner, ticket, record);
         else records.free(record);
+        return copied;
       });
     }
-    return copied;
   }
 
-  private withTicket(errand: Errand, action: (ticket: number) => void): void {
-    this.desk.mailbox.locked(() => {
-      const ticket = this.desk.find(errand.ticket);
-      if (ticket !== 0) action(ticket);
+  /**
+   * One step of an errand; `action` says whether the loan was still there. The sender is answered
+   * under the same lock as the last step, after which the owner could end the rank. Returns whether
+   * the errand goes on.
+   */
+  private step(errand: Errand, last: boolean, action: (ticket: number) => boolean): boolean {
+    const { desk } = this;
+    return desk.mailbox.locked(() => {
+      const ticket = desk.find(errand.ticket);
+      const succeeded = ticket !== 0 && action(ticket);
+      if (succeeded && !last) return true;
+      if (ticket !== 0 && !succeeded) desk.tell(ticket, Kind.Abort, Reason.ThreadEnded);
+      desk.answer(errand.offer.peer, Kind.Done, errand.offer.get(CellDouble.Reply));
+      return false;
     });
   }
 

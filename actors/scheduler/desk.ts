@@ -57,7 +57,7 @@ export class Desk {
   /** Notes the other end in a ticket, so that it can be told if this thread dies. */
   engage(ticket: number, peer: number, reply: number): void {
     this.mailbox.store.set(ticket + RecordWord.Peer, peer);
-    this.mailbox.store.doubles[(ticket >> 1) + CellDouble.Reply] = reply;
+    this.mailbox.store.setDouble((ticket >> 1) + CellDouble.Reply, reply);
   }
 
   retire(transfer: Transfer): void {

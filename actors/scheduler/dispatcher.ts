@@ -14,6 +14,7 @@ import {
 } from "../mailbox/store-layout.js";
 import { Slot } from "../mailbox/threads.js";
 import { Special } from "../route.js";
+import { Reach } from "../transport/transport.js";
 import { Assistant } from "./assistant.js";
 import type { Desk } from "./desk.js";
 import { Reaper } from "./reaper.js";
@@ -138,13 +139,25 @@ export class Dispatcher {
 
   /** Drops the unexpected messages that nothing can receive any more. */
   dropUnwanted(): void {
+    this.dropWhere((message) => {
+      if (!this.isUnwanted(message.context)) return false;
+      this.refuse(message, Reason.Refused);
+      return true;
+    });
+  }
+
+  /** Drops the unexpected messages that `drops` picks. */
+  dropWhere(drops: (message: Envelope) => boolean): void {
     const { mailbox, stored } = this;
     const { records } = mailbox;
-    if (this.words[StoreWord.UnexpectedCount] === 0) return;
+    if (!mailbox.matching.hasUnexpected) return;
     for (const record of records.all()) {
-      if (records.stateOf(record) !== RecordState.Unexpected) continue;
-      if (!this.isUnwanted(records.open(record, stored).context)) continue;
-      this.refuse(this.release(record, stored), Reason.Refused);
+      if (
+        records.stateOf(record) !== RecordState.Unexpected ||
+        !drops(records.open(record, stored))
+      )
+        continue;
+      this.release(record, stored);
       records.free(record);
       mailbox.commit();
     }
@@ -188,6 +201,8 @@ export class Dispatcher {
       return Outcome.Unexpected;
     }
     if (kind === Kind.Withdraw) this.withdraw(envelope);
+    else if (kind === Kind.Pressure)
+      this.mailbox.outbox.ring(envelope.peer).congested = envelope.get(CellDouble.Length) !== 0;
     else if (!this.passOn(envelope)) return Outcome.Left;
     return Outcome.Handled;
   }
@@ -218,11 +233,23 @@ export class Dispatcher {
 
   /** Past its limit a sender is told to offer its messages, and so to wait for receives. */
   private account(message: Envelope, sign: number): void {
-    const { store, inbox } = this.mailbox;
-    const word = peerEntry(message.peer) + PeerWord.HeldBytes;
-    store.add(word, sign * (message.payloadBytes + RecordWord.Size * 4));
-    const held = this.words[word];
-    if (held > this.heldLimit) inbox.ring(message.peer).setCongested(true);
-    else if (held < this.heldLimit / 2) inbox.ring(message.peer).setCongested(false);
+    const entry = peerEntry(message.peer);
+    this.mailbox.store.add(
+      entry + PeerWord.HeldBytes,
+      sign * (message.payloadBytes + RecordWord.Size * 4),
+    );
+    const held = this.words[entry + PeerWord.HeldBytes];
+    const congested = this.words[entry + PeerWord.Congested] !== 0;
+    if (congested ? held < this.heldLimit / 2 : held > this.heldLimit)
+      this.press(message.peer, !congested);
+  }
+
+  private press(peer: number, congested: boolean): void {
+    const { store, inbox, outbox } = this.mailbox;
+    store.set(peerEntry(peer) + PeerWord.Congested, congested ? 1 : 0);
+    if (outbox.ring(peer).link.reach !== Reach.Network)
+      return inbox.ring(peer).setCongested(congested);
+    outbox.open(peer, Kind.Pressure, 0).set(CellDouble.Length, congested ? 1 : 0);
+    outbox.close();
   }
 }

@@ -135,6 +135,8 @@ export class EventLoopDriver {
   }
 
   private rest(): void {
+    // An operation's owner may have replaced the listener that forgets it.
+    for (const operation of this.driven.keys()) if (operation.done) this.forget(operation);
     const seen = this.scheduler.arm();
     // One stranded operation may be in a race that another will win, so all must be stranded.
     let hopeless: Operation[] = [];

@@ -21,6 +21,7 @@ import { Send } from "./send.js";
 import { Shortcut } from "./shortcut.js";
 import { Streams } from "./streams.js";
 import { ThreadLevelGuard } from "./thread-level.js";
+import { bufferLost } from "./transfer.js";
 
 /** One thread's scheduler: it starts the thread's operations, and advances all of the rank's. */
 export class Scheduler {
@@ -53,6 +54,8 @@ export class Scheduler {
     );
     this.driver = new EventLoopDriver(this, this.mailbox, this.idle);
     this.guard = new ThreadLevelGuard(this.mailbox);
+    this.transports.guests.dropMessagesOf = (guest) =>
+      this.dispatcher.dropWhere(({ peer }) => peer === guest);
     this.alarms = new Alarms(this.desk);
     this.shortcut = new Shortcut(mailbox, this.transports, this.idle);
     this.spare = new Receive(this.desk);
@@ -74,7 +77,8 @@ export class Scheduler {
   /** Sends a small message if it can leave at once, in which case the send is complete. */
   trySend(route: Route, dest: number, tag: number, span: Span): boolean {
     const { bytes } = span;
-    if (bytes > Limit.PayloadBytes) return false;
+    // Nothing may throw once a cell is reserved.
+    if (bytes > Limit.PayloadBytes || !span.intact()) return false;
     const { mailbox } = this;
     const { outbox } = mailbox;
     const ring = outbox.ring(route.endpoints[dest]);
@@ -100,6 +104,7 @@ export class Scheduler {
     synchronous: boolean,
   ): Send | undefined {
     if (!synchronous && this.trySend(route, dest, tag, span)) return undefined;
+    if (!span.intact()) throw bufferLost();
     const send = new Send(this.desk, this.streams, route, dest, tag, span);
     this.mailbox.enter();
     try {

@@ -21,6 +21,7 @@ export interface Card {
   /** How a process of the same machine reaches it. */
   readonly inbox?: MemoryAddress;
   readonly ringShape?: RingShape;
+  readonly epoch?: number;
 }
 
 interface Note {
@@ -34,14 +35,19 @@ interface Note {
 
 /** A guest's host does not tell this rank's host when it dies, so its process is looked for. */
 class GuestLink extends SharedMemoryLink {
-  address!: MemoryAddress;
+  card!: Card;
 
   override get failed(): boolean {
-    return super.failed || (!isStillOpen(this.address) && !super.ended);
+    return super.failed || (this.vanished && !super.ended);
   }
 
   override get ended(): boolean {
-    return super.ended || !isStillOpen(this.address);
+    return super.ended || this.vanished;
+  }
+
+  /** Its process is gone, or its pool has started afresh. */
+  private get vanished(): boolean {
+    return this.header.epoch !== this.card.epoch || !isStillOpen(this.card.inbox!);
   }
 }
 
@@ -52,6 +58,8 @@ class GuestLink extends SharedMemoryLink {
 export class Guests {
   /** Carries guests on other machines. Undefined until there is one. */
   relay: Relay | undefined = undefined;
+  /** Set by the scheduler: drops what an endpoint sent and nothing received. */
+  dropMessagesOf: (endpoint: number) => void = () => {};
   private readonly words: Int32Array;
 
   constructor(private readonly mailbox: Mailbox) {
@@ -70,10 +78,10 @@ export class Guests {
 
   /** The card of any endpoint. Only this rank's own and its guests' have more than a name. */
   cardOf(endpoint: number): Card {
-    const { world, address, ringShape, endpoint: own } = this.mailbox.handle;
+    const { world, address, ringShape, epoch, endpoint: own } = this.mailbox.handle;
     if (this.has(endpoint)) return this.mailbox.locked(() => this.note(endpoint).card);
     return endpoint === own
-      ? { world, rank: own, inbox: address, ringShape }
+      ? { world, rank: own, inbox: address, ringShape, epoch }
       : { world, rank: endpoint };
   }
 
@@ -102,6 +110,9 @@ export class Guests {
     const { mailbox } = this;
     return mailbox.locked(() => {
       const endpoint = mailbox.directory.vacancy();
+      // A guest from before a reset may have written on.
+      const { inbox, ringShape } = mailbox.handle;
+      clearRegion(inbox, ringStart(ringShape, endpoint), ringPayloadStart(ringShape));
       if (!nearby && this.relayNumber === 0) this.startRelay();
       const mapping = nearby ? openMemoryFile(card.inbox!) : undefined;
       mailbox.directory.write(endpoint, { card, mapping, slot: -1, uses: 0 } satisfies Note);
@@ -140,6 +151,7 @@ export class Guests {
       const { mapping } = this.note(endpoint);
       if (mailbox.outbox.hasBacklogFor(endpoint)) return false;
       if (mapping === undefined && !this.relay!.part(endpoint)) return false;
+      this.dropMessagesOf(endpoint);
       mailbox.forgetPeer(endpoint);
       mailbox.commit();
       for (const region of mapping === undefined
@@ -169,7 +181,7 @@ export class Guests {
   }
 
   connect(endpoint: number): Link {
-    const { card, mapping, slot } = this.note(endpoint);
+    const { card, mapping, slot } = this.mailbox.locked(() => this.note(endpoint));
     if (mapping === undefined) {
       const outbound = this.words[StoreWord.GuestOutbound];
       return new NetworkLink(
@@ -186,7 +198,7 @@ export class Guests {
       card.ringShape!,
       slot,
     );
-    link.address = address;
+    link.card = card;
     return link;
   }
 

@@ -11,7 +11,7 @@ export class SharedMemoryLink implements Link {
   readonly ring: Memory;
   reach: Reach;
   readonly pid: number;
-  private readonly header: InboxHeader;
+  protected readonly header: InboxHeader;
 
   /** `slot` is this rank's endpoint at the peer. */
   constructor(

@@ -17,6 +17,7 @@ async function transfer(comm, mpi, side, harm, strided) {
     const request = comm.rank === 0 ? comm.isend(data, 1) : comm.irecv(data, 0);
     if (comm.rank !== side) return { request, array };
     if (harm === "resize") buffer.resize(16);
+    if (harm === "reallocate") buffer.transfer(8);
     if (harm === "transfer") structuredClone(buffer, { transfer: [buffer] });
     return { request };
   };
@@ -108,4 +109,32 @@ test("a worker that is terminated in mid-transfer takes only its own messages wi
     createRequire(import.meta.url).resolve("actor-mpi"),
   );
   t.deepEqual(outcomes, ["whole"]);
+});
+
+(ArrayBuffer.prototype.transfer ? test : test.skip)(
+  "a transfer to another length frees no bytes under a loan",
+  async (t) => {
+    for (const side of [0, 1]) {
+      const [[sender], [receiver]] = await onRanks(2, transfer, side, "reallocate", false);
+      t.regex(`${sender} ${receiver}`, /^(done|MPI_ERR_BUFFER) (done|MPI_ERR_BUFFER)$/);
+    }
+  },
+);
+
+test("an array that is lost while its call's arguments are read sends no message", async (t) => {
+  const [got] = await onRanks(1, (comm) => {
+    const data = new Uint8Array(4096);
+    const options = {
+      get sendTag() {
+        return structuredClone(data.buffer, { transfer: [data.buffer] }) && 5;
+      },
+    };
+    try {
+      comm.sendrecv(data, 0, new Uint8Array(4096), 0, options);
+    } catch (error) {
+      comm.values.send("next", 0, 6);
+      return [error.code, comm.values.recvMessage().tag];
+    }
+  });
+  t.deepEqual(got, ["MPI_ERR_BUFFER", 6]);
 });

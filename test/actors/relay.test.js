@@ -105,3 +105,26 @@ withAddon("random frames from a peer end its connection and nothing else", async
     peer.destroy();
   }
 });
+
+withAddon(
+  "a receiver that holds too much makes its sender wait, and later lets it go",
+  async (t) => {
+    const [sender, receiver, finish] = await twoRanks(t);
+    const data = new Int32Array(4096);
+    let sent = 0;
+    // A send that is merely in the backlog is done after a few passes.
+    const waits = (send) => {
+      for (let passes = 0; passes < 20_000 && send?.done === false; passes++) {
+        for (const { scheduler } of [sender, receiver]) scheduler.progress();
+      }
+      return send?.done === false;
+    };
+    while (sent < 4000 && !waits(sender.send(data.map(() => sent)))) sent++;
+    t.true(sent > 1000 && sent < 1500, `${sent} messages of 16 KiB were buffered`);
+    for (let expected = 0; expected <= sent; expected++) {
+      finish([receiver.receive(data)]);
+      if (data[0] !== expected) return t.fail(`message ${data[0]} came in place of ${expected}`);
+    }
+    t.false(waits(sender.send(data)));
+  },
+);

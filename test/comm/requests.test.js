@@ -209,3 +209,14 @@ test("messages() streams values in order, and unsubscribing loses none", async (
   });
   t.deepEqual(got, [Array.from({ length: 200 }, (_, i) => i), "other tag"]);
 });
+
+test("messages() completes when its communicator is freed", async (t) => {
+  const [got] = await onRanks(1, (comm) => {
+    const line = comm.dup();
+    setTimeout(() => line.free(), 10);
+    return new Promise((resolve) =>
+      line.values.messages().subscribe({ complete: () => resolve("complete") }),
+    );
+  });
+  t.is(got, "complete");
+});
