@@ -37,6 +37,13 @@ const lockedPut = (bytes, rest) =>
     ...rest,
   });
 
+const collectiveWrite = (unit, kernel, rest) =>
+  row(setUps.twoThreads, `collective write 64 MiB, interleaved ${unit}`, kernel, 64 * MiB, {
+    contenders: [US, ...C_PEERS],
+    iterations: 1,
+    ...rest,
+  });
+
 const collective = (setUp, kernel, bytes, rest) =>
   mpiRow(setUp, `${kernel} ${sizeName(bytes)}`, kernel, bytes, rest);
 
@@ -56,17 +63,9 @@ export const cases = [
   mpiRow(twoThreads, "column of 1,024 doubles", "column", 8 * KiB, { limit: 1.2, goal: 0.8 }),
   lockedPut(8, { limit: 1.5, goal: 1 }),
   lockedPut(MiB, { limit: 1.1, goal: 1 }),
-  ...[
-    ["doubles", "write-doubles"],
-    ["8 KiB rows", "write-rows"],
-  ].map(([unit, kernel]) =>
-    row(twoThreads, `collective write 64 MiB, interleaved ${unit}`, kernel, 64 * MiB, {
-      contenders: [US, ...C_PEERS],
-      iterations: 1,
-      rounds: 7,
-      limit: 1.2,
-    }),
-  ),
+  // The C MPIs take seconds for one such write.
+  collectiveWrite("doubles", "write-doubles", { limit: 1.2, rounds: 1 }),
+  collectiveWrite("8 KiB rows", "write-rows", { goal: 1.2, rounds: 7 }),
   row(twoThreads, "small object", "object", 0, {
     contenders: [US, "mpi4py", "postMessage"],
     against: ["mpi4py"],

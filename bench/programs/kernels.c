@@ -111,12 +111,14 @@ static void WriteAll(void) {
 // The ranks write `bytes` in all to the page cache, taking turns every `block` doubles.
 static double WriteInterleaved(long iterations, int block) {
   char path[4096];
-  MPI_Datatype turns;
+  MPI_Datatype turn, turns;
   Buffers(bytes / size);
   snprintf(path, sizeof path, "%s/written", scratch);
   MPI_File_open(WORLD, path, MPI_MODE_CREATE | MPI_MODE_RDWR | MPI_MODE_DELETE_ON_CLOSE,
                 MPI_INFO_NULL, &file);
-  MPI_Type_vector(bytes / size / 8 / block, block, block * size, MPI_DOUBLE, &turns);
+  MPI_Type_contiguous(block, MPI_DOUBLE, &turn);
+  MPI_Type_create_resized(turn, 0, 8 * block * size, &turns);
+  MPI_Type_free(&turn);
   MPI_Type_commit(&turns);
   MPI_File_set_view(file, 8 * block * rank, MPI_DOUBLE, turns, "native", MPI_INFO_NULL);
   double seconds = Time(iterations, 1, WriteAll);

@@ -56,7 +56,7 @@ async function writeInterleaved(bytes, iterations, block) {
   const [send, receive] = buffers(bytes / size, Float64Array);
   const path = join(process.argv.at(-1), "written");
   const file = world.openFile(path, { create: true, deleteOnClose: true });
-  const fileType = FLOAT64.vector(send.length / block, block, block * size);
+  const fileType = FLOAT64.contiguous(block).resized(0, 8 * block * size);
   file.setView({ displacement: 8 * block * rank, elementType: FLOAT64, fileType });
   const seconds = await time(iterations, 1, (count) => {
     for (let i = 0; i < count; i++) file.writeAtAll(0, send);

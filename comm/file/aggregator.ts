@@ -18,12 +18,19 @@ export class Aggregator {
   /** Where the bytes that were read end. */
   private filled = 0;
 
-  constructor(
+  private constructor(
     private readonly state: FileState,
-    bytes: number,
+    readonly bytes: number,
   ) {
     this.packed = new Uint8Array(bytes);
     this.window = new Uint8Array(bytes);
+  }
+
+  /** The file's aggregator. It is kept, since fresh memory costs as much as a copy into it. */
+  static of(state: FileState, bytes: number): Aggregator {
+    if (!state.aggregator || state.aggregator.bytes < bytes)
+      state.aggregator = new Aggregator(state, bytes);
+    return state.aggregator;
   }
 
   /** Begins to collect pieces that end by `high`, for the window at the offset `base`. */

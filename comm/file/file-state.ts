@@ -5,6 +5,7 @@ import { MpiError } from "../../datatypes/errors.js";
 import { Span, type Data } from "../../datatypes/span.js";
 import type { MpiRequest } from "../request.js";
 import type { Status } from "../status.js";
+import type { Aggregator } from "./aggregator.js";
 import { Background } from "./background.js";
 import { Flow } from "./flow.js";
 import type { Hints } from "./hints.js";
@@ -47,6 +48,7 @@ export class FileState {
   pointer = 0;
   atomic = false;
   closed = false;
+  aggregator: Aggregator | undefined = undefined;
 
   constructor(
     readonly team: Team,
@@ -156,6 +158,7 @@ export class FileState {
   release(): void {
     if (this.closed) return;
     this.closed = true;
+    this.aggregator = undefined;
     this.background.close(revokedError);
     this.shared.close();
     this.storage.close();

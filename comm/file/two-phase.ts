@@ -79,7 +79,7 @@ export class TwoPhase {
   run(): void {
     const { windowBytes, comm } = this;
     const own = this.aggregators.indexOf(comm.rank);
-    if (own >= 0) this.attempt(() => (this.aggregator = new Aggregator(this.state, windowBytes)));
+    if (own >= 0) this.attempt(() => (this.aggregator = Aggregator.of(this.state, windowBytes)));
     for (let next; (next = this.agreeOnNext()) !== Infinity;) {
       const base = next - (next % windowBytes);
       const pieces = this.attempt(() => this.cut(base)) ?? [];
