@@ -26,12 +26,13 @@ export function inBindingOrder(processors: number[], coreOf = siblingsOf): numbe
   return turns.sort((one, other) => one.turn - other.turn).map(({ processor }) => processor);
 }
 
-/** Binds this thread, that of `rank`, by its position among its machine's ranks. Needs the addon. */
+/** Binds this thread, that of `rank`, by its position among its machine's ranks. */
 export function bindRank(rank: number, machines: readonly number[]): void {
-  const allowed = addon!.threadAffinity();
+  if (!addon) return;
+  const allowed = addon.threadAffinity();
   const position = machines.slice(0, rank).filter((each) => each === machines[rank]).length;
   setEnvironmentData(UNBOUND, allowed);
-  addon!.setThreadAffinity([inBindingOrder(allowed)[position % allowed.length]]);
+  addon.setThreadAffinity([inBindingOrder(allowed)[position % allowed.length]]);
 }
 
 /** Frees a further thread of a bound rank, which would otherwise share the rank's processor. */

@@ -53,10 +53,17 @@ function isCommand(path: string): boolean {
   }
 }
 
-/** Looks in `directory` and then, for a bare name, in the folders of `PATH`. */
-export function locateProgram(program: string, directory: string, variables: Variables): Located {
+/** Looks in `directory`, for a bare name in the folders of `PATH`, and where mpirun was `started`. */
+export function locateProgram(
+  program: string,
+  directory: string,
+  variables: Variables,
+  started = directory,
+): Located {
   const folders = basename(program) === program ? (variables.PATH ?? "").split(delimiter) : [];
-  const candidates = [".", ...folders].map((folder) => resolve(directory, folder, program));
+  const candidates = [".", ...folders, started].map((folder) =>
+    resolve(directory, folder, program),
+  );
   const path = candidates.find(isFile);
   if (path !== undefined) return { kind: isCommand(path) ? "command" : "module", path };
   // The Node that runs this serves where none is on the PATH, as after a remote login.

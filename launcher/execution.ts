@@ -8,6 +8,8 @@ export interface Execution {
   settle(): Promise<void>;
   /** Ends whatever still runs. Gives false if a thread of this process is stuck. */
   stop(failure: Failure | undefined): Promise<boolean>;
+  /** Writes a report to standard output, in order with what the ranks write. At any time. */
+  print(text: string): void;
   /** Writes what is left of the output, and then mpirun's last words. */
   conclude(message: string | undefined): Promise<void> | void;
 }

@@ -24,6 +24,8 @@ export interface Entry {
   user?: string;
   /** From `MPI_WORKDIR` or `-wdir`, absolute. It must exist. Absent means `Job.directory`. */
   directory?: string;
+  /** From mpirun.all: the bundled program, relative to the folder that holds what was sent. */
+  shippedAs?: string;
 }
 
 /** How each rank's output is cut and marked. The rank's own thread does it. */

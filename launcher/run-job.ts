@@ -6,6 +6,7 @@ import type { Execution } from "./execution.js";
 import type { Entry, Failure, Job } from "./job.js";
 import { disown, findPmiTask, OriginError, type PmiTask } from "./remote/origin.js";
 import { isLocal } from "./remote/sites.js";
+import { Observer } from "./reports/observer.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 type Signal = (typeof SIGNALS)[number];
@@ -22,7 +23,12 @@ function becomeHost({ entries, srun, isolate, directory }: Job): Entry | undefin
   if (entries.length > 1 || srun || (isolate && entry.ranks > 1) || !isLocal(entry))
     return undefined;
   const variables = applyAssignments(entry.environment, { ...process.env });
-  const { kind, path } = locateProgram(entry.program, entry.directory ?? directory, variables);
+  const { kind, path } = locateProgram(
+    entry.program,
+    entry.directory ?? directory,
+    variables,
+    directory,
+  );
   if (kind === "command") return undefined;
   if (entry.directory !== undefined) {
     try {
@@ -61,15 +67,17 @@ async function runAsTask(task: PmiTask, job: Job): Promise<never> {
   return exit(exitCode, stuck);
 }
 
-async function begin(job: Job): Promise<Execution> {
+async function begin(job: Job, observer: Observer, cargo?: Buffer): Promise<Execution> {
   const { entries, ...options } = job;
   const entry = becomeHost(job);
-  if (entry === undefined) return new (await import("./remote/fleet.js")).Fleet(entries, options);
-  return new (await import("./host/in-process.js")).InProcess(entry, options);
+  if (entry === undefined)
+    return new (await import("./remote/fleet.js")).Fleet(entries, options, observer, cargo);
+  return new (await import("./host/in-process.js")).InProcess(entry, options, observer);
 }
 
-async function supervise(job: Job): Promise<void> {
-  const execution = await begin(job);
+async function supervise(job: Job, cargo?: Buffer): Promise<void> {
+  const observer = new Observer(job, (text) => execution.print(text));
+  const execution = await begin(job, observer, cargo);
   let signal: Signal | undefined;
   const signalled = new Latch<Failure>();
   for (const name of SIGNALS) {
@@ -78,11 +86,13 @@ async function supervise(job: Job): Promise<void> {
       signalled.open({ exitCode: 128 + constants.signals[name] });
     });
   }
+  observer.list(job.entries);
   const failure = await Promise.race([execution.run(), deadline(job), signalled.promise]);
   if (failure !== undefined && signal === undefined) await execution.settle();
   const stopped = await execution.stop(failure);
   // Writing may block, and then only a signal's default action can end the process.
   for (const name of SIGNALS) process.removeAllListeners(name);
+  observer.finished(failure === undefined);
   // Dying of the signal, where exiting would not, makes a calling shell script stop as well.
   if (signal !== undefined) process.kill(process.pid, signal);
   await execution.conclude(failure?.message);
@@ -90,10 +100,10 @@ async function supervise(job: Job): Promise<void> {
 }
 
 /** Runs a job to its end. If it fails or is signalled, this process ends with it. */
-export async function runJob(job: Job): Promise<void> {
+export async function runJob(job: Job, cargo?: Buffer): Promise<void> {
   try {
     const task = job.srun ? undefined : findPmiTask(process.env);
-    await (task ? runAsTask(task, job) : supervise(job));
+    await (task ? runAsTask(task, job) : supervise(job, cargo));
   } catch (error) {
     if (!(error instanceof Refusal || error instanceof OriginError)) throw error;
     console.error(`mpirun: ${error.message}`);

@@ -3,7 +3,7 @@
 import { join } from "node:path";
 import { buildAddon } from "./build-addon.js";
 import { buildBundles, buildModules } from "./build-bundles.js";
-import { buildManuals } from "./build-manuals.js";
+import { buildCommands } from "./build-commands.js";
 import { buildTypes } from "./build-types.js";
 
 /**
@@ -30,13 +30,14 @@ const separateEntries = {
   mpiexec: "launcher/cli/mpiexec.ts",
   mpijob: "launcher/cli/mpijob.ts",
   mpirun: "launcher/cli/mpirun.ts",
+  "mpirun-all": "launcher/cli/mpirun-all.ts",
 };
 
 process.chdir(join(import.meta.dirname, ".."));
 try {
   buildAddon();
   await Promise.all([buildBundles(workerEntries, separateEntries), buildModules()]);
-  await buildManuals();
+  await buildCommands();
   if (process.argv.includes("--types")) buildTypes();
 } catch (error) {
   // esbuild has printed its own errors.

@@ -2,13 +2,20 @@ import { runJob } from "../run-job.js";
 import type { Printout } from "./command.js";
 import type { Launch } from "./complete.js";
 
-/** Does what a command line asks. A printout is handed back. */
-export async function launch(asked: Launch | Printout): Promise<Printout | void> {
+const say = (message: string): void => console.error(`mpirun: ${message}`);
+
+/** Does what a command line asks, and hands a printout back. `cargo` is mpirun.all's. */
+export async function launch(asked: Launch | Printout, cargo?: Buffer): Promise<Printout | void> {
   if (typeof asked === "string") return asked;
   const { job, rehearsal, notes, announcement } = asked;
-  if (announcement) console.error(`mpirun: ${announcement}`);
-  if (job.verbose) for (const note of new Set(notes)) console.error(`mpirun: ${note}`);
-  if (rehearsal === undefined) return runJob(job);
-  const { describeJob } = await import("../reports/pretend.js");
-  console.log(describeJob(job));
+  if (announcement) say(announcement);
+  if (job.verbose) for (const note of new Set(notes)) say(note);
+  if (rehearsal === undefined) return runJob(job, cargo);
+
+  console.log((await import("../reports/pretend.js")).describeJob(job));
+  if (rehearsal === "pretend") return;
+  const problems = await (await import("../reports/check.js")).checkJob(job, cargo);
+  problems.forEach(say);
+  if (problems.length > 0) process.exitCode = 1;
+  else console.log("Every host, directory and program is in order.");
 }

@@ -10,6 +10,8 @@
 import type { MemoryAddress } from "../../actors/transport/memory-files.js";
 import type { Entry, Failure, Job } from "../job.js";
 import type { Contact } from "../network/contact.js";
+import type { Stamp } from "../registry/stamp.js";
+import type { Times } from "../reports/times.js";
 import type { Descriptor } from "../stdio/output.js";
 
 /** What holds for all entries of a job. */
@@ -69,10 +71,13 @@ export interface Addresses {
 export interface HostCalls {
   /** Gets the ranks ready to run, and meanwhile takes the next calls. */
   prepare(plan: HostPlan): void;
+  /** For mpijob and mpiclean. */
+  stamp(): Stamp | undefined;
   identify(): Identity;
   sees(beacon: MemoryAddress): boolean;
   open(layout: Layout): Addresses;
-  connect(all: Addresses[]): void;
+  /** Gives the name of what carries its network traffic, if it has any. */
+  connect(all: Addresses[]): string | undefined;
   start(): void;
   /** These ranks, of any host, ended well. */
   ranksEnded(ranks: number[]): void;
@@ -84,7 +89,7 @@ export interface HostCalls {
 
 /** What a world does for its hosts. */
 export interface WorldCalls {
-  rankEnded(rank: number): void;
+  rankEnded(rank: number, times?: Times): void;
   failed(failure: Failure): void;
   /** A line for the user. */
   say(message: string): void;
@@ -115,8 +120,13 @@ export interface AgentPlan {
   interactive: boolean;
 }
 
+/** The part of a plan that says what runs. */
+export type CheckPlan = Pick<AgentPlan, "host" | "options" | "entries" | "variables">;
+
 /** What an agent does for mpirun. */
 export interface AgentCalls {
+  /** In place of a launch: what would keep the entries from starting. */
+  check(plan: CheckPlan): string[];
   launch(plan: AgentPlan): Share[];
   toHost(host: number, message: unknown): void;
   /** Answers when the host can take more. Nothing means end of file. */

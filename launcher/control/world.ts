@@ -1,6 +1,7 @@
 /** Introduces the hosts of one world to each other, starts them, and learns how they end. */
 import { hostname } from "node:os";
 import type { Failure } from "../job.js";
+import type { Observer, Placed } from "../reports/observer.js";
 import { Channel, ControlError } from "./channel.js";
 import { countCores, countRivals, numberMachines } from "./machines.js";
 import { Latch, within } from "./patience.js";
@@ -59,6 +60,7 @@ export class World {
     readonly seats: readonly Seat[],
     private readonly options: JobOptions,
     private readonly say: (message: string) => void,
+    private readonly observer?: Observer,
   ) {
     this.size = this.running = seats.reduce((sum, { ranks }) => sum + ranks, 0);
     this.channels = seats.map((seat) => this.listen(seat));
@@ -90,7 +92,10 @@ export class World {
 
   private listen(seat: Seat): Channel<WorldCalls, HostCalls> {
     const channel = new Channel<WorldCalls, HostCalls>(seat.wire, {
-      rankEnded: (rank) => this.noteEnd(rank),
+      rankEnded: (rank, times) => {
+        this.observer?.rankEnded(rank, times);
+        this.noteEnd(rank);
+      },
       failed: (failure) => this.outcome.open(failure),
       say: (message) =>
         this.say(this.seats.length > 1 ? `${nameOf(seat, seat.host)}: ${message}` : message),
@@ -128,13 +133,17 @@ export class World {
       const { firstRank, ranks, appNumber, host } = seats[index];
       return channel.ask("prepare", { firstRank, ranks, appNumber, host, worldSize, options });
     });
-    await Promise.all([prepared, this.introduce()]);
+    const stamped = this.askAll((channel) => channel.ask("stamp")).then((stamps) =>
+      this.observer?.seated(seats, stamps),
+    );
+    const [hosts] = await Promise.all([this.introduce(), prepared, stamped]);
     if (this.outcome.opened) return;
+    this.observer?.connected(hosts, worldSize);
     this.trace("starting the ranks");
     await this.askAll((channel) => channel.ask("start"));
   }
 
-  private async introduce(): Promise<void> {
+  private async introduce(): Promise<Placed[]> {
     const { seats, channels } = this;
     if (seats.length > 1) {
       const identities = (this.identities = await this.askAll((each) => each.ask("identify")));
@@ -155,7 +164,14 @@ export class World {
     const all = await this.askAll((channel, index) =>
       channel.ask("open", { machines, rivals: rivals[index], cores, secret }),
     );
-    await this.askAll((channel) => channel.ask("connect", all));
+    const protocols = await this.askAll((channel) => channel.ask("connect", all));
+    return seats.map((seat, index) => ({
+      seat,
+      machine: this.machines[index],
+      addresses: all[index],
+      protocol: protocols[index],
+      identity: this.identities[index],
+    }));
   }
 
   private noteEnd(rank: number): void {

@@ -4,7 +4,8 @@ import { wirePair } from "../control/wire.js";
 import { World } from "../control/world.js";
 import type { Execution } from "../execution.js";
 import type { Entry, Failure } from "../job.js";
-import { Output } from "../stdio/output.js";
+import type { Observer } from "../reports/observer.js";
+import { type Descriptor, Output } from "../stdio/output.js";
 import { Host } from "./host.js";
 import { Member } from "./member.js";
 
@@ -14,11 +15,11 @@ export class InProcess implements Execution {
   private readonly member: Member;
   private readonly world: World;
 
-  constructor({ program, args, ranks }: Entry, options: JobOptions) {
+  constructor({ program, args, ranks }: Entry, options: JobOptions, observer: Observer) {
     const [wire, far] = wirePair();
     this.member = new Member(far, new Host(program, args, this.output));
     const seat = { firstRank: 0, ranks, appNumber: 0, wire };
-    this.world = new World([seat], options, (message) => this.conclude(message));
+    this.world = new World([seat], options, (message) => this.conclude(message), observer);
   }
 
   run(): Promise<Failure | undefined> {
@@ -34,11 +35,19 @@ export class InProcess implements Execution {
     return !(await this.member.done).stuck;
   }
 
+  print(text: string): void {
+    this.write(1, text);
+  }
+
   conclude(message: string | undefined): void {
+    if (message !== undefined) this.write(2, `mpirun: ${message}\n`);
+  }
+
+  private write(descriptor: Descriptor, text: string): void {
     try {
-      if (message !== undefined) this.output.writeUnlocked(2, Buffer.from(`mpirun: ${message}\n`));
+      this.output.writeUnlocked(descriptor, Buffer.from(text));
     } catch {
-      // With standard error gone, the exit status is all that can be said.
+      // With the reader gone, the exit status is all that can be said.
     }
   }
 }

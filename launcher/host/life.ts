@@ -1,7 +1,9 @@
 /** What a rank's first thread does at its start and its end, be it a worker or a process's main. */
 import { enterRank } from "../../comm/runtime.js";
+import { bindRank } from "../binding.js";
+import { recordTimes } from "../reports/times.js";
 import { Output, type OutputHandle } from "../stdio/output.js";
-import { redirectStreams, type Streams } from "../stdio/streams.js";
+import { redirectStreams, type Streams, type Style } from "../stdio/streams.js";
 import { startProgressThread } from "../threads/children.js";
 import { bequeath } from "../threads/inheritance.js";
 import type { Posting, Report } from "./messages.js";
@@ -16,24 +18,33 @@ interface ProcessInternals {
 /** Reports why the job must end, and waits to be ended. */
 export type Halt = (reason: Exclude<Report, { kind: "started" }>) => never;
 
+function styleOf({ handle, options }: Posting): Style {
+  return { format: options.output, rank: handle.endpoint };
+}
+
 /** Sends this thread's output where the job's goes. */
-export function takeStreams({ handle }: Posting, output: OutputHandle, halt: Halt): Streams {
-  const streams = redirectStreams(new Output(output), ({ code, message }) =>
-    halt({ kind: "cannotWrite", code, text: message }),
+export function takeStreams(posting: Posting, output: OutputHandle, halt: Halt): Streams {
+  const streams = redirectStreams(
+    new Output(output),
+    ({ code, message }) => halt({ kind: "cannotWrite", code, text: message }),
+    styleOf(posting),
   );
   // Only where other ranks write too must this one keep to whole lines.
-  if (handle.size === 1) streams.stopHolding();
+  if (posting.handle.size === 1) streams.stopHolding();
   return streams;
 }
 
 /** Makes this thread the rank. */
 export function becomeRank(
-  { handle, abortChannel, questionChannel }: Posting,
+  posting: Posting,
   output: OutputHandle,
   streams: Streams,
   halt: Halt,
 ): void {
-  bequeath({ output, abortChannel, questionChannel });
+  const { handle, options, abortChannel, questionChannel, times } = posting;
+  bequeath({ output, abortChannel, questionChannel, style: styleOf(posting) });
+  if (options.bindToCores) bindRank(handle.endpoint, handle.machines);
+  if (times) recordTimes(times);
   enterRank(handle, {
     startProgressThread,
     ask: askMpirun,

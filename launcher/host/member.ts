@@ -20,6 +20,8 @@ import {
 import type { Wire } from "../control/wire.js";
 import type { Failure } from "../job.js";
 import type { Switchboard } from "../network/switchboard.js";
+import { ownStamp } from "../registry/stamp.js";
+import { newTimes, readTimes } from "../reports/times.js";
 import { ringShapeOf } from "../ring-shape.js";
 import { listenForAborts } from "../threads/abort.js";
 import { cgroupQuota } from "./cores.js";
@@ -69,6 +71,7 @@ export class Member {
   private identity?: Identity;
   private mailboxes?: Mailboxes;
   private switchboard?: Switchboard;
+  private times?: Float64Array[];
   private hasFailed = false;
   private readonly aborts = listenForAborts((rank, code) =>
     this.fail(failureOfAbort(`rank ${rank}`, code)),
@@ -84,6 +87,7 @@ export class Member {
   ) {
     this.channel = new Channel<HostCalls, WorldCalls>(wire, {
       prepare: (plan) => this.prepare(plan),
+      stamp: ownStamp,
       identify: () => this.identify(),
       sees,
       open: (layout) => this.open(layout),
@@ -104,12 +108,13 @@ export class Member {
     this.plan = plan;
     const { withoutEffect, ...flags } = readFlags(process.env);
     this.settings = flags;
+    if (plan.options.printsTimes) this.times = ranksOf(plan).map(newTimes);
     for (const flag of withoutEffect) this.log(`${flag} has no effect`);
     return this.ranks.prepare(plan, {
       ended: (rank) => {
         if (this.hasFailed) return;
         this.markEnded(rank);
-        this.channel.tell("rankEnded", rank);
+        this.channel.tell("rankEnded", rank, readTimes(this.times?.[rank - plan.firstRank]));
       },
       failed: (failure) => this.fail(failure),
       log: (message) => this.log(message),
@@ -152,7 +157,7 @@ export class Member {
     return { firstRank, inboxes, contact: this.switchboard?.contact };
   }
 
-  private connect(all: Addresses[]): void {
+  private connect(all: Addresses[]): string | undefined {
     const { machines } = this.layout;
     const own = this.plan.firstRank;
     for (const { firstRank, inboxes } of all) {
@@ -160,24 +165,27 @@ export class Member {
       inboxes.forEach((inbox, index) => this.mailboxes!.addNeighbor(firstRank + index, inbox));
     }
     this.switchboard?.introduce(all.map(({ contact }) => contact!));
+    return this.switchboard?.protocol;
   }
 
   private start(): void {
     if (this.hasFailed || this.dismissal.opened) return;
     const { plan } = this;
     const { appNumber, worldSize } = plan;
-    const universeSize = Math.max(worldSize, this.layout.cores ?? 0);
+    const universeSize = plan.options.universeSize ?? Math.max(worldSize, this.layout.cores ?? 0);
     const settings = { ...this.settings, appNumber, universeSize, crowded: this.isCrowded() };
     this.log(
       addonProblem === undefined
         ? "shared memory: native (mapped memory, futexes, single copy)"
         : `shared memory: SharedArrayBuffer (${addonProblem})`,
     );
+    if (plan.options.bindToCores && !addon) this.log("-cpu_bind has no effect without the addon");
     const posting = (handle: RankHandle): Posting => ({
       handle,
       options: plan.options,
       abortChannel: this.aborts.name,
       questionChannel: this.questions.name,
+      times: this.times?.[handle.endpoint - plan.firstRank],
     });
     this.ranks.start(ranksOf(plan).map((rank) => posting(this.mailboxes!.handle(rank, settings))));
   }

@@ -12,6 +12,8 @@ export interface Posting {
   abortChannel: string;
   /** Where its threads ask mpirun. */
   questionChannel: string;
+  /** With `-T`: shared memory, in which the rank leaves its times. */
+  times?: Float64Array;
 }
 
 /** The one piscina task of a rank's worker. */

@@ -2,6 +2,7 @@
 import { statSync } from "node:fs";
 import type { Socket } from "node:net";
 import { constants } from "node:os";
+import { readFlags } from "../../actors/flags.js";
 import { addon, addonProblem } from "../../native/addon.js";
 import { distFile } from "../../native/package-root.js";
 import { Channel } from "../control/channel.js";
@@ -10,6 +11,7 @@ import {
   type AgentCalls,
   type AgentPlan,
   type BranchCalls,
+  type CheckPlan,
   nameOf,
   ranksOf,
   type Share,
@@ -21,6 +23,7 @@ import type { Invitation } from "../host/enrolment.js";
 import { failureOfExit } from "../host/failures.js";
 import { Member, type RankEvents, type Ranks } from "../host/member.js";
 import type { Entry, Failure } from "../job.js";
+import { prepareProgram } from "../program/prepare.js";
 import { Child, type Command, type Exit } from "./child.js";
 import { disown, JOIN_VARIABLE } from "./origin.js";
 import { Reaper } from "./reaper.js";
@@ -70,6 +73,7 @@ export class Agent {
 
   constructor(wire: Wire) {
     this.channel = new Channel<AgentCalls, BranchCalls>(wire, {
+      check: (plan) => this.check(plan),
       launch: (plan) => this.launch(plan).finally(this.launched.open),
       toHost: (host, message) => {
         const ward = this.wards.get(host)!;
@@ -89,12 +93,27 @@ export class Agent {
     });
   }
 
+  private async check(plan: CheckPlan): Promise<string[]> {
+    const problems: string[] = [];
+    for (const { entry, ...share } of plan.entries) {
+      try {
+        if (plan.host && !addon) throw new Error(`the addon does not load: ${addonProblem}`);
+        const { kind, path, variables } = this.resolve(entry, plan);
+        readFlags(variables);
+        if (kind === "module") await prepareProgram(path);
+      } catch (error) {
+        problems.push(`${nameOf(share, plan.host)}: ${(error as Error).message}`);
+      }
+    }
+    return problems;
+  }
+
   private async launch(plan: AgentPlan): Promise<Share[]> {
     this.plan = plan;
     if (!addon) throw new Error(`ranks in separate processes need the addon: ${addonProblem}`);
     const shares: Share[] = [];
     for (const { entry, ...whole } of plan.entries) {
-      const { kind, path, directory, variables } = this.resolve(entry);
+      const { kind, path, directory, variables } = this.resolve(entry, plan);
       const single = kind === "command" || plan.options.isolate;
       const parts = single ? ranksOf(whole).map((firstRank) => ({ firstRank, ranks: 1 })) : [whole];
       for (const part of parts) {
@@ -110,17 +129,19 @@ export class Agent {
     return shares;
   }
 
-  private resolve(entry: Entry) {
+  private resolve(entry: Entry, plan: CheckPlan) {
     if (entry.directory !== undefined && !isDirectory(entry.directory)) {
       throw new Error(`cannot find the working directory ${entry.directory}`);
     }
-    const { srun, directory: shared } = this.plan.options;
+    const { srun, directory: shared } = plan.options;
     // srun has already chosen the directory.
     const directory = entry.directory ?? (!srun && isDirectory(shared) ? shared : process.cwd());
-    const variables = { ...process.env, ...this.plan.variables, PWD: directory };
+    const variables = { ...process.env, ...plan.variables, PWD: directory };
     disown(variables);
     applyAssignments(entry.environment, variables);
-    return { ...locateProgram(entry.program, directory, variables), directory, variables };
+    // What mpirun.all sends has this package in its node_modules.
+    const program = entry.shippedAs ? distFile(`../../../${entry.shippedAs}`) : entry.program;
+    return { ...locateProgram(program, directory, variables, shared), directory, variables };
   }
 
   private startHost(share: Share, command: Command): void {

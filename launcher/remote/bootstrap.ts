@@ -2,6 +2,7 @@
 import { dirname, posix } from "node:path";
 import { distFile } from "../../native/package-root.js";
 import type { JobOptions } from "../control/protocol.js";
+import { unpackerScript } from "./unpacker.js";
 
 /** Starts the line on which an agent gives its version. */
 export const GREETING = "actor-mpi agent ";
@@ -12,8 +13,12 @@ function quote(text: string): string {
   return `'${text.replaceAll("'", `'\\''`)}'`;
 }
 
-/** For `/bin/sh`. It prefers a Node at the same path as this one. */
-export function bootstrapScript({ root, linkSeconds }: JobOptions, starter = ""): string {
+/** For `/bin/sh`. It prefers a Node at the same path as this one. `cargo` replaces the package. */
+export function bootstrapScript(
+  { root, linkSeconds }: JobOptions,
+  starter = "",
+  cargo?: Buffer,
+): string {
   const folder = root ?? dirname(distFile("."));
   const refuse = (message: string): string => `{ printf '%s\\n' "${message}" >&2; exit 127; }`;
   return [
@@ -25,6 +30,7 @@ export function bootstrapScript({ root, linkSeconds }: JobOptions, starter = "")
     `major=\${version#v}`,
     `[ "\${major%%.*}" -ge ${OLDEST_NODE} ] || ` +
       refuse(`$node on $(uname -n) is $version, and actor-mpi needs Node ${OLDEST_NODE} or later`),
+    ...(cargo ? [`exec "$node" -e ${quote(unpackerScript(cargo.length))} ${linkSeconds}`] : []),
     `[ -r "$agent" ] || ` +
       refuse("cannot find $agent on $(uname -n): install actor-mpi there, or set MPI_ROOT"),
     `exec "$node" "$agent" ${linkSeconds} ${starter}`,

@@ -9,6 +9,7 @@ import { World } from "../control/world.js";
 import type { Execution } from "../execution.js";
 import { failureOfReport } from "../host/failures.js";
 import type { Entry, Failure } from "../job.js";
+import type { Observer } from "../reports/observer.js";
 import { Agent } from "./agent.js";
 import { Branch } from "./branch.js";
 import { Printer } from "./printer.js";
@@ -22,7 +23,7 @@ import { numberTasks } from "./tasks.js";
 const STOP_MILLISECONDS = 3000;
 
 /** The library's variables, which a login does not pass on. */
-function libraryVariables(): Record<string, string> {
+export function libraryVariables(): Record<string, string> {
   const own = Object.entries(process.env).filter(([name]) => name.startsWith("MPI_"));
   return Object.fromEntries(own) as Record<string, string>;
 }
@@ -42,6 +43,8 @@ export class Fleet implements Execution {
   constructor(
     private readonly entries: Entry[],
     private readonly options: JobOptions,
+    private readonly observer: Observer,
+    private readonly cargo?: Buffer,
   ) {
     this.printer = new Printer(options.output.buffering === "line", ({ code, message }) =>
       this.failure.open(failureOfReport("the job", { kind: "cannotWrite", code, text: message })),
@@ -79,6 +82,10 @@ export class Fleet implements Execution {
     return true;
   }
 
+  print(text: string): void {
+    void this.printer.print(this.printer, 1, Buffer.from(text));
+  }
+
   async conclude(message: string | undefined): Promise<void> {
     if (message !== undefined) this.printer.say(message);
     await this.printer.written;
@@ -91,7 +98,12 @@ export class Fleet implements Execution {
     if (this.failure.opened || this.stopping) return this.failure.promise;
 
     const seats = branches.flatMap(({ seats }) => seats).sort((a, b) => a.firstRank - b.firstRank);
-    const world = (this.world = new World(seats, options, (text) => this.printer.say(text)));
+    const world = (this.world = new World(
+      seats,
+      options,
+      (text) => this.printer.say(text),
+      this.observer,
+    ));
     void this.sendInput();
     const failure = await world.run();
     if (failure !== undefined || this.failure.opened) return failure ?? this.failure.promise;
@@ -110,7 +122,13 @@ export class Fleet implements Execution {
       return this.addBranch(wire, { entries, worldSize, input });
     }
     if (this.options.debug) this.printer.say(`starting an agent on ${host}`);
-    const shell = new RemoteShell(host, user, this.options, (this.reaper ??= new Reaper("TERM")));
+    const shell = new RemoteShell(
+      host,
+      user,
+      this.options,
+      (this.reaper ??= new Reaper("TERM")),
+      this.cargo,
+    );
     this.starters.push(shell);
     const wire = await shell.wire;
     this.watched.push(wire);

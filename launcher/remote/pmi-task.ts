@@ -10,6 +10,8 @@ import { deadline, Latch, within } from "../control/patience.js";
 import type { JobOptions } from "../control/protocol.js";
 import { type Wire, wirePair } from "../control/wire.js";
 import { type Seat, World } from "../control/world.js";
+import { Observer } from "../reports/observer.js";
+import { Output } from "../stdio/output.js";
 import { exitAtOnce } from "../host/exit.js";
 import { networkStack } from "../host/identity.js";
 import { type Farewell, Member, type Ranks } from "../host/member.js";
@@ -26,6 +28,14 @@ function say(message: string): void {
     writeSync(2, `mpirun: ${message}\n`);
   } catch {
     // With standard error gone, the exit status is all that can be said.
+  }
+}
+
+function print(text: string): void {
+  try {
+    Output.create().writeUnlocked(1, Buffer.from(text));
+  } catch {
+    // Nobody reads the report.
   }
 }
 
@@ -52,9 +62,12 @@ async function gather(pmi: Pmi, own: TaskHello, wire: Wire, job: JobOptions): Pr
 }
 
 async function coordinate(seats: Seat[], job: JobOptions): Promise<void> {
-  const world = new World(seats, job, say);
+  if (job.printsId) say("-j has no effect: the job is the launcher's, and mpijob does not list it");
+  const observer = new Observer(job, print);
+  const world = new World(seats, job, say, observer);
   const failure = await Promise.race([world.run(), deadline(job)]);
   if (failure !== undefined) await world.settle();
+  observer.finished(failure === undefined);
   // Before any task exits, since the launcher may then kill the rest.
   if (failure?.message !== undefined) say(failure.message);
   await within(PARTING_MILLISECONDS, world.dismiss(failure));

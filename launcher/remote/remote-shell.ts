@@ -10,6 +10,7 @@ import { streamWire } from "../control/stream-wire.js";
 import { packageVersion } from "../network/version.js";
 import { bootstrapScript, GREETING } from "./bootstrap.js";
 import { type Reaper, signalGroup } from "./reaper.js";
+import { READY } from "./unpacker.js";
 
 /** They follow the user's own, and ssh takes the first value that it sees. */
 const SSH_OPTIONS = ["-T", "-o", "BatchMode=yes", "-o", "ConnectTimeout=10"];
@@ -19,8 +20,8 @@ const KEPT_CHARACTERS = 4096;
 const PARTING_MILLISECONDS = 1000;
 
 /** Skips what the login prints. Gives the agent's version, and leaves the rest unread. */
-function readGreeting(stream: Readable): Promise<string> {
-  const pattern = new RegExp(`\n${GREETING}(.*)\n`);
+function readGreeting(stream: Readable, greeting = GREETING): Promise<string> {
+  const pattern = new RegExp(`\n${greeting}(.*)\n`);
   let seen = "";
   return new Promise((resolve) => {
     stream.on("data", function look(chunk: Buffer): void {
@@ -42,14 +43,20 @@ export class RemoteShell {
   private readonly ended: Promise<string>;
   private complaints = "";
 
-  constructor(host: string, user: string | undefined, options: JobOptions, reaper: Reaper) {
+  constructor(
+    host: string,
+    user: string | undefined,
+    options: JobOptions,
+    reaper: Reaper,
+    cargo?: Buffer,
+  ) {
     const [command, ...words] = options.remoteShell;
     if (basename(command) === "ssh") words.push(...SSH_OPTIONS);
     if (user !== undefined) words.push("-l", user);
     // The script goes by standard input, so the quoting rules of the login shell do not matter.
     const child = (this.child = spawn(command, [...words, host, "/bin/sh"], { detached: true }));
     reaper.add(child);
-    child.stdin.on("error", () => {}).write(`${bootstrapScript(options)}\n`);
+    child.stdin.on("error", () => {}).write(`${bootstrapScript(options, "", cargo)}\n`);
     child.stderr.setEncoding("utf8").on("data", (text) => {
       this.complaints = (this.complaints + text).slice(-KEPT_CHARACTERS);
     });
@@ -64,7 +71,7 @@ export class RemoteShell {
         resolve(this.complaints.trim() || `${command} ended with ${signal ?? `code ${code}`}`);
       });
     });
-    this.wire = this.connect(options).catch((error: Error) => {
+    this.wire = this.connect(options, cargo).catch((error: Error) => {
       throw new ControlError(`cannot start ranks on ${host}: ${error.message}`);
     });
   }
@@ -83,10 +90,15 @@ export class RemoteShell {
     for (const stream of child.stdio) stream?.destroy();
   }
 
-  private async connect({ linkSeconds }: JobOptions): Promise<WatchedWire> {
+  private async connect({ linkSeconds }: JobOptions, cargo?: Buffer): Promise<WatchedWire> {
     const { stdin, stdout } = this.child;
     const failed = this.ended.then((cause) => Promise.reject(new Error(cause)));
-    const greeting = Promise.race([readGreeting(stdout), failed]);
+    const greet = async (): Promise<string> => {
+      // A shell reads ahead, so the cargo waits until Node has taken its place.
+      if (cargo) await readGreeting(stdout, READY).then(() => stdin.write(cargo));
+      return readGreeting(stdout.resume());
+    };
+    const greeting = Promise.race([greet(), failed]);
     if (!(await within(LOGIN_SECONDS * 1000, greeting))) {
       throw new Error(`no answer in ${LOGIN_SECONDS} s\n${this.complaints}`.trim());
     }

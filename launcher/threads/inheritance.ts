@@ -4,12 +4,14 @@
  */
 import { getEnvironmentData, setEnvironmentData } from "node:worker_threads";
 import type { OutputHandle } from "../stdio/output.js";
+import type { Style } from "../stdio/streams.js";
 
 const KEY = "actor-mpi.inheritance";
 
 /** The host's services. */
 export interface Inheritance {
   output: OutputHandle;
+  style?: Style;
   /** The name of the channel from `listenForAborts`. Absent if the rank has no host. */
   abortChannel?: string;
   /** The name of the channel from `listenForQuestions`. Absent if the rank has no mpirun. */

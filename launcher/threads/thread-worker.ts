@@ -6,6 +6,7 @@ import { attach } from "../../comm/attach.js";
 import { leaveThread, membership } from "../../comm/membership.js";
 import { init } from "../../comm/runtime.js";
 import { MpiError } from "../../datatypes/errors.js";
+import { unbindThread } from "../binding.js";
 import { loadProgram } from "../program/load.js";
 import { Output } from "../stdio/output.js";
 import { redirectStreams } from "../stdio/streams.js";
@@ -35,7 +36,9 @@ export function main(): void {
   const { descriptor, mark } = ownLifeline();
   state[StateWord.LifelineDescriptor] = descriptor;
   Atomics.store(state, StateWord.LifelineMark, mark);
-  const streams = redirectStreams(new Output(inherited()!.output));
+  const { output, style } = inherited()!;
+  const streams = redirectStreams(new Output(output), undefined, style);
+  unbindThread();
 
   function report(outcome: Outcome): void {
     if (state[StateWord.Ended] === 1) return;

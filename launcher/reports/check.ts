@@ -1,0 +1,53 @@
+/** `-ck`: logs in to each host as a job would, and has its agent look for what the entries need. */
+import { Channel, ControlError } from "../control/channel.js";
+import type { AgentCalls, JobOptions } from "../control/protocol.js";
+import { type Wire, wirePair } from "../control/wire.js";
+import type { Job } from "../job.js";
+import { Agent } from "../remote/agent.js";
+import { libraryVariables } from "../remote/fleet.js";
+import { Reaper } from "../remote/reaper.js";
+import { RemoteShell } from "../remote/remote-shell.js";
+import { type Site, sitesOf } from "../remote/sites.js";
+
+async function askAgent(
+  wire: Wire,
+  { host, entries }: Site,
+  options: JobOptions,
+): Promise<string[]> {
+  const channel = new Channel<object, AgentCalls>(wire, {});
+  const variables = host === undefined ? {} : libraryVariables();
+  const problems = await Promise.race([
+    channel.ask("check", { host, entries, options, variables }),
+    channel.closed.then((reason) => [`lost ${host}: ${reason}`]),
+  ]);
+  channel.close();
+  return problems;
+}
+
+/** Everything that would keep the job from starting. No rank is started. */
+export async function checkJob({ entries, ...options }: Job, cargo?: Buffer): Promise<string[]> {
+  let reaper: Reaper | undefined;
+  const checks = sitesOf(entries).map(async (site) => {
+    if (site.host === undefined) {
+      const [wire, far] = wirePair();
+      new Agent(far);
+      return askAgent(wire, site, options);
+    }
+    const shell = new RemoteShell(
+      site.host,
+      site.user,
+      options,
+      (reaper ??= new Reaper("TERM")),
+      cargo,
+    );
+    try {
+      return await askAgent(await shell.wire, site, options);
+    } catch (error) {
+      if (!(error instanceof ControlError)) throw error;
+      return [error.message];
+    } finally {
+      await shell.close(true);
+    }
+  });
+  return (await Promise.all(checks)).flat();
+}

@@ -1,0 +1,103 @@
+/** Follows a job's life, for its job file and for the reports that its options ask for. */
+import { hostname } from "node:os";
+import { type Addresses, type Identity, type JobOptions, ranksOf } from "../control/protocol.js";
+import type { Seat } from "../control/world.js";
+import type { Entry } from "../job.js";
+import { Listing } from "../registry/listing.js";
+import type { Stamp } from "../registry/stamp.js";
+import { memoryReport } from "./memory.js";
+import { type MachineReport, protocolMap } from "./protocols.js";
+import { type Times, timesTable } from "./times.js";
+
+/** What a world knows of one host process once all are connected. */
+export interface Placed {
+  seat: Seat;
+  machine: number;
+  identity?: Identity;
+  addresses: Addresses;
+  /** What carries its network traffic, if it has any. */
+  protocol?: string;
+}
+
+function machinesOf(hosts: Placed[]): MachineReport[] {
+  const machines: MachineReport[] = [];
+  for (const { seat, machine, identity, addresses } of hosts) {
+    const { candidates = [], daemon } = addresses.contact ?? {};
+    machines[machine] ??= {
+      name: seat.host ?? identity?.hostname ?? hostname(),
+      addresses: (daemon?.remote ?? candidates).flatMap((each) =>
+        "host" in each ? each.host : [],
+      ),
+      ranks: [],
+    };
+    machines[machine].ranks.push(...ranksOf(seat));
+  }
+  return machines;
+}
+
+/** Its methods are called in this order. `print` writes to the job's standard output. */
+export class Observer {
+  private readonly listing = new Listing();
+  private entries: Entry[] = [];
+  private times: (Times | undefined)[] = [];
+  private readonly ended = new Set<number>();
+
+  constructor(
+    private readonly options: JobOptions,
+    private readonly print: (text: string) => void,
+  ) {}
+
+  /** Makes the job known to mpijob, before any login that may hang. */
+  list(entries: Entry[]): void {
+    const { printsId, verbose } = this.options;
+    this.entries = entries;
+    let next = 0;
+    this.listing.processes = entries.map(({ ranks, program, host = hostname() }) => {
+      next += ranks;
+      return { firstRank: next - ranks, ranks, program, host };
+    });
+    const problem = this.listing.open();
+    if (printsId) console.error(`mpirun: job id ${process.pid}`);
+    if (problem && (printsId || verbose)) {
+      console.error(`mpirun: mpijob will not list this job: ${problem}`);
+    }
+  }
+
+  /** Each host process has said who it is. */
+  seated(seats: readonly Seat[], stamps: (Stamp | undefined)[]): void {
+    this.listing.processes = seats.map(({ firstRank, ranks, appNumber, host }, index) => ({
+      firstRank,
+      ranks,
+      program: this.entries[appNumber]?.program,
+      host: host ?? hostname(),
+      stamp: stamps[index],
+    }));
+    this.listing.save();
+  }
+
+  /** The ranks are about to start. */
+  connected(hosts: Placed[], size: number): void {
+    const { printsProtocols, printsMemory, network, memory } = this.options;
+    this.times = Array(size).fill(undefined);
+    if (printsProtocols) {
+      const between = hosts[0].protocol ?? "";
+      const within = network.networkOnly ? between : "SHM";
+      this.print(`${protocolMap(machinesOf(hosts), within, between)}\n`);
+    }
+    if (printsMemory) this.print(`${memoryReport(memory, size)}\n`);
+  }
+
+  rankEnded(rank: number, times: Times | undefined): void {
+    this.times[rank] = times;
+    this.ended.add(rank);
+    const process = this.listing.processes.findLast(({ firstRank }) => firstRank <= rank)!;
+    process.ended = ranksOf(process).every((each) => this.ended.has(each));
+    if (process.ended) this.listing.changed();
+  }
+
+  /** The ranks' output is all written. */
+  finished(succeeded: boolean): void {
+    this.listing.close();
+    if (succeeded && this.options.printsTimes) this.print(`${timesTable(this.times)}\n`);
+  }
+}

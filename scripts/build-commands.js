@@ -1,0 +1,19 @@
+// The man pages in dist/man/, from the tables that the commands parse their options with, and the
+// commands in bin/, where job scripts look for them as $MPI_ROOT/bin/mpirun.
+import { mkdirSync, writeFileSync } from "node:fs";
+
+export async function buildCommands() {
+  const { versionText } = await import("#source/launcher/cli/command.js");
+  const { manPage } = await import("#source/launcher/cli/manual.js");
+  const { MANUALS } = await import("#source/launcher/cli/manuals.js");
+  for (const folder of ["dist/man/man1", "bin"]) mkdirSync(folder, { recursive: true });
+  // Node takes an unknown extension, as in mpirun.all, only for CommonJS.
+  writeFileSync("bin/package.json", '{ "type": "commonjs" }\n');
+  for (const manual of MANUALS) {
+    const { name } = manual;
+    const related = MANUALS.filter((other) => other !== manual).map((other) => other.name);
+    writeFileSync(`dist/man/man1/${name}.1`, manPage(manual, versionText(), related));
+    const script = `#!/usr/bin/env node\nrequire("../dist/${name.replace(".", "-")}.cjs");\n`;
+    writeFileSync(`bin/${name}`, script, { mode: 0o755 });
+  }
+}
