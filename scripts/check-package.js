@@ -43,7 +43,13 @@ function checkInstall(name, ...installArguments) {
   }
   assert.equal(run(project, process.execPath, "sum.mjs").stdout, "total 1\n");
   assert.match(run(project, "node_modules/.bin/actor-mpi", "-version").stdout, /^actor-mpi \d/);
-  assert.ok(fs.existsSync(join(project, "node_modules/actor-mpi/dist/LICENSES.txt")));
+  assert.equal(run(project, "node_modules/.bin/mpiexec", "-n", "2", "sum.mts").stdout, "total 3\n");
+  for (const command of ["mpirun.all", "mpijob", "mpiclean", "../actor-mpi/bin/mpirun"]) {
+    assert.match(run(project, `node_modules/.bin/${command}`, "-help").stdout, /^Usage: mpi/);
+  }
+  for (const file of ["LICENSES.txt", "man/man1/mpirun.1"]) {
+    assert.ok(fs.existsSync(join(project, "node_modules/actor-mpi/dist", file)));
+  }
 
   const tsc = join(root, "node_modules/typescript/bin/tsc");
   const nodeTypes = ["--typeRoots", join(root, "node_modules/@types"), "--types", "node"];

@@ -20,8 +20,8 @@ export function readEntryLines<T extends { ranks: number }>(
       for (const entry of readLine(words)) {
         entries.push(entry);
         total += entry.ranks;
-        if (total > Limit.Endpoints) {
-          throw new UsageError(`this makes ${total} ranks, over the limit of ${Limit.Endpoints}`);
+        if (total > Limit.Ranks) {
+          throw new UsageError(`this makes ${total} ranks, over the limit of ${Limit.Ranks}`);
         }
       }
     });

@@ -52,7 +52,10 @@ async function bundle(file: string): Promise<{ name: string; code: Uint8Array }>
     .catch((error: Error) => {
       throw new ProgramError(`cannot bundle ${relative(".", path)}: ${error.message}`);
     });
-  return { name: `${parse(path).name}.${isModule ? "mjs" : "cjs"}`, code: outputFiles![0].contents };
+  return {
+    name: `${parse(path).name}.${isModule ? "mjs" : "cjs"}`,
+    code: outputFiles![0].contents,
+  };
 }
 
 function findModule(entry: Entry, { directory }: Job): string {

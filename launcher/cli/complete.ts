@@ -56,8 +56,8 @@ function applyVariables({ job, variables, notes }: Choices): void {
 
 function checkSize({ entries, srun, isolate, input }: Job): void {
   const size = totalRanks(entries);
-  if (size > Limit.Endpoints) {
-    throw new UsageError(`the job has ${size} ranks, over the limit of ${Limit.Endpoints}`);
+  if (size > Limit.Ranks) {
+    throw new UsageError(`the job has ${size} ranks, over the limit of ${Limit.Ranks}`);
   }
   for (const { ranks, program } of entries) {
     if (ranks <= MOST_RANKS_PER_HOST) continue;

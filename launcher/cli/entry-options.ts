@@ -40,7 +40,7 @@ export function readHost(text: string): { host: string; user?: string } {
 
 /** A number of ranks that one job can have. */
 export function readRanks(what: string, text: string): number {
-  return wholeNumber(what, text, 1, Limit.Endpoints);
+  return wholeNumber(what, text, 1, Limit.Ranks);
 }
 
 /** In the order that `-help` lists them. */

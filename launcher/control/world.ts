@@ -2,6 +2,7 @@
 import { hostname } from "node:os";
 import type { Failure } from "../job.js";
 import type { Observer, Placed } from "../reports/observer.js";
+import { noteUnusedNetwork } from "../reports/unused-network.js";
 import { Channel, ControlError } from "./channel.js";
 import { countCores, countRivals, numberMachines } from "./machines.js";
 import { Latch, within } from "./patience.js";
@@ -160,6 +161,8 @@ export class World {
     );
     const cores = seats.length > 1 ? countCores(this.identities) : undefined;
     const networked = count > 1 || this.options.network.networkOnly;
+    const unused = networked ? undefined : await noteUnusedNetwork(this.options.network);
+    if (unused && this.options.verbose) this.say(unused);
     const secret = networked ? (await import("../network/handshake.js")).makeSecret() : undefined;
     const all = await this.askAll((channel, index) =>
       channel.ask("open", { machines, rivals: rivals[index], cores, secret }),

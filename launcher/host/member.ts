@@ -165,6 +165,8 @@ export class Member {
       inboxes.forEach((inbox, index) => this.mailboxes!.addNeighbor(firstRank + index, inbox));
     }
     this.switchboard?.introduce(all.map(({ contact }) => contact!));
+    // Every host comes to the same notes.
+    if (own === 0) for (const note of this.switchboard?.notes ?? []) this.log(note);
     return this.switchboard?.protocol;
   }
 
@@ -221,6 +223,7 @@ export class Member {
     this.aborts.close();
     this.questions.close();
     const stopped = await this.ranks.stop(() => this.mailboxes?.revoke());
+    for (const line of this.switchboard?.summary() ?? []) this.channel.tell("say", line);
     this.switchboard?.close();
     if (stopped) this.mailboxes?.dispose();
     if (this.identity) closeMemoryFile(this.identity.beacon);

@@ -15,7 +15,8 @@ export interface Site {
   readonly worldSize: number;
 }
 
-const NEVER_FOUND: Partial<Record<Interconnect["name"], string>> = {
+/** The interconnects that no host has, and why. */
+export const NEVER_FOUND: Partial<Record<Interconnect["name"], string>> = {
   elan: "Quadrics Elan is not supported",
   gm: "Myrinet GM is not supported",
   hmp: "HyperFabric is not supported",

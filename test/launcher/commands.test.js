@@ -52,7 +52,7 @@ withAddon(
 
 withAddon("mpiexec runs a config file, with a hostfile and a universe size", async (t) => {
   const { run } = workplace(t, {
-    "app.mjs": `${START} show([process.env.ON_HOST, fs.existsSync("mark"), world.getAttr(mpi.UNIVERSE_SIZE)].join());`,
+    "app.mjs": `${START} show([process.env.ON_HOST, fs.existsSync("mark"), world.getAttribute(mpi.KEYVALS.UNIVERSE_SIZE)].join());`,
     "sub/mark": "",
     config: "-n 2 app.mjs\n-host localhost -wdir sub app.mjs",
     hosts: "alpha\nbeta",
@@ -77,7 +77,7 @@ withAddon("-p starts nothing, and -ck finds what is missing on each host", async
     "mpirun: cannot start ranks on down: no route to down",
     `mpirun: rank 1 on far: cannot find the program ${cwd}/gone.js`,
     "mpirun: rank 2: cannot find the working directory /no/such",
-    'mpirun: rank 3: "q" in MPI_FLAGS is not a known flag',
+    'mpirun: rank 3: MPI_ERR_ARG: "q" in MPI_FLAGS is not a known flag',
   ]);
 });
 
@@ -98,11 +98,12 @@ test.serial(
     const variables = { MPI_FLAGS: "D", MPI_SHMEMCNTL: "8,262144,0", MPI_2BCOPY: "1" };
     const { code, stdout, stderr } = await run(
       "mpirun",
-      "-v -mpi64 -prot -T -np 2 app.mjs",
+      "-v -mpi64 -elan -commd -prot -T -np 2 app.mjs",
       variables,
     );
     t.is(code, 0, stderr);
     t.regex(stderr, /^mpirun: -mpi64 has no effect/);
+    t.regex(stderr, /no effect between them: the choice of interconnect, -commd\n/);
     t.regex(stdout, /^Host 0 -- \S+ -- ranks 0-1\n\nhost \| +0\n +0 : +SHM\n/);
     t.regex(stdout, /8 envelopes and 131072 bytes[^]*MPI_SHMEMCNTL=8,262144,0\nlast 1\nMPI Rank/);
     const [idle, busy, total] = lines(stdout)
@@ -118,11 +119,22 @@ withAddon("-prot shows the network, and -T and -d cover other processes", async 
     appfile: "app.mjs\n-h far node app.mjs",
   });
   const variables = { MPI_SOCKBUFSIZE: "8192", MPI_TCP_CORECVLIMIT: "1", MPI_GLOBMEMSIZE: "1" };
-  const job = await run("mpirun", "-d -prot -T -intra=nic -subnet 127.0.0.1 -f appfile", variables);
+  const job = await run("mpirun", "-d -prot -T -gm -intra=nic -subnet 127.0.0.1 -f appfile", variables);
   t.is(job.code, 0, job.stderr);
   t.regex(job.stdout, /0 : +TCP\n\n\[100000,100000\]\nMPI Rank.*\n +0 +\d.*\n +1 +\d.*\n +Total:/);
-  t.regex(job.stderr, /rank 1 has ended/);
+  t.regex(job.stderr, /gm cannot be used on [^]*rank 1 has ended/);
 });
+
+test.serial(
+  "an interconnect that is never found cannot be demanded, even on one machine",
+  async (t) => {
+    t.deepEqual(await workplace(t, { "app.js": "" }).run("mpirun", "-gm -ELAN app.js"), {
+      code: 1,
+      stdout: "",
+      stderr: "mpirun: ELAN cannot be used: Quadrics Elan is not supported\n",
+    });
+  },
+);
 
 test.serial("-timeout ends a job that hangs", async (t) => {
   const { run } = workplace(t, { "app.mjs": `${START} world.values.recv(1 - rank);` });
