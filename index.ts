@@ -1,5 +1,7 @@
 // For its effect: `init()` joins the job of a launcher that started this process.
 import "./launcher/host/join.js";
+// For its effect: a world of one reports its own deadlock.
+import "./launcher/deadlock/alone.js";
 
 export { MpiError, type ErrorClass } from "./datatypes/errors.js";
 export type { TypedArray } from "./datatypes/arrays.js";

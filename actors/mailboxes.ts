@@ -32,6 +32,7 @@ import {
 } from "./transport/memory-files.js";
 import { type RelayMaker, Relays } from "./transport/relays.js";
 import { Reach } from "./transport/transport.js";
+import { NoticeReader, type Sighting } from "./waiting/notices.js";
 
 /** The most ranks that a job can have. */
 export const MOST_RANKS: number = Limit.Ranks;
@@ -75,6 +76,7 @@ export class Mailboxes {
   private readonly own = new Map<number, Own>();
   private readonly neighbors: (Neighbor | undefined)[];
   private readonly slots: number;
+  private readers: NoticeReader[] | undefined;
   private epoch = 0;
   private lastContext = 0;
   private disposed = false;
@@ -148,6 +150,15 @@ export class Mailboxes {
     };
   }
 
+  /** What the threads of this process's ranks are waiting for. */
+  sight(withTallies: boolean): Sighting[] {
+    if (this.disposed) return [];
+    this.readers ??= [...this.own].map(
+      ([rank, { store }]) => new NoticeReader(store, rank, this.size),
+    );
+    return this.readers.map((reader) => reader.sight(withTallies));
+  }
+
   /** Records that any rank of the job ended well, so that calls that wait for it do not hang. */
   markEnded(rank: number): void {
     this.mark(rank, Fate.Ended);
@@ -195,6 +206,7 @@ export class Mailboxes {
   dispose(): void {
     if (this.disposed) return;
     this.disposed = true;
+    this.readers = undefined;
     this.revoke();
     this.relays?.close();
     for (const { store, address } of this.own.values()) {

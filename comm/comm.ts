@@ -64,6 +64,7 @@ export abstract class Comm extends Collectives implements Disposable {
 
   set name(name: string) {
     this.label = checkString(name, "a name");
+    this.core.scheduler.names.name(this.core.route.context, name);
   }
 
   /** What sees this communicator's errors before they are thrown. New communicators inherit it. */

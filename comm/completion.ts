@@ -1,6 +1,7 @@
 import type { Goal } from "../actors/scheduler/operation.js";
 import { MpiError, quote } from "../datatypes/errors.js";
 import { MpiRequest, PersistentRequest, Phase } from "./request.js";
+import { needsOfAll } from "../actors/waiting/need.js";
 
 /** A place in a list of requests. Empty places are skipped, like `MPI_REQUEST_NULL`. */
 export type RequestSlot<T = unknown> = MpiRequest<T> | null | undefined;
@@ -45,6 +46,7 @@ function anyOf(requests: MpiRequest<unknown>[]): Goal {
       const ranks = requests.map((request) => request.operation!.stranded());
       return ranks.includes(-1) ? -1 : ranks[0];
     },
+    needs: () => needsOfAll(requests.map(({ operation }) => operation)),
     abandon: (error) => requests[0].operation!.abandon(error),
   };
 }

@@ -93,6 +93,7 @@ export class CommCore {
   /** Makes every later call throw, in all threads. Operations in progress complete. */
   free(): void {
     this.state[StateWord.Freed] = 1;
+    this.scheduler.names.name(this.route.context, "");
     this.local?.free();
     // A subscription to its messages has to end.
     this.scheduler.wake();

@@ -5,6 +5,7 @@ import { Values } from "./collectives/values.js";
 import { CommCore } from "./core.js";
 import type { Group } from "./group.js";
 import { MpiRequest } from "./request.js";
+import { type Need, needsOfAll } from "../actors/waiting/need.js";
 
 /** Contexts beside a communicator's own, for messages that no receive of the user's may take. */
 export const enum Aside {
@@ -78,6 +79,10 @@ class AllOf extends Operation {
 
   override stranded(): number {
     return Math.max(...this.operations.map((each) => (each.done ? -1 : each.stranded())));
+  }
+
+  override needs(): Need[] | undefined {
+    return needsOfAll(this.operations);
   }
 
   override abandon(error: Error): void {

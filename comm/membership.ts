@@ -18,6 +18,8 @@ export interface RankLauncher {
 export const membership = {
   /** The scheduler of the rank that `init()` answers for. */
   own: undefined as Scheduler | undefined,
+  /** Has a world of one, which no launcher watches, report its own deadlock. */
+  watchAlone: undefined as ((scheduler: Scheduler) => void) | undefined,
   launcher: { abort: (code) => process.exit(code) } as RankLauncher,
   /** If a launcher started this whole process as a rank, calls `enterRank`. Blocks until it can. */
   joinJob: (): void => {},

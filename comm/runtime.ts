@@ -32,7 +32,9 @@ let pooled = false;
 function worldOfOne(): Scheduler {
   // There is no launcher to start a progress thread, and no peer to need one.
   const settings = { ...DEFAULT_SETTINGS, ...readFlags(process.env), progressThread: false };
-  return schedulerFor(new Mailboxes(1).handle(0, settings), Slot.Main);
+  const scheduler = schedulerFor(new Mailboxes(1).handle(0, settings), Slot.Main);
+  membership.watchAlone?.(scheduler);
+  return scheduler;
 }
 
 function initialize(scheduler: Scheduler, threadLevel: ThreadLevel): Predefined {

@@ -50,6 +50,7 @@ export function shareCore<Attached>(core: CommCore, details: unknown): CommHandl
     );
   }
   scheduler.mailbox.share();
+  scheduler.mailbox.threads.expect(1);
   return {
     rank: { ...scheduler.handle, settings: { ...scheduler.settings, threadLevel: level } },
     core: describe(core),

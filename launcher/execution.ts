@@ -4,6 +4,8 @@ import type { Failure } from "./job.js";
 export interface Execution {
   /** Gives the first failure, or undefined once every process has ended well. */
   run(): Promise<Failure | undefined>;
+  /** At any time: what each rank is doing, in lines of text. Undefined while hosts are starting. */
+  view(): Promise<string | undefined>;
   /** After a failure, gives the ranks a moment to say why. */
   settle(): Promise<void>;
   /** Ends whatever still runs. Gives false if a thread of this process is stuck. */

@@ -1,4 +1,5 @@
 /** What mpirun is asked to run, as plain data that survives JSON. */
+import { DEFAULT_DEADLOCK_SECONDS } from "./deadlock/period.js";
 
 /** Text, or the value of a variable where the ranks run (`%NAME`), or `unset` if it has none. */
 export type ValuePart = string | { variable: string; unset: string };
@@ -114,6 +115,8 @@ export interface Job {
   timeoutSeconds?: number;
   /** `MPI_LINK_TIMEOUT`: a host that is silent for this long is lost. 0 waits for ever. */
   linkSeconds: number;
+  /** `MPI_DEADLOCK`: the time between two looks for a deadlock, or 0 for none. */
+  deadlockSeconds: number;
   /** `-v`: say how the job is set up. */
   verbose: boolean;
   /** `-d`: also say each step of starting and ending it. Implies `verbose`. */
@@ -162,6 +165,7 @@ export function plainJob(entries: Entry[]): Job {
     memory: { doubleCopy: false },
     bindToCores: false,
     linkSeconds: 20,
+    deadlockSeconds: DEFAULT_DEADLOCK_SECONDS,
     verbose: false,
     debug: false,
     printsId: false,

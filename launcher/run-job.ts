@@ -87,7 +87,11 @@ async function supervise(job: Job, cargo?: Buffer): Promise<void> {
     });
   }
   observer.list(job.entries);
-  const failure = await Promise.race([execution.run(), deadline(job), signalled.promise]);
+  const failure = await Promise.race([
+    execution.run(),
+    deadline(job, () => execution.view()),
+    signalled.promise,
+  ]);
   if (failure !== undefined && signal === undefined) await execution.settle();
   const stopped = await execution.stop(failure);
   // Writing may block, and then only a signal's default action can end the process.

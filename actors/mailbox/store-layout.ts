@@ -3,7 +3,7 @@ import { Limit } from "./inbox-layout.js";
 /*
  * The store is the part of a mailbox that only the rank's own threads use.
  *
- *   | lasting | header | threads | peers | buckets | journal | records ->        <- payload blocks |
+ *   | lasting | header | threads | peers | buckets | journal | notices | records ->  <- payload blocks |
  *
  * Offsets count 32-bit words. A record or a block is named by its offset, and 0 means none.
  */
@@ -13,6 +13,8 @@ export const enum Capacity {
   Threads = 1024,
   Buckets = 1 << 19,
   JournalWords = 1 << 18,
+  /** For each thread, to say what it waits for. */
+  NoticeWords = 1024,
 }
 
 /** One entry per thread of the rank. */
@@ -24,6 +26,10 @@ export const enum ThreadWord {
   QueueTail,
   LifelineDescriptor,
   LifelineMark,
+  /** The number of its notice, or 0 unless it has long been without work. See waiting/notices.ts. */
+  Stall,
+  Looks,
+  NoticeBytes,
   Size = 8,
 }
 
@@ -76,6 +82,9 @@ export const enum StoreWord {
   PeerChanges,
   GuestRelay,
   GuestOutbound,
+  /** Handles that may yet be attached. Those of the program count for ever. */
+  ThreadsExpected,
+  LastStall,
   RecordWords,
   BlockWords,
   LiveBlockBytes,
@@ -99,7 +108,8 @@ export const enum StoreWord {
   PostedBuckets = Peers + Limit.Endpoints * PeerWord.Size,
   UnexpectedBuckets = PostedBuckets + Capacity.Buckets,
   Journal = UnexpectedBuckets + Capacity.Buckets,
-  Heap = Journal + Capacity.JournalWords,
+  Notices = Journal + Capacity.JournalWords,
+  Heap = Notices + Capacity.Threads * Capacity.NoticeWords,
 }
 
 /** Counters that only move one way, so they need no journal. Offsets count doubles. */
@@ -162,4 +172,9 @@ export function peerEntry(peer: number): number {
 /** The offset of a thread's entry. */
 export function threadEntry(slot: number): number {
   return StoreWord.Threads + slot * ThreadWord.Size;
+}
+
+/** The offset of a thread's notice. */
+export function noticeAt(slot: number): number {
+  return StoreWord.Notices + slot * Capacity.NoticeWords;
 }

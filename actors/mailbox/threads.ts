@@ -80,8 +80,19 @@ export class Threads {
     return false;
   }
 
+  /** Whether a thread has the slot, or is dead and not yet cleared up after. */
+  isTaken(slot: number): boolean {
+    return Atomics.load(this.words, threadEntry(slot) + ThreadWord.Token) !== 0;
+  }
+
+  /** Counts the handles with which a thread may yet join, and so act for the rank. */
+  expect(handles: number): void {
+    Atomics.add(this.words, StoreWord.ThreadsExpected, handles);
+  }
+
   /** Frees the slot of a dead thread that owns nothing any more. */
   vacate(slot: number): void {
+    Atomics.store(this.words, threadEntry(slot) + ThreadWord.Stall, 0);
     Atomics.store(this.words, threadEntry(slot) + ThreadWord.LifelineMark, 0);
     Atomics.store(this.words, threadEntry(slot) + ThreadWord.Token, 0);
   }

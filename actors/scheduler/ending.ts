@@ -3,14 +3,16 @@ import { StoreDouble, StoreWord } from "../mailbox/store-layout.js";
 import { Context } from "../route.js";
 import type { Goal } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
+import type { Need } from "../waiting/need.js";
 
-/** A goal that is a plain condition, and never stranded. */
-export function condition(holds: () => boolean): Goal {
+/** A goal that is a plain condition, and never stranded. With `need`, only that can meet it. */
+export function condition(holds: () => boolean, need?: Need): Goal {
   return {
     get done(): boolean {
       return holds();
     },
     stranded: () => -1,
+    needs: () => need && [need],
     abandon: () => {},
   };
 }

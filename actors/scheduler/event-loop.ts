@@ -5,6 +5,7 @@ import { isMapped } from "../mailbox/region.js";
 import type { Idle } from "./idle.js";
 import { type Goal, Operation } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
+import type { Need } from "../waiting/need.js";
 
 /** `Atomics.waitAsync`, which TypeScript's ES2023 library lacks. */
 type WaitAsync = (
@@ -38,6 +39,10 @@ class Lookout extends Operation {
 
   override stranded(): number {
     return this.goal.stranded();
+  }
+
+  override needs(): Need[] | undefined {
+    return this.goal.needs?.();
   }
 }
 

@@ -4,6 +4,9 @@ import type { Settings } from "../settings.js";
 
 /** Times in milliseconds. */
 const SPIN = 0.02;
+/** A wait counts as long from here on, and even a spinning thread then looks hard this often. */
+const LONG_WAIT = 200;
+const BETWEEN_HARD_LOOKS = 100;
 const LEAST_PATIENCE = 0.05;
 const CROWDED_PATIENCE = addon ? 0.2 : 0;
 /** Without the addon a thread cannot yield, so its patience is all spinning. */
@@ -43,6 +46,7 @@ export class Idle {
   private since = 0;
   private lastReading = 0;
   private yielding = false;
+  private nextHardLook = 0;
 
   constructor({ spinMilliseconds, crowded }: Settings) {
     this.spin = spinMilliseconds ?? (crowded ? 0 : SPIN);
@@ -57,7 +61,18 @@ export class Idle {
     this.passes = 0;
   }
 
-  /** Idles for a moment. Returns true when it is time to sleep. */
+  /** After `step` gave true: whether this wait has lasted long. */
+  get isLong(): boolean {
+    return this.lastReading - this.since >= LONG_WAIT;
+  }
+
+  /** After `step` gave true: whether to sleep, or only to look hard in the middle of a long spin. */
+  get isSleepy(): boolean {
+    const waited = this.lastReading - this.since;
+    return waited >= this.spin + this.patience || (!addon && this.yielding);
+  }
+
+  /** Idles for a moment. Returns true when it is time to look hard, and usually to sleep. */
   step(): boolean {
     if (this.passes++ === 0) {
       this.since = 0;
@@ -70,6 +85,10 @@ export class Idle {
     if (this.since === 0) this.since = now;
     const waited = now - this.since;
     if (waited >= this.spin + this.patience) return true;
+    if (waited >= LONG_WAIT && now >= this.nextHardLook) {
+      this.nextHardLook = now + BETWEEN_HARD_LOOKS;
+      return true;
+    }
     if (!addon) return this.yielding;
     if (waited >= this.spin) this.yielding = true;
     if (this.yielding) {

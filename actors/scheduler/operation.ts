@@ -1,6 +1,7 @@
+import type { Need, Needy } from "../waiting/need.js";
+
 /** Something that a thread can wait for. */
-export interface Goal {
-  readonly done: boolean;
+export interface Goal extends Needy {
   /** The rank of an ended peer without which the goal cannot be reached, or -1. */
   stranded(): number;
   /** Gives up on a stranded goal. */
@@ -32,6 +33,10 @@ export abstract class Operation implements Goal {
 
   stranded(): number {
     return -1;
+  }
+
+  needs(): Need[] | undefined {
+    return undefined;
   }
 
   abandon(error: Error): void {

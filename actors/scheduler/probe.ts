@@ -4,6 +4,7 @@ import type { Route } from "../route.js";
 import type { Desk } from "./desk.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { Goal } from "./operation.js";
+import type { Need } from "../waiting/need.js";
 
 const found = new Envelope();
 
@@ -38,6 +39,10 @@ export class Probe implements Goal {
     const source = this.wantedSource;
     if (source < 0) return -1;
     return this.desk.mailbox.outbox.ring(this.route.endpoints[source]).link.ended ? source : -1;
+  }
+
+  needs(): Need[] {
+    return [{ kind: "message", route: this.route, rank: this.wantedSource, tag: this.wantedTag }];
   }
 
   abandon(error: Error): void {

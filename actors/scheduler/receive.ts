@@ -9,6 +9,7 @@ import type { Route } from "../route.js";
 import { Reach } from "../transport/transport.js";
 import { canFold, copyLoan, type Fold, foldLoan } from "./borrowing.js";
 import { bufferLost, Transfer } from "./transfer.js";
+import type { Need } from "../waiting/need.js";
 
 export type { Fold };
 
@@ -50,6 +51,14 @@ export class Receive extends Transfer implements Receipt {
 
   get binding(): boolean {
     return this.desk.mailbox.records.stateOf(this.ticket) === RecordState.Engaged;
+  }
+
+  get underway(): boolean {
+    return this.binding;
+  }
+
+  override needs(): Need[] {
+    return [{ kind: "message", route: this.route!, rank: this.peerRank, tag: this.wantedTag }];
   }
 
   /** Whether `work` has a loan to copy. */

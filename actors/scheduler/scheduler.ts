@@ -1,4 +1,3 @@
-import { MpiError } from "../../datatypes/errors.js";
 import type { Span } from "../../datatypes/span.js";
 import { Envelope, Kind, Reason } from "../mailbox/envelope.js";
 import { Limit } from "../mailbox/inbox-layout.js";
@@ -9,6 +8,7 @@ import { Context, type Route } from "../route.js";
 import type { Settings } from "../settings.js";
 import { StoreDouble } from "../mailbox/store-layout.js";
 import { Transports } from "../transport/transports.js";
+import { ContextNames } from "../waiting/context-names.js";
 import { Alarms } from "./alarms.js";
 import { Desk } from "./desk.js";
 import { Dispatcher } from "./dispatcher.js";
@@ -22,6 +22,7 @@ import { Shortcut } from "./shortcut.js";
 import { Streams } from "./streams.js";
 import { ThreadLevelGuard } from "./thread-level.js";
 import { bufferLost } from "./transfer.js";
+import { Vigil } from "./vigil.js";
 
 /** One thread's scheduler: it starts the thread's operations, and advances all of the rank's. */
 export class Scheduler {
@@ -32,6 +33,8 @@ export class Scheduler {
   readonly driver: EventLoopDriver;
   readonly guard: ThreadLevelGuard;
   readonly transports: Transports;
+  readonly names = new ContextNames();
+  readonly vigil: Vigil;
   private readonly alarms: Alarms;
   private readonly shortcut: Shortcut;
   private readonly streams = new Streams();
@@ -57,6 +60,7 @@ export class Scheduler {
     this.transports.guests.dropMessagesOf = (guest) =>
       this.dispatcher.dropWhere(({ peer }) => peer === guest);
     this.alarms = new Alarms(this.desk);
+    this.vigil = new Vigil(this.desk, this.names);
     this.shortcut = new Shortcut(mailbox, this.transports, this.idle);
     this.spare = new Receive(this.desk);
   }
@@ -202,7 +206,7 @@ export class Scheduler {
     const { idle } = this;
     idle.reset();
     while (!goal.done) {
-      if (this.progress() || (idle.step() && !this.sleep(goal))) idle.reset();
+      if (this.progress() || (idle.step() && !this.rest(goal))) idle.reset();
     }
   }
 
@@ -213,13 +217,7 @@ export class Scheduler {
 
   /** Fails a goal that is stranded. */
   abandon(goal: Goal): void {
-    if (goal.done) return;
-    goal.abandon(
-      new MpiError(
-        "MPI_ERR_EXITED",
-        `this call waits for rank ${goal.stranded()}, which has ended`,
-      ),
-    );
+    if (!goal.done) goal.abandon(this.vigil.endedError(goal));
   }
 
   /** After a revocation: fails this thread's operations, and lets go of its arrays. */
@@ -232,14 +230,35 @@ export class Scheduler {
   }
 
   /** Returns false if it found work instead. */
-  private sleep(goal: Goal): boolean {
+  private rest(goal: Goal): boolean {
+    if (!this.idle.isLong) return this.sleep(goal, false);
+    // A long wait has a loop of its own, so that a short one never pays for ending a vigil.
+    const { idle, vigil } = this;
+    try {
+      while (this.sleep(goal, true) && !goal.done) {
+        do if (goal.done || this.progress()) return false;
+        while (!idle.step());
+      }
+      return false;
+    } finally {
+      vigil.end();
+    }
+  }
+
+  /** Returns false if it found work instead. */
+  private sleep(goal: Goal, long: boolean): boolean {
     const { header } = this.mailbox.inbox;
     const seen = this.arm();
     // A peer's last envelopes come before its end, so its end is read before the last look.
-    const stranded = goal.stranded() >= 0;
+    const stranded = goal.stranded() >= 0 || (long && this.vigil.forsaken);
     if (this.lookHard() || goal.done) return false;
-    if (stranded) this.abandon(goal);
-    else header.sleep(seen);
+    if (stranded) {
+      this.abandon(goal);
+      return false;
+    }
+    if (long) this.vigil.looked(goal);
+    if (!this.idle.isSleepy) return true;
+    header.sleep(seen);
     this.idle.woke();
     return true;
   }

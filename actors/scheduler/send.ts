@@ -8,6 +8,7 @@ import { Reach } from "../transport/transport.js";
 import type { Desk } from "./desk.js";
 import type { Streams } from "./streams.js";
 import { bufferLost, Transfer } from "./transfer.js";
+import type { Need } from "../waiting/need.js";
 
 const fragment = new Envelope();
 
@@ -43,6 +44,15 @@ export class Send extends Transfer {
 
   get binding(): boolean {
     return true;
+  }
+
+  get underway(): boolean {
+    return this.reply !== 0;
+  }
+
+  override needs(): Need[] {
+    const { route, peerRank: rank, wantedTag: tag, span } = this;
+    return [{ kind: "receipt", route: route!, rank, tag, bytes: span.bytes }];
   }
 
   /** The lock is held. */

@@ -35,6 +35,9 @@ export abstract class Transfer extends Operation {
   /** Whether another rank may be waiting on this transfer. */
   abstract get binding(): boolean;
 
+  /** Whether it is matched, so that only the moving of bytes is left. */
+  abstract get underway(): boolean;
+
   override stranded(): number {
     const { peer } = this;
     return peer >= 0 && this.desk.mailbox.outbox.ring(peer).link.ended ? this.peerRank : -1;

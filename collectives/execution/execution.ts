@@ -8,6 +8,7 @@ import { Span } from "../../datatypes/span.js";
 import { Action, type Step } from "../pipeline/steps.js";
 import type { Schedule, Stage } from "../schedule.js";
 import type { Medium } from "./medium.js";
+import type { Need } from "../../actors/waiting/need.js";
 
 /** The routes of a communicator's collectives. Only an intercommunicator's two differ. */
 export interface Channel {
@@ -72,6 +73,10 @@ export class Execution extends Operation {
 
   override stranded(): number {
     return this.transfers[this.settled]?.stranded() ?? -1;
+  }
+
+  override needs(): Need[] | undefined {
+    return this.transfers[this.settled]?.needs();
   }
 
   override abandon(error: Error): void {

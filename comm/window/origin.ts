@@ -9,6 +9,7 @@ import { type Channel, newBytes, NOTHING } from "./channel.js";
 import type { Epochs } from "./epochs.js";
 import { Header, Inline, Tag, Verb } from "./protocol.js";
 import { basicCodeOf, describeType } from "./type-codes.js";
+import { type Need, needsOfAll } from "../../actors/waiting/need.js";
 
 const enum Bound {
   /** Unanswered requests of one thread, beyond which it waits. This bounds memory at both ends. */
@@ -69,6 +70,10 @@ export class Exchange extends Operation {
 
   override stranded(): number {
     return this.origin.channel.hasEnded(this.rank) ? this.rank : -1;
+  }
+
+  override needs(): Need[] | undefined {
+    return needsOfAll([this.reply, this.data]);
   }
 
   override abandon(error: Error): void {

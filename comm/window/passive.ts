@@ -98,6 +98,7 @@ function awaitOwnThreads({ epochs, comm }: WindowCore, rank: number, token: numb
         return gone();
       },
       stranded: () => (scheduler.mailbox.threads.lives(other) ? -1 : comm.rank),
+      needs: () => [{ kind: "thread", deed: `give up the lock on rank ${rank}` }],
       abandon() {
         const problem = `a thread of this rank ended while it held the lock on rank ${rank}`;
         throw new MpiError("MPI_ERR_EXITED", problem);
@@ -139,6 +140,10 @@ function awaitTurn(window: WindowCore, target: number, queued: TargetLock): void
         .find((rival) => missing(rival) >= 0 && queued.rivalsOf(rank).includes(rival));
       return stuck === undefined ? -1 : (ended = missing(stuck));
     },
+    needs: () =>
+      queued
+        .rivalsOf(rank)
+        .map((rival) => ({ kind: "lock", route: channel.control, rank: rival, target })),
     abandon() {
       if (queued.withdraw(rank)) throw heldByEnded(target, ended);
     },
@@ -160,7 +165,8 @@ function acquireRemotely({ origin, channel }: WindowCore, target: number, type: 
       throw heldByEnded(target, stuck);
     }
     const grant = scheduler.probe(channel.control, Special.Any, Tag.Granted + target, false);
-    scheduler.wait(condition(() => grant.done || hasEnded(target) || rivals.some(hasEnded)));
+    const need = { kind: "lock", route: channel.control, rank: Special.Any, target } as const;
+    scheduler.wait(condition(() => grant.done || hasEnded(target) || rivals.some(hasEnded), need));
     if (grant.done) return channel.awaitSignal(grant.source, Tag.Granted + target);
     suspects = rivals.filter(hasEnded);
   }

@@ -59,6 +59,7 @@ export class WindowCore {
     this.members = members;
     this.mapping = parts.mapping;
     this.channel = new Channel(comm);
+    comm.scheduler.names.markWindow(comm.route.context);
     this.epochs = parts.epochs ?? new Epochs(comm.size);
     this.origin = new Origin(this.channel, this.epochs, parts.flavor === "dynamic");
     this.threads = new WindowThreads(this);

@@ -1,5 +1,6 @@
 /** The table of the variables that mpirun knows. The man page comes from it too. */
 import { quote } from "../../datatypes/errors.js";
+import { readDeadlockSeconds } from "../deadlock/period.js";
 import type { Job } from "../job.js";
 import { addInterconnects } from "./interconnects.js";
 import { type Row, sentence } from "./option.js";
@@ -52,6 +53,17 @@ export const VARIABLES: Variable[] = [
   row("MPIRUN_SYSTEM_OPTIONS", "Options that come before those, for administrators to set."),
   row("MPI_FLAGS", "Flags with commas between: y#, z, f, o, s#, D and T."),
   row("MPI_MT_FLAGS", "Flags with commas between: ct, single, fun, serial and mult."),
+  row(
+    "MPI_DEADLOCK",
+    "off, or the seconds between two looks for a deadlock. The default is 1.",
+    (job, value) => {
+      try {
+        job.deadlockSeconds = readDeadlockSeconds(value);
+      } catch (error) {
+        throw new UsageError((error as Error).message);
+      }
+    },
+  ),
   row("MPI_NATIVE", "0 runs without the addon, in one process."),
   row("MPI_WORKDIR", "The ranks' working directory. Each entry may have its own."),
   row(

@@ -29,14 +29,19 @@ export class Latch<Value = void> {
   });
 }
 
-/** Resolves when `-timeout` has run out. It does not keep the process alive. */
-export function deadline({ timeoutSeconds }: JobOptions): Promise<Failure> {
+/** Resolves when `-timeout` has run out, with the `view` of the job at that time. It does not keep the process alive. */
+export function deadline(
+  { timeoutSeconds }: JobOptions,
+  view: () => Promise<string | undefined>,
+): Promise<Failure> {
   return new Promise((resolve) => {
     const wait = (left: number): void => {
       const step = Math.min(left, LONGEST_TIMER_MILLISECONDS);
       if (left > 0) return void setTimeout(wait, step, left - step).unref();
       const message = `the job was ended by its timeout of ${timeoutSeconds} s`;
-      resolve({ exitCode: TIMEOUT_EXIT_CODE, message });
+      void view().then((text) =>
+        resolve({ exitCode: TIMEOUT_EXIT_CODE, message: text ? `${message}\n${text}` : message }),
+      );
     };
     if (timeoutSeconds !== undefined) wait(timeoutSeconds * 1000);
   });

@@ -8,6 +8,7 @@
  * message is a new method here, and a handler at its end. Arguments and results are plain data.
  */
 import type { MemoryAddress } from "../../actors/transport/memory-files.js";
+import type { Sighting } from "../../actors/waiting/notices.js";
 import type { Entry, Failure, Job } from "../job.js";
 import type { Contact } from "../network/contact.js";
 import type { Stamp } from "../registry/stamp.js";
@@ -81,6 +82,8 @@ export interface HostCalls {
   start(): void;
   /** These ranks, of any host, ended well. */
   ranksEnded(ranks: number[]): void;
+  /** What its ranks are waiting for. */
+  sight(withTallies: boolean): Sighting[];
   /** After a failure: answers when the ranks have had a moment to say why. */
   settle(): void;
   /** The job is over, with this status if it failed. The host lets go of everything. */

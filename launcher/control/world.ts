@@ -1,5 +1,8 @@
 /** Introduces the hosts of one world to each other, starts them, and learns how they end. */
 import { hostname } from "node:os";
+import { viewOf } from "../deadlock/report.js";
+import { Surveyor } from "../deadlock/surveyor.js";
+import { Watch } from "../deadlock/watch.js";
 import type { Failure } from "../job.js";
 import type { Observer, Placed } from "../reports/observer.js";
 import { noteUnusedNetwork } from "../reports/unused-network.js";
@@ -46,6 +49,7 @@ export class World {
   identities: Identity[] = [];
   machines = [0];
   private readonly outcome = new Latch<Failure | undefined>();
+  private readonly surveyor: Surveyor;
   private running: number;
   private unannounced: number[] = [];
   private dismissed = false;
@@ -65,6 +69,8 @@ export class World {
   ) {
     this.size = this.running = seats.reduce((sum, { ranks }) => sum + ranks, 0);
     this.channels = seats.map((seat) => this.listen(seat));
+    const hosts = this.channels.map((each) => (tallies: boolean) => each.ask("sight", tallies));
+    this.surveyor = new Surveyor(this.size, hosts);
   }
 
   /** Gives the first failure, or undefined once every rank has ended well. */
@@ -74,6 +80,11 @@ export class World {
       this.outcome.open({ exitCode: 1, message: error.message });
     });
     return Promise.race([this.outcome.promise, started.then(() => this.outcome.promise)]);
+  }
+
+  /** What each rank is doing, in lines of text. */
+  async view(): Promise<string> {
+    return viewOf(await this.surveyor.look(false));
   }
 
   /** Often every rank gives up at once and only one says why. So the others get a moment. */
@@ -142,6 +153,14 @@ export class World {
     this.observer?.connected(hosts, worldSize);
     this.trace("starting the ranks");
     await this.askAll((channel) => channel.ask("start"));
+    const watch = new Watch(
+      {
+        look: (withTallies) => this.surveyor.look(withTallies),
+        deadlocked: (_, message) => this.outcome.open({ exitCode: 1, message }),
+      },
+      options.deadlockSeconds,
+    );
+    void this.outcome.promise.then(() => watch.stop());
   }
 
   private async introduce(): Promise<Placed[]> {
@@ -187,6 +206,7 @@ export class World {
       // After a failure, a rank that waits for another would only add an error of its own.
       if (this.outcome.opened) return;
       for (const channel of this.channels) channel.tell("ranksEnded", ranks);
+      for (const each of ranks) this.surveyor.ended.add(each);
     });
   }
 

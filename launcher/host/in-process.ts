@@ -26,6 +26,10 @@ export class InProcess implements Execution {
     return this.world.run();
   }
 
+  view(): Promise<string> {
+    return this.world.view();
+  }
+
   settle(): Promise<void> {
     return this.world.settle();
   }

@@ -94,6 +94,7 @@ export class Member {
       connect: (all) => this.connect(all),
       start: () => this.start(),
       ranksEnded: (ended) => ended.forEach((rank) => this.markEnded(rank)),
+      sight: (withTallies) => this.mailboxes?.sight(withTallies) ?? [],
       settle: () => ranks.settle(),
       dismiss: (exitCode) => this.dismissal.open({ exitCode }),
     });

@@ -1,8 +1,10 @@
 import { Mailboxes } from "../../actors/mailboxes.js";
 import type { Settings } from "../../actors/settings.js";
 import { PoolRank, type RankListener, type WorkerSetup } from "./pool-rank.js";
-import type { Ordered } from "./protocol.js";
+import { Ordered } from "./protocol.js";
 import { RankError } from "./rank-error.js";
+import { surveyOf } from "../deadlock/knot.js";
+import type { Scene } from "../deadlock/report.js";
 
 /** How long a rank has to answer a revoke before a timeout is blamed on it. */
 const BLAME_MILLISECONDS = 100;
@@ -41,6 +43,15 @@ export class Crew {
   begin(kind: Ordered.Call | Ordered.Stream, name: string, args: unknown[]): void {
     const context = this.mailboxes.nextContext();
     for (const rank of this.ranks) rank.post([kind, name, context, args]);
+  }
+
+  /** What the ranks of the running call are waiting for. */
+  look(withTallies: boolean, hasReturned: (rank: number) => boolean): Scene {
+    const sightings = this.mailboxes.sight(withTallies);
+    if (sightings.some(({ threads }) => threads[0]?.stall)) {
+      for (const each of this.ranks) if (hasReturned(each.rank)) each.post([Ordered.Idle]);
+    }
+    return { size: this.size, survey: surveyOf(sightings), ended: new Set() };
   }
 
   /** Decides whether the ranks keep the process alive. */

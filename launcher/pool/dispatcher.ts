@@ -4,6 +4,7 @@ import { Crew } from "./crew.js";
 import type { WorkerSetup } from "./pool-rank.js";
 import type { Ordered } from "./protocol.js";
 import { causeWithCode, RankError } from "./rank-error.js";
+import { Watch } from "../deadlock/watch.js";
 
 /** A call or a stream, from when it is made until it has settled. It settles once. */
 export interface Call {
@@ -21,6 +22,7 @@ export interface Limits {
   size: number;
   maxQueue: number;
   grace: number;
+  deadlockSeconds: number;
 }
 
 function unclonable({ name }: Call, cause: unknown): MpiError {
@@ -35,6 +37,7 @@ export class Dispatcher {
   /** The calls that wait, oldest first. */
   readonly queue = new Set<Call>();
   private readonly crew: Crew;
+  private readonly watch: Watch;
   private running: Call | undefined;
   /** The running call's results. A rank that has not returned is a hole. */
   private results: unknown[] = [];
@@ -54,6 +57,19 @@ export class Dispatcher {
       yielded: (rank, value) => this.running?.next?.(rank, value),
       failed: (rank, cause) => this.failed(new RankError(rank, cause)),
     });
+    const hasReturned = (rank: number): boolean => rank in this.results;
+    this.watch = new Watch(
+      {
+        look: (withTallies) => this.running && this.crew.look(withTallies, hasReturned),
+        deadlocked: (knot, report) => {
+          // What a returned rank waits for may come in the next call.
+          const rank = knot.find((each) => !hasReturned(each));
+          if (rank === undefined || !this.running) return;
+          this.abandon(new RankError(rank, causeWithCode("ERR_DEADLOCK", report)));
+        },
+      },
+      limits.deadlockSeconds,
+    );
   }
 
   /** Starts the ranks. If that fails, nothing is left running. */
@@ -62,7 +78,7 @@ export class Dispatcher {
       await this.crew.mend();
       this.crew.hold(false);
     } catch (error) {
-      await this.crew.disband();
+      await this.disband();
       throw error;
     }
   }
@@ -95,7 +111,7 @@ export class Dispatcher {
   /** Ends the ranks once every call has settled. With `force`, rejects the calls first. */
   close(force: boolean): Promise<void> {
     this.closed ??= new Promise<void>((resolve) => (this.onDrained = resolve)).then(() =>
-      this.crew.disband(),
+      this.disband(),
     );
     if (force) {
       for (const call of this.queue) this.cancel(call, closedError());
@@ -103,6 +119,11 @@ export class Dispatcher {
     }
     this.advance();
     return this.closed;
+  }
+
+  private disband(): Promise<void> {
+    this.watch.stop();
+    return this.crew.disband();
   }
 
   private advance(): void {

@@ -12,6 +12,8 @@ import { endChildren, startProgressThread } from "../threads/children.js";
 import { bequeath } from "../threads/inheritance.js";
 import { type Enlistment, type Order, Ordered, type Report, Reported } from "./protocol.js";
 import { abortCause } from "./rank-error.js";
+import { membership } from "../../comm/membership.js";
+import { AfterReturn } from "../deadlock/after-return.js";
 
 /** In every supported version of Node, though not in the language version that is targeted. */
 const { waitAsync } = Atomics as unknown as {
@@ -24,6 +26,7 @@ class PoolWorker {
   /** Settles when the function of the latest call has. */
   private latestCall: Promise<void> | undefined;
   private readonly streams: Streams;
+  private readonly afterReturn = new AfterReturn();
 
   constructor(private readonly enlistment: Enlistment) {
     this.handle = enlistment.handle;
@@ -41,6 +44,8 @@ class PoolWorker {
   }
 
   private obey(order: Order): void {
+    if (order[0] === Ordered.Idle) return this.afterReturn.start(membership.own!);
+    this.afterReturn.stop();
     if (order[0] === Ordered.Rejoin) this.handle = order[1];
     else if (order[0] === Ordered.StandDown) void this.standDown();
     else this.latestCall = this.run(...order);

@@ -30,12 +30,15 @@ export const enum Ordered {
   StandDown,
   /** The mailboxes were reset: here is the new handle. */
   Rejoin,
+  /** Other ranks wait: until the next order, show that this one has returned. */
+  Idle,
 }
 
 /** From the pool to a rank. Arrays, because they clone faster than objects. */
 export type Order =
   | [kind: Ordered.Call | Ordered.Stream, name: string, context: number, args: unknown[]]
   | [kind: Ordered.StandDown]
+  | [kind: Ordered.Idle]
   | [kind: Ordered.Rejoin, handle: RankHandle];
 
 /** The kinds of `Report`. */

@@ -9,6 +9,7 @@ import { Output } from "../stdio/output.js";
 import { type Call, Dispatcher } from "./dispatcher.js";
 import { Ordered } from "./protocol.js";
 import type { ArgumentsOf, NameOf, ResultOf, UntypedModule, YieldOf } from "./signatures.js";
+import { readDeadlockSeconds } from "../deadlock/period.js";
 
 /** How a `RankPool` is started. */
 export interface RankPoolOptions {
@@ -76,9 +77,10 @@ export class RankPool<Module = UntypedModule> {
 
     const env = { ...(process.env as Record<string, string>), ...options.env };
     const settings = { ...DEFAULT_SETTINGS, ...readFlags(env), crowded: size > cores };
+    const deadlockSeconds = readDeadlockSeconds(env.MPI_DEADLOCK);
     const program = await prepareProgram(module);
     const setup = { program, output: Output.create(), options: { env, resourceLimits } };
-    const dispatcher = new Dispatcher({ size, maxQueue, grace }, settings, setup);
+    const dispatcher = new Dispatcher({ size, maxQueue, grace, deadlockSeconds }, settings, setup);
     await dispatcher.start();
     return new RankPool(size, dispatcher);
   }

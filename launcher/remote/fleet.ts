@@ -60,6 +60,10 @@ export class Fleet implements Execution {
     return Promise.race([this.failure.promise, outcome]);
   }
 
+  async view(): Promise<string | undefined> {
+    return this.world?.view();
+  }
+
   async settle(): Promise<void> {
     await this.world?.settle();
   }

@@ -65,7 +65,7 @@ async function coordinate(seats: Seat[], job: JobOptions): Promise<void> {
   if (job.printsId) say("-j has no effect: the job is the launcher's, and mpijob does not list it");
   const observer = new Observer(job, print);
   const world = new World(seats, job, say, observer);
-  const failure = await Promise.race([world.run(), deadline(job)]);
+  const failure = await Promise.race([world.run(), deadline(job, () => world.view())]);
   if (failure !== undefined) await world.settle();
   observer.finished(failure === undefined);
   // Before any task exits, since the launcher may then kill the rest.

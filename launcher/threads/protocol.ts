@@ -1,5 +1,6 @@
 /** What a thread and its starter share. */
 import type { MessagePort } from "node:worker_threads";
+import type { Intracomm } from "../../comm/intracomm.js";
 import type { CommHandle } from "../../comm/sharing.js";
 import type { Program } from "../program/program.js";
 import type { CarriedError } from "./carried-error.js";
@@ -7,7 +8,7 @@ import type { CarriedError } from "./carried-error.js";
 /** A thread's `workerData`. */
 export interface Assignment {
   program: Program;
-  world: CommHandle;
+  world: CommHandle<Intracomm>;
   data: unknown;
   /** Carries one `Outcome`. */
   port: MessagePort;

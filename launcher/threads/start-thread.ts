@@ -66,7 +66,8 @@ export class RankThread<Result = unknown> implements PromiseLike<Result> {
   /** Blocks until the thread's function has ended. Returns its result, or throws its error. */
   join(): Result {
     this.claim();
-    if (this.settled === undefined) this.scheduler.runUntil(condition(() => this.hasEnded()));
+    const ended = condition(() => this.hasEnded(), { kind: "thread", deed: "end" });
+    if (this.settled === undefined) this.scheduler.runUntil(ended);
     return this.outcome();
   }
 
@@ -148,6 +149,7 @@ export function startThread<Result = unknown>(
     return new RankThread(worker, port1, state, comm.core.scheduler);
   } catch (cause) {
     port1.close();
+    comm.core.scheduler.mailbox.threads.expect(-1);
     throw new MpiError("MPI_ERR_ARG", `cannot start the thread: ${(cause as Error).message}`, {
       cause,
     });

@@ -16,7 +16,8 @@ import { inherited } from "./inheritance.js";
 import { type Assignment, type Outcome, StateWord } from "./protocol.js";
 
 async function runDefaultExport({ program, world, data }: Assignment): Promise<unknown> {
-  attach(world);
+  // Nobody else has this handle.
+  attach(world).core.scheduler.mailbox.threads.expect(-1);
   const exported = (await loadProgram(program)).default;
   // A CommonJS module that was compiled from `export default` nests it one level deeper.
   const body = (exported as { default?: unknown } | undefined)?.default ?? exported;

@@ -124,7 +124,8 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGKILL"]) {
           console.log("waiting");
           world.recv(new Uint8Array(1));`,
       });
-      const { child, ended, printed } = startMpirun(["-np", 4, "app.ts"], { cwd });
+      const env = { MPI_DEADLOCK: "off" };
+      const { child, ended, printed } = startMpirun(["-np", 4, "app.ts"], { cwd, env });
       // The compiler is the only other process, and starts while the workers boot.
       if (blocked) await printed(/(waiting\n){4}/);
       else while (child.exitCode === null && processesIn(cwd).length < 2) await sleep(2);

@@ -1,0 +1,40 @@
+/** A pool's rank that has returned has no call in which to look for work, so a timer does that. */
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+
+const LOOK_MILLISECONDS = 100;
+
+/** Says that a rank has returned, and whether anything could still make it run the program's code. */
+export class AfterReturn {
+  /** The pool's own ports, of which the last is about to be listened to. */
+  private readonly ownResources = 1 + countPorts();
+  private timer: NodeJS.Timeout | undefined;
+  private scheduler: Scheduler | undefined;
+
+  start(scheduler: Scheduler): void {
+    this.scheduler = scheduler;
+    this.timer ??= setInterval(() => this.look(scheduler), LOOK_MILLISECONDS).unref();
+  }
+
+  stop(): void {
+    if (this.timer === undefined) return;
+    clearInterval(this.timer);
+    this.timer = undefined;
+    this.scheduler!.vigil.end();
+  }
+
+  private look(scheduler: Scheduler): void {
+    try {
+      if (scheduler.lookHard()) scheduler.vigil.end();
+      else
+        scheduler.vigil.lookedAfterReturn(
+          process.getActiveResourcesInfo().length > this.ownResources,
+        );
+    } catch (error) {
+      if (!scheduler.mailbox.revoked) throw error;
+    }
+  }
+}
+
+function countPorts(): number {
+  return process.getActiveResourcesInfo().filter((kind) => kind === "MessagePort").length;
+}

@@ -1,0 +1,36 @@
+import type { Sighting } from "../../actors/waiting/notices.js";
+import { within } from "../control/patience.js";
+import { surveyOf } from "./knot.js";
+import type { Scene } from "./report.js";
+
+/** One host's answer to the call `sight`. */
+export type Sight = (withTallies: boolean) => Promise<Sighting[]>;
+
+const PATIENCE_MILLISECONDS = 1000;
+
+/** Gathers a scene from the hosts of a world. The ranks of a host that is silent are left out. */
+export class Surveyor {
+  /** The ranks whose end every host has been told. */
+  readonly ended = new Set<number>();
+  /** Hosts that owe an overdue answer, as a stopped process does. They are not asked again. */
+  private readonly silent = new Set<Sight>();
+
+  constructor(
+    private readonly size: number,
+    private readonly hosts: readonly Sight[],
+  ) {}
+
+  async look(withTallies: boolean): Promise<Scene> {
+    const ended = new Set(this.ended);
+    const sightings: Sighting[][] = [];
+    const owing = new Set(this.hosts.filter((host) => !this.silent.has(host)));
+    const answers = [...owing].map(async (host) => {
+      sightings.push(await host(withTallies).catch(() => []));
+      owing.delete(host);
+      this.silent.delete(host);
+    });
+    await within(PATIENCE_MILLISECONDS, Promise.all(answers));
+    for (const host of owing) this.silent.add(host);
+    return { size: this.size, survey: surveyOf(sightings.flat()), ended };
+  }
+}

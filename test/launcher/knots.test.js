@@ -1,0 +1,95 @@
+// The judgement alone, on sightings that real ranks give only in rare moments.
+import test from "ava";
+import fc from "fast-check";
+import { spansOf } from "#source/actors/waiting/notices.js";
+import { findKnot, surveyOf } from "#source/launcher/deadlock/knot.js";
+import { reportOf, viewOf } from "#source/launcher/deadlock/report.js";
+import { Surveyor } from "#source/launcher/deadlock/surveyor.js";
+import { deadline } from "#source/launcher/control/patience.js";
+
+/** A rank that waits for any of `peers`, or with none given that runs. */
+function sighting(rank, peers, looks) {
+  const notice = peers && {
+    call: "recv",
+    waitsFor: `${peers}`,
+    nearMisses: [],
+    awaited: spansOf(peers),
+    background: [],
+    free: false,
+    withinCall: false,
+  };
+  const threads = [{ slot: 0, stall: peers ? 1 : 0, looks, notice }];
+  return { rank, threads, lastToken: 1, expectsThreads: false, hasBacklog: false, tallies: [] };
+}
+
+function judge(waits, change = () => {}, ended = []) {
+  const times = [0, 0, 2].map((looks) => waits.map((peers, rank) => sighting(rank, peers, looks)));
+  change(...times);
+  return findKnot(times.map(surveyOf), new Set(ended));
+}
+
+test("the knot is exactly the ranks from which no chain of waits leads to a running one", (t) => {
+  const peers = fc.uniqueArray(fc.nat(7), { minLength: 1, maxLength: 3 });
+  const jobs = fc.array(fc.option(peers, { nil: undefined }), { minLength: 8, maxLength: 8 });
+  const property = fc.property(jobs, (waits) => {
+    const reachesRunning = (rank, seen) =>
+      !seen.has(rank) &&
+      (waits[rank]?.some((peer) => reachesRunning(peer, seen.add(rank))) ?? true);
+    t.deepEqual(
+      judge(waits),
+      [...waits.keys()].filter((rank) => !reachesRunning(rank, new Set())),
+    );
+  });
+  fc.assert(property, { seed: 8, numRuns: 200 });
+});
+
+test("any doubt about one rank clears all that wait for it", (t) => {
+  const cycle = [[1], [0]];
+  const always = (change) => (first, second, third) => [first, second, third].forEach(change);
+  const doubts = {
+    "a cell on its way to the waiter": always(([, one]) => (one.tallies = [[0, 5, 0]])),
+    "a cell taken meanwhile": (_, __, [, one]) => (one.tallies = [[0, 0, 1]]),
+    "a backlog": always(([, one]) => (one.hasBacklog = true)),
+    "a thread that has stopped looking": (_, __, [, one]) => (one.threads[0].looks = 1),
+    "another wait": (_, __, [, one]) => (one.threads[0].stall = 2),
+    "a thread that came and went": (_, __, [, one]) => (one.lastToken = 2),
+    "a running thread": always(([, one]) => one.threads.push({ slot: 2, stall: 0, looks: 0 })),
+    "a handle": always(([, one]) => (one.expectsThreads = true)),
+    "a wait for something else": always(([, one]) => (one.threads[0].notice.free = true)),
+    "a rank of another world": always(([, one]) => (one.threads[0].notice.background = [9, 9])),
+    "a silent host": (_, second) => second.pop(),
+  };
+  t.deepEqual(judge(cycle), [0, 1]);
+  for (const [doubt, change] of Object.entries(doubts))
+    t.deepEqual(judge(cycle, change), [], doubt);
+  t.deepEqual(judge([[1, 2], [0], undefined]), []);
+  t.deepEqual(judge([[1, 2], [0], undefined], undefined, [2]), [0, 1]);
+});
+
+test("the report on a large job stays short", (t) => {
+  const ranks = [...Array(4096).keys()];
+  const survey = surveyOf(ranks.map((rank) => sighting(rank, [(rank + 1) % 4096], 0)));
+  const report = reportOf(ranks, { size: 4096, survey, ended: new Set() });
+  t.true(report.length < 2000);
+  t.regex(report, /not shown: ranks 24-4095\n +cycle of waits: 0 -> 1 -> .* -> \.\.\. -> 0$/);
+});
+
+test("a timeout shows the view, in which a host that does not answer is asked once", async (t) => {
+  let asked = 0;
+  const silent = () => (asked++, new Promise(() => {}));
+  const surveyor = new Surveyor(3, [async () => [sighting(0, [1], 0)], silent]);
+  surveyor.ended.add(2);
+  await surveyor.look(false);
+  const view = async () => viewOf(await surveyor.look(false));
+  const hold = setInterval(() => {}, 1000);
+  const { message } = await deadline({ timeoutSeconds: 0.01 }, view).finally(() =>
+    clearInterval(hold),
+  );
+  t.deepEqual(message.split("\n").slice(1), [
+    "  rank 0: in recv",
+    "    waiting for 1",
+    "  rank 1: no answer from the process",
+    "  rank 2: ended",
+  ]);
+  t.is(asked, 1);
+});
