@@ -1,0 +1,36 @@
+// The soak is worth only what its checks would catch.
+import test from "ava";
+import { memoryGrowth } from "./job.js";
+import { Room } from "./payloads.js";
+import { Random } from "./random.js";
+
+test("a room's check notices a change to any byte, in the message or around it", (t) => {
+  const payload = { start: 5, bytes: 20 };
+  for (let seed = 0; seed < 50; seed++) {
+    const room = Room.holding(new Random(seed), payload);
+    room.check(payload);
+    const at = seed % room.array.length;
+    room.array[at] ^= 1;
+    t.throws(() => room.check(payload), { message: new RegExp(`^byte ${at} is`) });
+  }
+});
+
+test("a steady leak counts as growth, but warming up and peaks do not", (t) => {
+  const samples = (live) =>
+    Array.from({ length: 15 }, (_, i) => ({ elapsed: 4 * i, resident: 1e8, live: live(i) }));
+  t.deepEqual(
+    memoryGrowth(
+      samples((i) => 1e6 * i),
+      2,
+    ),
+    ["live memory grew from 5.0 MB to 10.0 MB"],
+  );
+  t.deepEqual(
+    memoryGrowth(
+      samples((i) => 1e7 * Math.min(i, 4) + (i % 2) * 1e8),
+      2,
+    ),
+    [],
+  );
+  t.is(memoryGrowth(samples((i) => 1e6 * i).slice(0, 6), 2), undefined);
+});

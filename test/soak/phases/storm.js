@@ -1,0 +1,78 @@
+// Every rank sends at once, to itself too, and receives in an order of its own with wildcards.
+// Whichever source a receive gets, it must get that source's oldest message that fits.
+import assert from "node:assert/strict";
+import { ANY_SOURCE, ANY_TAG, TAG_UB } from "actor-mpi";
+import { drawProfile, drawStart } from "../payloads.js";
+import { receive, settle, startReceive, startSend } from "../transfers.js";
+
+/** The messages that a rank has yet to receive, each source's in the order sent. */
+class Expected {
+  constructor(messages) {
+    this.messages = messages;
+    this.capacity = messages.reduce((most, { bytes }) => Math.max(most, bytes), 0);
+  }
+
+  take(source, tag) {
+    const fits = (message) => message.source === source && (tag === ANY_TAG || message.tag === tag);
+    const index = this.messages.findIndex(fits);
+    if (index < 0) assert.fail(`rank ${source} has no message left for tag ${tag}`);
+    return this.messages.splice(index, 1)[0];
+  }
+}
+
+/**
+ * Receives that are all sure to be matched. Those that name a source come first, and their messages
+ * are known at once. The rest share one pattern, so that none can take what another needs.
+ */
+function drawBatch({ own }, expected, isValue) {
+  const { messages, capacity } = expected;
+  const batch = [];
+  for (let left = own.below(100); left > 0 && messages.length > 0; left--) {
+    const model = messages[own.below(Math.min(messages.length, 200))];
+    const { source } = model;
+    const tag = own.oneIn(3) ? ANY_TAG : model.tag;
+    const message = expected.take(source, tag);
+    batch.push({ source, tag, isValue, capacity: message.bytes, identify: () => message });
+  }
+  if (messages.length === 0) return batch;
+  const tag = own.oneIn(2) ? ANY_TAG : own.pick(messages).tag;
+  const fitting = messages.filter((message) => tag === ANY_TAG || message.tag === tag).length;
+  const identify = (source) => expected.take(source, tag);
+  const wanted = { source: ANY_SOURCE, tag, isValue, capacity, identify };
+  return batch.concat(Array(Math.min(fitting, own.between(1, 100))).fill(wanted));
+}
+
+export async function storm(turn) {
+  const { comm, shared, own } = turn;
+  const profile = drawProfile(shared);
+  const isValue = shared.oneIn(15);
+  const tags = shared.pick([1, 4, 1000]);
+  const onlyDest = shared.oneIn(4) ? shared.below(comm.size) : undefined;
+  const messages = Array.from({ length: shared.between(1, profile.most * comm.size) }, () => ({
+    source: shared.below(comm.size),
+    dest: onlyDest ?? shared.below(comm.size),
+    // Far from the tags of a script, which a slower rank may still be in.
+    tag: TAG_UB - shared.below(tags),
+    start: drawStart(shared),
+    bytes: profile.draw(shared),
+    isValue,
+  }));
+  const expected = new Expected(messages.filter(({ dest }) => dest === comm.rank));
+
+  const early = own.oneIn(2) ? drawBatch(turn, expected, isValue) : [];
+  const receives = early.map((wanted) => startReceive(turn, wanted));
+  const sends = messages
+    .filter(({ source }) => source === comm.rank)
+    .map((message) => startSend(turn, message));
+  await settle(turn, receives);
+  while (expected.messages.length > 0) {
+    const blockingOdds = own.pick([1, 2, 1000]);
+    for (const wanted of drawBatch(turn, expected, isValue)) {
+      receives.push((own.oneIn(blockingOdds) ? receive : startReceive)(turn, wanted));
+    }
+    await settle(turn, receives);
+  }
+  await settle(turn, sends);
+  // No wildcard may see a message of the next phase.
+  comm.barrier();
+}

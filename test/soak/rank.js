@@ -1,0 +1,48 @@
+// One job of the soak: programs with consecutive seeds, until the time is up. Rank 0 reports to
+// run.js in lines of JSON: `{ seed }` before each program, and now and then the counts and memory.
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+import { bufferAttach, init } from "actor-mpi";
+import { addCounts, noCounts, runProgram, SEND_BUFFER_BYTES } from "./program.js";
+import { TwoThreads } from "./threads.js";
+
+const SAMPLES = 15;
+const LEAST_SECONDS_BETWEEN_SAMPLES = 1;
+
+const { firstSeed, seconds, threads } = JSON.parse(process.argv[2]);
+const world = init();
+const report = (record) => world.rank === 0 && console.log(JSON.stringify(record));
+
+setFlagsFromString("--expose-gc");
+const collectGarbage = runInNewContext("gc");
+
+/** What the ranks' processes hold, and what their first threads' heaps and arrays do. */
+function measureMemory() {
+  // The first collection's arrays are freed in the background, which the second waits for.
+  collectGarbage();
+  collectGarbage();
+  world.barrier();
+  const { rss, heapUsed, arrayBuffers } = process.memoryUsage();
+  const all = world.values.allgather({ pid: process.pid, rss, live: heapUsed + arrayBuffers });
+  const processes = [...new Map(all.map((each) => [each.pid, each])).values()];
+  return {
+    resident: processes.reduce((sum, { rss }) => sum + rss, 0),
+    live: all.reduce((sum, { live }) => sum + live, 0),
+  };
+}
+
+bufferAttach(SEND_BUFFER_BYTES);
+const twoThreads = threads === 2 ? new TwoThreads(world) : undefined;
+const interval = Math.max(seconds / SAMPLES, LEAST_SECONDS_BETWEEN_SAMPLES);
+const start = performance.now();
+let counts = noCounts();
+for (let seed = firstSeed, nextSample = interval; ; seed++) {
+  report({ seed });
+  counts = addCounts(counts, await (twoThreads?.run(seed) ?? runProgram(world, seed)));
+  const elapsed = world.values.allgather((performance.now() - start) / 1000)[0];
+  if (elapsed < Math.min(nextSample, seconds)) continue;
+  nextSample = elapsed + interval;
+  report({ elapsed, counts: world.values.allreduce(counts, addCounts), ...measureMemory() });
+  if (elapsed >= seconds) break;
+}
+twoThreads?.stop();
