@@ -12,7 +12,7 @@ const MiB = 1024 * KiB;
 const US = "actor-mpi";
 const C_PEERS = ["Open MPI", "MPICH"];
 
-function sizeName(bytes) {
+export function sizeName(bytes) {
   if (bytes >= MiB) return `${bytes / MiB} MiB`;
   return bytes >= KiB ? `${bytes / KiB} KiB` : `${bytes} B`;
 }
@@ -108,6 +108,34 @@ export const cases = [
     ],
   ].map(([name, kernel, rest]) =>
     row(startUp, name, kernel, 0, { against: ["bare workers"], iterations: 1, rounds: 5, ...rest }),
+  ),
+
+  ...[
+    ["start-up time", "empty.js", "seconds"],
+    ["memory", "memory.js", "bytes"],
+  ].flatMap(([name, kernel, unit]) =>
+    [8, 16, 32, 64].map((ranks) =>
+      row(setUps.manyRanks, `${name} per rank, ${ranks} ranks`, kernel, 0, {
+        against: ["bare workers"],
+        unit,
+        ranks,
+        iterations: 1,
+        rounds: 3,
+      }),
+    ),
+  ),
+
+  ...[
+    ["pending receives", "pending"],
+    ["unexpected messages", "unexpected"],
+  ].flatMap(([queued, queue]) =>
+    ["ascending", "reversed", "shuffled"].flatMap((order) =>
+      [10_000, 100_000].map((count) => {
+        const name = `${count.toLocaleString("en-US")} ${queued}, tags ${order}`;
+        const rest = { against: [], iterations: count, rounds: 5 };
+        return row(setUps.matching, name, `${queue}-${order}`, 4, rest);
+      }),
+    ),
   ),
 
   row(service, "empty call", "empty", 0, { against: ["piscina"], limit: 1.5 }),

@@ -7,17 +7,20 @@ const run = ([command, ...args]) => promisify(execFile)(command, args, { timeout
 export class FreshJob {
   #commandFor;
 
-  /** `commandFor(kernel)` gives the command line. */
+  /** `commandFor(kernel, ranks)` gives the command line. */
   constructor(commandFor) {
     this.#commandFor = commandFor;
   }
 
-  /** The seconds from start to end, or the resident bytes that a rank adds to an empty process. */
-  async sample({ kernel, unit }) {
-    const command = this.#commandFor(kernel);
+  /**
+   * The seconds from start to end, for each rank if the case gives its `ranks`, or the resident
+   * bytes that a rank adds to an empty process.
+   */
+  async sample({ kernel, unit, ranks: given }) {
+    const command = this.#commandFor(kernel, given);
     const start = performance.now();
     const { stdout } = await run(command);
-    if (unit === "seconds") return (performance.now() - start) / 1000;
+    if (unit === "seconds") return (performance.now() - start) / 1000 / (given ?? 1);
     const { resident, ranks } = JSON.parse(stdout);
     const empty = await run([process.execPath, "-p", "`${process.memoryUsage.rss()}`"]);
     return (resident - Number(empty.stdout)) / ranks;

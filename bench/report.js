@@ -56,7 +56,7 @@ const SCALES = {
   percent: [[1, "%"]],
 };
 
-function formatFigure(figure, unit) {
+export function formatFigure(figure, unit) {
   if (figure === undefined) return "";
   const [scale, symbol] = SCALES[unit].find(([least]) => figure >= least) ?? SCALES[unit].at(-1);
   return `${Number((figure / scale).toPrecision(3))} ${symbol}`;

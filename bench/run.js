@@ -15,7 +15,7 @@ A case runs if "<set-up>: <name>" contains any filter, whatever the letter case.
   --sample MS   length of one sample (default 20)
   --only A,B    run just these contenders, such as actor-mpi
   --sweep       ping-pong from 0 B to 64 MiB, in place of the usual cases
-  --json FILE   where the results go (default bench/build/results.json)
+  --json FILE   where the results go (default bench/build/results.json, or sweep.json)
   --list        print the cases and stop`;
 
 function refuse(problem) {
@@ -29,7 +29,7 @@ function readArguments() {
     sample: { type: "string", default: "20" },
     only: { type: "string" },
     sweep: { type: "boolean" },
-    json: { type: "string", default: `${buildFolder}/results.json` },
+    json: { type: "string" },
     list: { type: "boolean" },
     help: { type: "boolean" },
   };
@@ -80,6 +80,7 @@ for (const setUp of new Set(chosen.map((entry) => entry.setUp))) {
 }
 console.log(`\n${formatLegend()}`);
 
-mkdirSync(dirname(options.json), { recursive: true });
-writeFileSync(options.json, `${JSON.stringify({ machine, plan, results, problems }, null, 2)}\n`);
+const file = options.json ?? `${buildFolder}/${options.sweep ? "sweep" : "results"}.json`;
+mkdirSync(dirname(file), { recursive: true });
+writeFileSync(file, `${JSON.stringify({ machine, plan, results, problems }, null, 2)}\n`);
 if (problems.some(({ failed }) => failed)) process.exitCode = 1;

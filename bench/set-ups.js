@@ -115,6 +115,20 @@ export const startUp = {
   },
 };
 
+export const manyRanks = {
+  name: "scale",
+  contenders: {
+    "actor-mpi": () => new FreshJob((file, ranks) => actorMpi(ranks, [], `start-up/${file}`)),
+    "bare workers": () =>
+      new FreshJob((file, ranks) => [...node("start-up/bare-workers.js"), `${ranks}`, file]),
+  },
+};
+
+export const matching = {
+  name: "matching, per message",
+  contenders: { "actor-mpi": () => new StandingJob(actorMpi(2, [], "matching.js"), 2) },
+};
+
 export const service = {
   name: "pool of 2",
   contenders: {
