@@ -7,11 +7,15 @@ import { join, normalize } from "node:path";
 const sameWithoutAddon = [
   "test/actors/flags.test.js",
   "test/bench/bench.test.js",
+  "test/bench/page.test.js",
   "test/collectives/planner.test.js",
   "test/collectives/schedules.test.js",
+  "test/docs/api-listing.test.js",
+  "test/docs/programs.test.js",
   "test/launcher/command-line.test.js",
   "test/launcher/cores.test.js",
   "test/launcher/pool-types.test.js",
+  "test/soak/checks.test.js",
 ].map(normalize);
 
 function ava(heading, files, variables) {
