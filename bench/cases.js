@@ -91,6 +91,13 @@ export const cases = [
     iterations: 1000,
   }),
 
+  ...[
+    [8, 50_000],
+    [4 * MiB, 500],
+  ].map(([bytes, iterations]) =>
+    pingPong(setUps.fabric, bytes, { against: ["fi_pingpong"], limit: 1.3, iterations, rounds: 5 }),
+  ),
+
   collective(eightThreads, "allreduce", 8, { goal: 1, rounds: 7 }),
   collective(eightThreads, "allreduce", 4 * MiB, { goal: 0.7, rounds: 7 }),
 

@@ -4,6 +4,7 @@ import { spawnSync } from "node:child_process";
 import { mkdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import { FabricPingPong, OWN_NETWORK } from "./fabric-ping-pong.js";
 import { FreshJob } from "./fresh-job.js";
 import { StandingJob } from "./standing-job.js";
 
@@ -86,6 +87,25 @@ function everyMpi(ranks, { flags, transport } = {}) {
 export const twoThreads = {
   name: "2 ranks",
   contenders: { ...everyMpi(2), postMessage: () => new StandingJob(node("post-message.js"), 1) },
+};
+
+const PROVIDER = "tcp;ofi_rxm";
+
+function overFabric(start) {
+  need("fi_info", ["-p", PROVIDER, "-d", "lo"], "libfabric-bin");
+  return start();
+}
+
+export const fabric = {
+  name: "libfabric tcp, 2 ranks",
+  contenders: {
+    "actor-mpi": () =>
+      overFabric(() => new StandingJob(actorMpi(2, ["-intra=nic", `-OFI:${PROVIDER}`]), 2)),
+    fi_pingpong: () => {
+      need("unshare", [...OWN_NETWORK, "ip", "link"], "iproute2, and allow user namespaces");
+      return overFabric(() => new FabricPingPong(PROVIDER));
+    },
+  },
 };
 
 export const eightThreads = { name: "8 ranks", contenders: everyMpi(8) };
