@@ -14,7 +14,7 @@ constexpr size_t kMostEntries = 256;
 bool Covers(const Registration& entry, const HeldMemory& memory) {
   const bool sameOwner =
       !entry.owner.owner_before(memory.pin) && !memory.pin.owner_before(entry.owner);
-  return sameOwner && entry.address <= memory.address &&
+  return sameOwner && entry.identity == memory.identity && entry.address <= memory.address &&
          memory.address + memory.bytes <= entry.address + entry.bytes;
 }
 
@@ -45,7 +45,8 @@ int RegisterMemory(fid_domain* domain, const fi_info& info, void* address, size_
 HeldMemory HeldMemory::OfLoan(size_t id) {
   const Borrowed loan(id);
   if (!loan) return {};
-  return {loan->pin, MappingAround(loan->address), nullptr, loan->address, loan->bytes};
+  return {loan->pin, loan->identity, MappingAround(loan->address),
+          nullptr,   loan->address,  loan->bytes};
 }
 
 bool RegistrationCache::Register(HeldMemory& memory, uint64_t access) {
@@ -68,12 +69,12 @@ bool RegistrationCache::Register(HeldMemory& memory, uint64_t access) {
   counts_.registered++;
   counts_.pinnedBytes += memory.bytes;
   counts_.mostPinnedBytes = std::max(counts_.mostPinnedBytes, counts_.pinnedBytes);
-  memory.registration.reset(
-      new Registration{std::move(region), memory.pin, memory.address, memory.bytes, access},
-      [this](Registration* ended) {
-        counts_.pinnedBytes -= ended->bytes;
-        delete ended;
-      });
+  memory.registration.reset(new Registration{std::move(region), memory.pin, memory.identity,
+                                             memory.address, memory.bytes, access},
+                            [this](Registration* ended) {
+                              counts_.pinnedBytes -= ended->bytes;
+                              delete ended;
+                            });
   if (defers_ && (entries_.size() < kMostEntries || EvictOne()))
     entries_.push_front(memory.registration);
   return true;

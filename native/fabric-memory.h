@@ -21,6 +21,7 @@ struct Registration {
   FabricObject<fid_mr> region;
   // The array's backing store. Its address alone would also match a later array in the same place.
   std::weak_ptr<void> owner;
+  int identity;
   uint8_t* address;
   size_t bytes;
   uint64_t access;
@@ -29,6 +30,7 @@ struct Registration {
 // The bytes of a loan, kept in place for the provider even if the loan is reclaimed.
 struct HeldMemory {
   Pin pin;
+  int identity = 0;
   // A view of a mapping lets go of it when its thread ends, pinned or not.
   std::shared_ptr<Mapping> mapping;
   std::shared_ptr<Registration> registration;

@@ -37,7 +37,7 @@ class Lender {
  public:
   explicit Lender(napi_env env) : env_(env) { napi_add_env_cleanup_hook(env_, Close, this); }
 
-  size_t Lend(Pin pin, uint8_t* address, size_t bytes) {
+  size_t Lend(Pin pin, int identity, uint8_t* address, size_t bytes) {
     if (free_.empty() && !AddPage()) return 0;
     // Hooks run newest first, and another addon's external buffer frees its memory in a hook.
     napi_remove_env_cleanup_hook(env_, Close, this);
@@ -46,6 +46,7 @@ class Lender {
     free_.pop_back();
     Loan& loan = LoanAt(index);
     loan.pin = std::move(pin);
+    loan.identity = identity;
     loan.address = address;
     loan.bytes = bytes;
     loan.opened.store(false, std::memory_order_release);
@@ -174,9 +175,11 @@ Napi::Value Pour(const Napi::CallbackInfo& info) {
 Napi::Value Lend(const Napi::CallbackInfo& info) {
   const size_t bytes = SizeArgument(info, 2);
   uint8_t* address = BytesArgument(info, 0, bytes);
-  Pin pin = PinMemoryOf(info[0].As<Napi::TypedArray>());
+  const auto array = info[0].As<Napi::TypedArray>();
+  Pin pin = PinMemoryOf(array);
   auto* lender = static_cast<Lender*>(info.Data());
-  return Napi::Number::New(info.Env(), pin ? lender->Lend(std::move(pin), address, bytes) : 0);
+  return Napi::Number::New(
+      info.Env(), pin ? lender->Lend(std::move(pin), IdentityOf(array), address, bytes) : 0);
 }
 
 void Reclaim(const Napi::CallbackInfo& info) {

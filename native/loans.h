@@ -35,6 +35,7 @@ struct alignas(128) Loan {
   uint8_t* address = nullptr;
   size_t bytes = 0;
   Pin pin;
+  int identity = 0;
 
   alignas(64) std::atomic<int64_t> unclaimed{0};
   std::atomic<size_t> helped{0};

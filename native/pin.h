@@ -34,3 +34,11 @@ inline Pin PinMemoryOf(Napi::TypedArray array) {
   Pin pin = ofBuffer(buffer);
   return pin && !isResizable(pin.get()) ? pin : nullptr;
 }
+
+// Tells an ArrayBuffer from those that a transfer makes of it, which share its Pin.
+inline int IdentityOf(Napi::TypedArray array) {
+  static const auto identityHash = reinterpret_cast<int (*)(napi_value)>(
+      dlsym(RTLD_DEFAULT, "_ZN2v86Object15GetIdentityHashEv"));
+  const Napi::Value buffer = array.ArrayBuffer();
+  return identityHash && buffer.IsArrayBuffer() ? identityHash(buffer) : 0;
+}

@@ -50,6 +50,10 @@ function askLibrary(site: Site, provider: string, addresses: readonly string[]):
   const defaults = {
     // Providers size their queues by this, and some adapters refuse the default.
     FI_UNIVERSE_SIZE: String(Math.max(site.worldSize, 16)),
+    // Room for the largest packet, which would otherwise cost a rendezvous.
+    FI_OFI_RXM_BUFFER_SIZE: "17408",
+    // The default over TCP costs each rank 70 MB, for packets that credit already limits.
+    FI_OFI_RXM_MSG_RX_SIZE: "128",
     // The relay has its own cache, which needs no hooks in the memory allocator.
     FI_MR_CACHE_MAX_COUNT: "0",
     FI_MR_CACHE_MONITOR: "disabled",

@@ -54,7 +54,6 @@ export class Switchboard {
   private daemon: Daemon | undefined;
   private readonly contacts = new Map<number, Contact>();
   private readonly introduced = new Deferred<void>();
-  private readonly allEnded = new Deferred<void>();
   /** The pairs that need no further dial, by `keyOf`. */
   private readonly pairs = new Map<number, "dialling" | "connected">();
   private readonly waiting: Dial[] = [];
@@ -123,24 +122,14 @@ export class Switchboard {
     if (this.ended.has(rank)) return;
     this.ended.add(rank);
     this.tellRelays(rank);
-    if (this.ended.size === this.plan.machines.length) this.allEnded.resolve();
   }
 
-  /**
-   * Settles when this process, whose own ranks have ended, may go. With `-commd` that is once every
-   * rank has ended, since until then a daemon may hold data.
-   */
-  finished(): Promise<void> {
-    return this.plan.options.commd ? this.allEnded.promise : Promise.resolve();
-  }
-
-  /** Stops listening, dialling and reporting. The relays keep their connections. */
+  /** Call it once the whole job has ended: until then a daemon may hold other ranks' data. */
   close(): void {
     this.closing.abort();
     clearInterval(this.checks);
     this.listener.close();
     this.daemon?.close();
-    this.allEnded.resolve();
   }
 
   private async listen(): Promise<void> {

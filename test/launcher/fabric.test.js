@@ -82,6 +82,14 @@ withFabric("a registration is reused, but never for another array", async (t) =>
   t.is(counts(1).expired, 4);
 });
 
+withFabric("a registration does not follow its memory through a transfer", async (t) => {
+  const { cross, counts } = await twoRanks(t);
+  const into = new Uint8Array(MIB);
+  await cross(into, 1);
+  await cross(structuredClone(into, { transfer: [into.buffer] }), 2);
+  t.like(counts(1), { registered: 2, reused: 0 });
+});
+
 withFabric("a resizable array is never registered", async (t) => {
   const { cross, counts } = await twoRanks(t);
   const buffer = new ArrayBuffer(MIB, { maxByteLength: MIB });
