@@ -4,7 +4,7 @@ import { quote } from "../../datatypes/errors.js";
 import type { Variables } from "../entry.js";
 import type { Assignment, Entry } from "../job.js";
 import { readAssignment } from "./assignment.js";
-import type { Gathered, Option } from "./option.js";
+import type { Gathered, Option, Use } from "./option.js";
 import { UsageError, wholeNumber } from "./usage-error.js";
 import { textsOf, type Word } from "./words.js";
 
@@ -76,7 +76,7 @@ export const ENTRY_OPTIONS: Option<EntryChoices>[] = [
     names: ["-sp"],
     argument: "paths",
     summary: "Set PATH for the ranks, where the program is also looked for. -e PATH wins.",
-    apply(choices, { word: { text, plain } }) {
+    apply(choices: EntryChoices, { word: { text, plain } }: Use): void {
       const word = { text: `PATH=${text}`, plain: plain?.map((at) => at + "PATH=".length) };
       choices.searchPath = readAssignment(word, choices.variables);
     },

@@ -3,7 +3,7 @@ import { quote } from "../../datatypes/errors.js";
 import type { Job } from "../job.js";
 import { ENTRY_OPTIONS, type EntryChoices, readRanks } from "./entry-options.js";
 import { addInterconnects } from "./interconnects.js";
-import { type Gathered, noEffect, type Option, refused } from "./option.js";
+import { type Gathered, noEffect, type Option, refused, type Use } from "./option.js";
 import { applyStdioModes } from "./stdio-modes.js";
 import { UsageError } from "./usage-error.js";
 
@@ -69,7 +69,7 @@ export const JOB_OPTIONS: Option<Choices>[] = [
     names: ["-timeout", "--timeout"],
     argument: "seconds",
     summary: "End the job after this long, with exit code 124.",
-    apply({ job }, { name, value }) {
+    apply({ job }: Choices, { name, value }: Use): void {
       job.timeoutSeconds = /^\d*\.?\d+$/.test(value) ? Number(value) : 0;
       if (job.timeoutSeconds > 0 && job.timeoutSeconds <= LONGEST_TIMEOUT_SECONDS) return;
       throw new UsageError(
@@ -102,7 +102,7 @@ export const JOB_OPTIONS: Option<Choices>[] = [
     names: ["-subnet"],
     argument: "address",
     summary: "Use the network of this host name, address or address/bits for TCP.",
-    apply({ job }, { value }) {
+    apply({ job }: Choices, { value }: Use): void {
       if (!/^[\w:][\w.:%-]*(\/\d{1,3})?$/.test(value)) {
         throw new UsageError(`-subnet needs a host name or an address, not ${quote(value)}`);
       }
@@ -118,7 +118,7 @@ export const JOB_OPTIONS: Option<Choices>[] = [
     names: ["-intra"],
     argument: "=shm|nic",
     summary: "Ranks of one machine use shared memory, as by default, or the network.",
-    apply({ job }, { value }) {
+    apply({ job }: Choices, { value }: Use): void {
       if (value !== "shm" && value !== "nic") {
         throw new UsageError(`-intra needs shm or nic, not ${quote(value)}`);
       }
@@ -147,7 +147,7 @@ export const JOB_OPTIONS: Option<Choices>[] = [
   {
     names: ["-dd", "-ndd"],
     summary: "Keep memory registered for RDMA and print statistics, or deregister it at once.",
-    apply({ job }, { name }) {
+    apply({ job }: Choices, { name }: Use): void {
       (job.network.rdma ??= {}).deferredDeregistration = name === "-dd";
     },
   },
@@ -170,7 +170,7 @@ export const OPTIONS: Option<Choices>[] = [
     names: ["-f"],
     argument: "appfile",
     summary: "Run the entries of this file. Words after -- are added to each one's arguments.",
-    apply(choices, { value }) {
+    apply(choices: Choices, { value }: Use): void {
       if (choices.appfile !== undefined) throw new UsageError("-f is given twice");
       choices.appfile = value;
     },
@@ -178,7 +178,7 @@ export const OPTIONS: Option<Choices>[] = [
   {
     names: ["-srun"],
     summary: "Start the ranks with Slurm's srun, whose options follow.",
-    apply(choices) {
+    apply(choices: Choices): void {
       choices.job.srun = [];
       choices.ended = true;
     },

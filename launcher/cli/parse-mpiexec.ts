@@ -86,6 +86,7 @@ export function parseMpiexec(
   variables: Variables = process.env,
 ): Launch | Printout {
   const whole: Whole = noChoices(variables);
+  if (variables.MPI_USESRUN) whole.notes.push("MPI_USESRUN has no effect on mpiexec");
   const presets = new Words(presetOptions(variables));
   const forEveryEntry = ENTRY_OPTIONS.filter(({ names }) => /^-(e|sp|l)$/.test(names[0]));
   applyOptions<Choices>([...forEveryEntry, ...JOB_OPTIONS], presets, whole);

@@ -11,8 +11,8 @@ const SHORT_WITH_VALUE = /^-[EHlOQsuvXZ]*[AbBcCdDeFGiJLmMnNopqrStTwWx]$/;
 const LONG_WITHOUT_VALUE = new Set(
   `bcast compress contiguous disable-status exact exclusive external-launcher help hold immediate
   interactive kill-on-bad-exit label nice no-allocate no-kill overcommit overlap oversubscribe
-  preserve-env propagate pty quiet quit-on-interrupt reboot send-libs spread-job test-only unbuffered
-  usage use-min-nodes verbose version whole x11`.split(/\s+/),
+  preserve-env propagate pty quiet quit-on-interrupt reboot resv-ports send-libs spread-job
+  test-only unbuffered usage use-min-nodes verbose version whole x11`.split(/\s+/),
 );
 const IMPLIED = /^(-[Nmwx]|-n(\d|$)|--)/;
 const MPIRUN_ONLY = /^(-mpi(32|64)|--(help|version|hostfile)(=.*)?)$/;

@@ -23,7 +23,7 @@ function noEffect(names: string, why: string): Variable {
     names: names.split(" "),
     summary: sentence(why),
     standing: "no effect",
-    apply(_job, _value, name, notes) {
+    apply: (_job, _value, name, notes) => {
       notes.push(`${name} has no effect: ${why}`);
     },
   };
@@ -144,7 +144,7 @@ export const VARIABLES: Variable[] = [
   {
     names: ["MPI_SRUNOPTIONS", "MPI_SRUNOPTION"],
     summary: "Options for srun, which come before those of the command line.",
-    apply(job, value, name, notes) {
+    apply(job: Job, value: string, name: string, notes: string[]): void {
       if (job.srun) job.srun.unshift(...textsOf(splitWords(value, name)));
       else notes.push(`${name} has no effect without -srun`);
     },

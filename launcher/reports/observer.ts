@@ -80,7 +80,8 @@ export class Observer {
     const { printsProtocols, printsMemory, network, memory } = this.options;
     this.times = Array(size).fill(undefined);
     if (printsProtocols) {
-      const between = hosts[0].protocol ?? "";
+      // HP-MPI's map calls its daemons MPID.
+      const between = hosts[0].protocol?.replace("COMMD", "MPID") ?? "";
       const within = network.networkOnly ? between : "SHM";
       this.print(`${protocolMap(machinesOf(hosts), within, between)}\n`);
     }

@@ -3,6 +3,7 @@ import test from "ava";
 import { inBindingOrder } from "#source/launcher/binding.js";
 import { helpText } from "#source/launcher/cli/manual.js";
 import { MANUALS } from "#source/launcher/cli/manuals.js";
+import { protocolMap } from "#source/launcher/reports/protocols.js";
 import { addon } from "#source/native/addon.js";
 import { workplace } from "../support/commands.js";
 import { lines, root } from "../support/mpirun.js";
@@ -13,8 +14,8 @@ const world = mpi.init(); const { rank } = world;
 const show = (value) => { const all = world.values.gather(value, 0); if (all) console.log(JSON.stringify(all)); };`;
 
 test("-help, the man pages and the docs list every option and variable", (t) => {
-  const pages = ["mpirun", "appfiles", "variables", "commands"];
-  const docs = pages.map((page) => readFileSync(`${root}/docs/${page}.md`, "utf8")).join();
+  const pages = readdirSync(`${root}/docs`).filter((name) => name.endsWith(".md"));
+  const docs = pages.map((page) => readFileSync(`${root}/docs/${page}`, "utf8")).join();
   const { man } = JSON.parse(readFileSync(`${root}/package.json`, "utf8"));
   for (const [index, manual] of MANUALS.entries()) {
     const page = readFileSync(`${root}/${man[index]}`, "utf8").replaceAll("\\-", "-");
@@ -119,7 +120,11 @@ withAddon("-prot shows the network, and -T and -d cover other processes", async 
     appfile: "app.mjs\n-h far node app.mjs",
   });
   const variables = { MPI_SOCKBUFSIZE: "8192", MPI_TCP_CORECVLIMIT: "1", MPI_GLOBMEMSIZE: "1" };
-  const job = await run("mpirun", "-d -prot -T -gm -intra=nic -subnet 127.0.0.1 -f appfile", variables);
+  const job = await run(
+    "mpirun",
+    "-d -prot -T -gm -intra=nic -subnet 127.0.0.1 -f appfile",
+    variables,
+  );
   t.is(job.code, 0, job.stderr);
   t.regex(job.stdout, /0 : +TCP\n\n\[100000,100000\]\nMPI Rank.*\n +0 +\d.*\n +1 +\d.*\n +Total:/);
   t.regex(job.stderr, /gm cannot be used on [^]*rank 1 has ended/);
@@ -165,6 +170,21 @@ withAddon(
     );
   },
 );
+
+test("the protocol map has a row and a column for each machine", (t) => {
+  const machines = [
+    { name: "a", addresses: ["192.0.2.1"], ranks: [0, 1, 2, 4] },
+    { name: "b", addresses: ["192.0.2.2"], ranks: [3] },
+  ];
+  t.deepEqual(lines(protocolMap(machines, "SHM", "TCP")), [
+    "Host 0 -- a -- ip 192.0.2.1 -- ranks 0-2 4",
+    "Host 1 -- b -- ip 192.0.2.2 -- ranks 3",
+    "",
+    "host |    0    1",
+    "   0 :  SHM  TCP",
+    "   1 :  TCP  SHM",
+  ]);
+});
 
 test("ranks are bound to separate cores before they share one", (t) => {
   t.deepEqual(
