@@ -156,3 +156,4 @@ export type { FileHints } from "./comm/file/hints.js";
 export type { FileView, ViewOptions } from "./comm/file/view.js";
 export type { Whence } from "./comm/file/file-state.js";
 export { registerRepresentation, type Conversions } from "./comm/file/representations.js";
+export type { Agreement } from "./comm/recovery/agreement.js";

@@ -27,6 +27,7 @@ import type { Settings } from "./settings.js";
 import {
   closeMemoryFile,
   createMemoryFile,
+  fitsMemoryFile,
   type MemoryAddress,
   openMemoryFile,
 } from "./transport/memory-files.js";
@@ -92,11 +93,13 @@ export class Mailboxes {
     this.ringShape = placement.ringShape ?? ringShapeFor(size);
     this.neighbors = Array(size).fill(undefined);
     const onThisMachine = machines.filter((machine) => machine === machines[ranks[0]]).length;
-    this.slots = size + (addon ? Limit.Guests : 0);
+    this.slots =
+      size + (fitsMemoryFile(ringStart(this.ringShape, size + Limit.Guests)) ? Limit.Guests : 0);
     const bytes = ringStart(this.ringShape, this.slots);
     const reach = addon && !doubleCopy ? Reach.Thread : Reach.None;
     for (const rank of ranks) {
-      const file = addon && createMemoryFile(bytes);
+      const opened = this.slots > size || (onThisMachine > ranks.length && !networkOnly);
+      const file = opened ? createMemoryFile(bytes) : undefined;
       const inbox = file?.mapping ?? createRegion(bytes);
       this.own.set(rank, {
         inbox,
@@ -226,6 +229,12 @@ export class Mailboxes {
       for (const { header } of this.own.values()) header.ringRegardless();
       return;
     }
+    const dead = this.own.get(rank);
+    // Its guests on other machines learn of its death when their connections close.
+    if (dead)
+      addon
+        ?.openRelay(viewRegion(dead.store, 0, StoreWord.Threads * 4).i32[StoreWord.GuestRelay])
+        ?.close();
     for (const relay of this.relays?.byRank.values() ?? []) relay.peerEnded(rank, true);
     for (const { header } of this.own.values()) {
       // It may have died between publishing a cell and knocking.

@@ -27,6 +27,11 @@ export class Route {
     /** The context on which each peer rank receives. */
     readonly contexts: Float64Array,
   ) {}
+
+  /** The same route without its obstacle, for the messages of recovery itself. */
+  unobstructed(): Route {
+    return new Route(this.rank, this.context, this.endpoints, this.contexts);
+  }
 }
 
 /**

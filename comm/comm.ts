@@ -140,6 +140,31 @@ export abstract class Comm extends Collectives implements Disposable {
     if (!core.freed && !core.scheduler.mailbox.closed && !predefinedName(core)) this.free();
   }
 
+  /** The ranks that this rank knows to have failed; of an intercommunicator, the remote ones. */
+  failedRanks(): number[] {
+    this.core.check();
+    this.core.scheduler.lookHard();
+    return this.core.health.failedRanks();
+  }
+
+  /** Like `failedRanks`, and lets this thread's wildcard receives wait again until another fails. */
+  acknowledgeFailures(): number[] {
+    this.failedRanks();
+    return this.core.health.acknowledge();
+  }
+
+  /** Makes every pending and later message and collective on it fail, on all ranks. Not collective. */
+  revoke(): void {
+    this.core.check();
+    this.core.health.revoke();
+  }
+
+  /** Whether this rank knows that some rank has revoked it. */
+  isRevoked(): boolean {
+    this.failedRanks();
+    return this.core.health.revoked;
+  }
+
   /** Ends the whole job with this exit code, or fails the pool's call. */
   abort(code = 1): never {
     return membership.launcher.abort(checkInteger(code, "the exit code", "MPI_ERR_ARG"));

@@ -2,11 +2,13 @@ import { revokedError } from "../actors/mailbox/mailbox.js";
 import { Context, Route, Special } from "../actors/route.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { MpiError, quote } from "../datatypes/errors.js";
+import { Health } from "./recovery/health.js";
 
 /** The words that the threads of a rank share for one communicator. */
 const enum StateWord {
   Freed,
   CollectiveTag,
+  Agreements,
   Count,
 }
 
@@ -32,6 +34,7 @@ export class CommCore {
   readonly route: Route;
   /** Beside `route`, so that no receive of the user's can take a collective's message. */
   readonly collectiveRoute: Route;
+  readonly health: Health;
   private state: Int32Array;
 
   /** `local` is given for an intercommunicator: its own group, as an intracommunicator. */
@@ -52,6 +55,11 @@ export class CommCore {
       endpoints,
       contexts.map((each) => each + 1),
     );
+    this.health = new Health(this);
+    this.route.obstacle = this.health.ofMessage;
+    this.collectiveRoute.obstacle = this.health.ofCollective;
+    // The local group's rounds are part of the intercommunicator's collectives.
+    if (local) local.collectiveRoute.obstacle = this.health.ofCollective;
     this.state = sharedState ?? new Int32Array(StateWord.Count);
   }
 
@@ -69,6 +77,7 @@ export class CommCore {
   /** Returns false for `PROC_NULL`. */
   checkDest(dest: number, tag: number): boolean {
     this.check();
+    if (this.scheduler.mailbox.alarmed) this.health.checkSend(dest);
     if (!isInt32(tag) || tag < 0) throw badTag(tag, "");
     if (isInt32(dest) && dest >= 0 && dest < this.route.endpoints.length) return true;
     if (dest === Special.ProcNull) return false;
@@ -78,6 +87,7 @@ export class CommCore {
   /** Returns false for `PROC_NULL`. */
   checkSource(source: number, tag: number): boolean {
     this.check();
+    if (this.scheduler.mailbox.alarmed) this.health.checkReceive();
     if (!isInt32(tag) || tag < Special.Any) throw badTag(tag, " or ANY_TAG");
     if (isInt32(source) && source >= Special.Any && source < this.route.endpoints.length)
       return true;
@@ -88,6 +98,11 @@ export class CommCore {
   /** The tag of the next nonblocking or persistent collective, from 1. Blocking ones use 0. */
   nextCollectiveTag(): number {
     return ((Atomics.add(this.state, StateWord.CollectiveTag, 1) >>> 0) % 0x7fffffff) + 1;
+  }
+
+  /** The tag of the next agreement. These lie below all other tags on the collectives' context. */
+  nextAgreementTag(): number {
+    return Special.Alarm - 1 - (Atomics.add(this.state, StateWord.Agreements, 1) & 0x3fffffff);
   }
 
   /** Makes every later call throw, in all threads. Operations in progress complete. */

@@ -34,6 +34,7 @@ import {
   type WindowOptions,
 } from "./window/creation.js";
 import type { MpiWindow } from "./window/window.js";
+import { agree, type Agreement, shrinkCore } from "./recovery/agreement.js";
 
 /** A communicator within one group, such as the world. What makes a new one is collective. */
 export class Intracomm extends Comm {
@@ -133,6 +134,16 @@ export class Intracomm extends Comm {
   /** A window without memory, to which each rank can `attach` arrays at any time. */
   createDynamicWindow(): MpiWindow<Uint8Array> {
     return createDynamicWindow(this.core);
+  }
+
+  /** A communicator of the ranks that are left. Collective over those, even once revoked. */
+  shrink(): Intracomm {
+    return this.derived(shrinkCore(this.core))!;
+  }
+
+  /** The same outcome on all ranks that are left, whoever fails meanwhile. Works once revoked. */
+  agree(flag = true): Agreement {
+    return agree(this.core, checkChoice(flag, [true, false], "the flag"));
   }
 
   /** Opens a file that all ranks can reach. If one rank cannot, all throw. */

@@ -107,6 +107,8 @@ export interface Job {
   output: OutputFormat;
   network: NetworkChoices;
   memory: MemoryChoices;
+  /** `-ha`: the job goes on when ranks die. */
+  survives: boolean;
   /** `-cpu_bind`: each rank's thread stays on one core. */
   bindToCores: boolean;
   /** `-universe_size`. */
@@ -136,6 +138,8 @@ export interface Failure {
   exitCode: number;
   /** What to tell the user, if anything. */
   message?: string;
+  /** Present if it is the death of just these ranks, which `-ha` survives. */
+  ranks?: number[];
 }
 
 /** The most ranks that one host process runs. */
@@ -163,6 +167,7 @@ export function plainJob(entries: Entry[]): Job {
     output: { ...PLAIN_OUTPUT },
     network: { interconnects: [], networkOnly: false, socketBufferBytes: 0 },
     memory: { doubleCopy: false },
+    survives: false,
     bindToCores: false,
     linkSeconds: 20,
     deadlockSeconds: DEFAULT_DEADLOCK_SECONDS,

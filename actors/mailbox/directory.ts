@@ -36,6 +36,11 @@ export class Directory {
       store.add(StoreWord.GuestsAdmitted, tries + 1);
       return endpoint;
     }
+    if (end === first)
+      throw new MpiError(
+        "MPI_ERR_OTHER",
+        "there is no memory for ranks of other worlds: raise the file size limit (ulimit -f)",
+      );
     throw new MpiError(
       "MPI_ERR_OTHER",
       `this rank can be connected to ${end - first} ranks of other worlds at once: disconnect some`,

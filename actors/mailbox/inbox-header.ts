@@ -63,6 +63,10 @@ export class InboxHeader {
     Atomics.compareExchange(this.words, InboxWord.Ended, Fate.Living, fate);
   }
 
+  get alarms(): number {
+    return Atomics.load(this.words, InboxWord.Alarms);
+  }
+
   /** Has every thread of the rank look at its pending transfers again. */
   raiseAlarm(): void {
     Atomics.add(this.words, InboxWord.Alarms, 1);

@@ -6,6 +6,7 @@ import type { Idle } from "./idle.js";
 import { type Goal, Operation } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
 import type { Need } from "../waiting/need.js";
+import { PATROL_MILLISECONDS } from "../transport/guests.js";
 
 /** `Atomics.waitAsync`, which TypeScript's ES2023 library lacks. */
 type WaitAsync = (
@@ -53,6 +54,7 @@ export class EventLoopDriver {
   private readonly lookouts = new Set<Lookout>();
   private awaited = 0;
   private keepAlive: NodeJS.Timeout | undefined;
+  private patrol: NodeJS.Timeout | undefined;
   private watcher: Watcher | undefined;
   private watching = false;
   private scheduled = false;
@@ -157,6 +159,12 @@ export class EventLoopDriver {
     for (const operation of hopeless) this.scheduler.abandon(operation);
     if (hopeless.length > 0) this.schedule();
     else this.watch(seen);
+    if (this.scheduler.transports.guests.any) {
+      (this.patrol ??= setTimeout(
+        () => this.schedule(),
+        2 * PATROL_MILLISECONDS,
+      ).unref()).refresh();
+    }
   }
 
   /** A watch that is still out saw the same value, or else is about to call back. */

@@ -179,6 +179,7 @@ export class Scheduler {
 
   /** The pass before a sleep, which trusts no hint and also looks for dead threads. */
   lookHard(): boolean {
+    if (!this.mailbox.revoked) this.transports.guests.patrol();
     return this.pass(true);
   }
 

@@ -31,7 +31,12 @@ interface Note {
   /** This rank's endpoint at the guest, which is its ring in the guest's inbox. */
   readonly slot: number;
   readonly uses: number;
+  /** An alarm has been raised for its death. */
+  readonly mourned?: boolean;
 }
+
+/** How often a waiting rank looks whether its guests live. */
+export const PATROL_MILLISECONDS = 100;
 
 /** A guest's host does not tell this rank's host when it dies, so its process is looked for. */
 class GuestLink extends SharedMemoryLink {
@@ -61,6 +66,7 @@ export class Guests {
   /** Set by the scheduler: drops what an endpoint sent and nothing received. */
   dropMessagesOf: (endpoint: number) => void = () => {};
   private readonly words: Int32Array;
+  private lastPatrol = 0;
 
   constructor(private readonly mailbox: Mailbox) {
     this.words = mailbox.store.words;
@@ -161,6 +167,28 @@ export class Guests {
       }
       if (mapping !== undefined) releaseRegion(mapping);
       return true;
+    });
+  }
+
+  /** Whether this rank has ever had a guest. */
+  get any(): boolean {
+    return this.words[StoreWord.GuestsAdmitted] !== 0;
+  }
+
+  /** Raises an alarm for a guest that has died, of which no host tells. It looks only now and then. */
+  patrol(): void {
+    if (!this.any || Date.now() - this.lastPatrol < PATROL_MILLISECONDS) return;
+    this.lastPatrol = Date.now();
+    const { mailbox } = this;
+    mailbox.locked(() => {
+      for (const endpoint of mailbox.directory.endpoints()) {
+        const note = this.note(endpoint);
+        if (note.slot < 0 || note.mourned || !mailbox.outbox.ring(endpoint).link.failed) continue;
+        mailbox.directory.write(endpoint, { ...note, mourned: true });
+        mailbox.inbox.header.knock(endpoint);
+        mailbox.inbox.header.raiseAlarm();
+        mailbox.commit();
+      }
     });
   }
 

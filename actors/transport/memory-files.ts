@@ -20,6 +20,16 @@ export function createMemoryFile(bytes: number): { mapping: number; address: Mem
   };
 }
 
+/** False without the addon, and under a file size limit (`ulimit -f`), which binds memory files too. */
+export function fitsMemoryFile(bytes: number): boolean {
+  try {
+    addon?.closeMemoryFile(addon.createMemoryFile("actor-mpi", bytes));
+    return addon !== undefined;
+  } catch {
+    return false;
+  }
+}
+
 /** Stops further processes from opening the memory. Its mappings live on. */
 export function closeMemoryFile({ descriptor }: MemoryAddress): void {
   addon!.closeMemoryFile(descriptor);

@@ -84,6 +84,9 @@ export class Execution extends Operation {
   }
 
   private begin(channel: Channel, schedule: Schedule, tag: number): void {
+    // After a failure, messages of a collective that was given up may still be waiting.
+    const obstacle = channel.scheduler.mailbox.alarmed && channel.remote.obstacle?.(0);
+    if (obstacle) throw obstacle();
     this.medium.open(schedule);
     this.channel = channel;
     this.schedule = schedule;

@@ -64,6 +64,7 @@ export const JOB_OPTIONS: Option<Choices>[] = [
     apply: (choices, { value }) => (choices.hostfile = value),
   },
   turnsOn("-isolate", "isolate", "Give each rank a process of its own."),
+  turnsOn("-ha", "survives", "Go on when a rank, its process or its host dies."),
   turnsOn("-cpu_bind", "bindToCores", "Bind each rank's thread to one core, on Linux."),
   {
     names: ["-timeout", "--timeout"],
@@ -152,7 +153,6 @@ export const JOB_OPTIONS: Option<Choices>[] = [
     },
   },
 
-  refused(["-ha"], NOT_YET),
   refused(["-i"], NOT_YET),
   refused(["-t"], NOT_YET),
   refused(["-diag"], NOT_YET),

@@ -84,6 +84,8 @@ export interface HostCalls {
   ranksEnded(ranks: number[]): void;
   /** What its ranks are waiting for. */
   sight(withTallies: boolean): Sighting[];
+  /** These ranks, of any host, have died, and the job goes on. */
+  ranksFailed(ranks: number[]): void;
   /** After a failure: answers when the ranks have had a moment to say why. */
   settle(): void;
   /** The job is over, with this status if it failed. The host lets go of everything. */

@@ -50,7 +50,11 @@ export class World {
   machines = [0];
   private readonly outcome = new Latch<Failure | undefined>();
   private readonly surveyor: Surveyor;
-  private running: number;
+  /** The ranks that have ended well or died. */
+  private readonly gone = new Set<number>();
+  private readonly deaths: Failure[] = [];
+  private started = false;
+  private anyEndedWell = false;
   private unannounced: number[] = [];
   private dismissed = false;
   private readonly services: ServiceHandlers = {
@@ -67,7 +71,7 @@ export class World {
     private readonly say: (message: string) => void,
     private readonly observer?: Observer,
   ) {
-    this.size = this.running = seats.reduce((sum, { ranks }) => sum + ranks, 0);
+    this.size = seats.reduce((sum, { ranks }) => sum + ranks, 0);
     this.channels = seats.map((seat) => this.listen(seat));
     const hosts = this.channels.map((each) => (tallies: boolean) => each.ask("sight", tallies));
     this.surveyor = new Surveyor(this.size, hosts);
@@ -87,6 +91,21 @@ export class World {
     return viewOf(await this.surveyor.look(false));
   }
 
+  /** With `-ha`, takes the death of running ranks in its stride. Returns whether it did. */
+  survive(failure: Failure): boolean {
+    if (!this.options.survives || !this.started || failure.ranks === undefined) return false;
+    const ranks = failure.ranks.filter((rank) => !this.gone.has(rank));
+    if (ranks.length === 0 || this.outcome.opened) return true;
+    for (const rank of ranks) this.gone.add(rank);
+    this.deaths.push(failure);
+    if (failure.message !== undefined) this.say(failure.message);
+    for (const channel of this.channels) channel.tell("ranksFailed", ranks);
+    if (this.gone.size < this.size) return true;
+    const { exitCode } = this.deaths[0];
+    this.outcome.open(this.anyEndedWell ? undefined : { exitCode, message: "every rank has died" });
+    return true;
+  }
+
   /** Often every rank gives up at once and only one says why. So the others get a moment. */
   async settle(): Promise<void> {
     this.outcome.open(undefined);
@@ -102,13 +121,17 @@ export class World {
     await Promise.all(this.channels.map(({ closed }) => closed));
   }
 
+  private fail(failure: Failure): void {
+    if (!this.survive(failure)) this.outcome.open(failure);
+  }
+
   private listen(seat: Seat): Channel<WorldCalls, HostCalls> {
     const channel = new Channel<WorldCalls, HostCalls>(seat.wire, {
       rankEnded: (rank, times) => {
         this.observer?.rankEnded(rank, times);
         this.noteEnd(rank);
       },
-      failed: (failure) => this.outcome.open(failure),
+      failed: (failure) => this.fail(failure),
       say: (message) =>
         this.say(this.seats.length > 1 ? `${nameOf(seat, seat.host)}: ${message}` : message),
       serve: (rank, service, question) => {
@@ -120,7 +143,7 @@ export class World {
       if (this.dismissed) return;
       await within(EXPLANATION_MILLISECONDS, this.outcome.promise);
       const message = `lost the process of ${nameOf(seat, seat.host)}: ${reason}`;
-      this.outcome.open({ exitCode: 1, message });
+      this.fail({ exitCode: 1, message, ranks: ranksOf(seat) });
     });
     return channel;
   }
@@ -152,6 +175,7 @@ export class World {
     if (this.outcome.opened) return;
     this.observer?.connected(hosts, worldSize);
     this.trace("starting the ranks");
+    this.started = true;
     await this.askAll((channel) => channel.ask("start"));
     const watch = new Watch(
       {
@@ -198,7 +222,9 @@ export class World {
 
   private noteEnd(rank: number): void {
     this.trace(`rank ${rank} has ended`);
-    if (--this.running === 0) return this.outcome.open(undefined);
+    if (this.gone.has(rank)) return;
+    this.anyEndedWell = true;
+    if (this.gone.add(rank).size === this.size) return this.outcome.open(undefined);
     if (this.unannounced.push(rank) > 1) return;
     setImmediate(() => {
       const ranks = this.unannounced;

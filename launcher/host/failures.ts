@@ -55,3 +55,8 @@ export async function failureOfReport(
       return { exitCode: 1, message: `${who} cannot write its output: ${report.text}` };
   }
 }
+
+/** Whether a report concerns its own rank alone, rather than asking for the job to end. */
+export function isDeath({ kind }: Report): boolean {
+  return kind === "threw" || kind === "unsettled";
+}

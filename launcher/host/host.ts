@@ -6,7 +6,7 @@ import type { HostPlan } from "../control/protocol.js";
 import { prepareProgram } from "../program/prepare.js";
 import type { Program } from "../program/program.js";
 import type { Output } from "../stdio/output.js";
-import { failureOfExit, failureOfReport, GRACE_MILLISECONDS } from "./failures.js";
+import { failureOfExit, failureOfReport, GRACE_MILLISECONDS, isDeath } from "./failures.js";
 import type { RankEvents, Ranks } from "./member.js";
 import type { Posted, Posting, RankTask } from "./messages.js";
 import { startWorkers } from "./workers.js";
@@ -87,12 +87,17 @@ export class Host implements Ranks {
         rank = report.rank;
         if (this.startedRanks.add(rank).size === plan.ranks) this.allStarted.open();
       } else if (report !== undefined) {
-        events.failed(failureOfReport(who(), report, this.program));
+        events.failed(
+          failureOfReport(who(), report, this.program),
+          isDeath(report) ? rank : undefined,
+        );
       }
     });
     // Node delivers a worker's last messages before this event.
+    const { threadId } = worker;
     worker.on("exit", (code) => {
-      if (code !== 0 || rank === undefined) events.failed(failureOfExit(who(), code, error));
+      this.output.release(threadId);
+      if (code !== 0 || rank === undefined) events.failed(failureOfExit(who(), code, error), rank);
       else events.ended(rank);
       if (++this.exits === plan.ranks) this.allExited.open();
     });

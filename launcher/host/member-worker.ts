@@ -11,7 +11,7 @@ import { attend } from "../remote/rendezvous.js";
 import { Output } from "../stdio/output.js";
 import { type Admission, type Enrolment, type Parting, Stage } from "./enrolment.js";
 import { exitAtOnce } from "./exit.js";
-import { failureOfExit, failureOfReport, GRACE_MILLISECONDS } from "./failures.js";
+import { failureOfExit, failureOfReport, GRACE_MILLISECONDS, isDeath } from "./failures.js";
 import { type Farewell, Member, type RankEvents, type Ranks } from "./member.js";
 import type { Posting } from "./messages.js";
 
@@ -26,9 +26,10 @@ class MainThread implements Ranks {
 
   prepare({ firstRank: rank }: HostPlan, events: RankEvents): void {
     this.enrolment.port.once("message", (news: Parting) => {
-      if (news.kind !== "exited") events.failed(failureOfReport(`rank ${rank}`, news));
+      if (news.kind !== "exited")
+        events.failed(failureOfReport(`rank ${rank}`, news), isDeath(news) ? rank : undefined);
       else if (news.code === 0) events.ended(rank);
-      else events.failed(failureOfExit(`rank ${rank}`, news.code, undefined));
+      else events.failed(failureOfExit(`rank ${rank}`, news.code, undefined), rank);
       this.parted.open();
     });
   }

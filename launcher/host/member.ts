@@ -33,7 +33,8 @@ import { listenForQuestions } from "./questions.js";
 /** What a host's ranks tell their member. */
 export interface RankEvents {
   ended(rank: number): void;
-  failed(failure: Failure | Promise<Failure>): void;
+  /** `rank` is given if the failure is that rank's death, and no more. */
+  failed(failure: Failure | Promise<Failure>, rank?: number): void;
   /** For `-v`. */
   log(message: string): void;
 }
@@ -59,6 +60,8 @@ export interface Farewell {
 }
 
 const BEACON_BYTES = 4096;
+/** How long mpirun may take, once it has lost a host, to tell the others. */
+const VERDICT_SECONDS = 5;
 
 /** Serves a world's calls from its construction until it is `done`. It never ends the process. */
 export class Member {
@@ -73,6 +76,8 @@ export class Member {
   private switchboard?: Switchboard;
   private times?: Float64Array[];
   private hasFailed = false;
+  /** The ranks of any host that have died under `-ha`. */
+  private readonly dead = new Set<number>();
   private readonly aborts = listenForAborts((rank, code) =>
     this.fail(failureOfAbort(`rank ${rank}`, code)),
   );
@@ -95,6 +100,7 @@ export class Member {
       start: () => this.start(),
       ranksEnded: (ended) => ended.forEach((rank) => this.markEnded(rank)),
       sight: (withTallies) => this.mailboxes?.sight(withTallies) ?? [],
+      ranksFailed: (failed) => failed.forEach((rank) => this.markFailed(rank)),
       settle: () => ranks.settle(),
       dismiss: (exitCode) => this.dismissal.open({ exitCode }),
     });
@@ -113,11 +119,19 @@ export class Member {
     for (const flag of withoutEffect) this.log(`${flag} has no effect`);
     return this.ranks.prepare(plan, {
       ended: (rank) => {
-        if (this.hasFailed) return;
+        if (this.hasFailed || this.dead.has(rank)) return;
         this.markEnded(rank);
         this.channel.tell("rankEnded", rank, readTimes(this.times?.[rank - plan.firstRank]));
       },
-      failed: (failure) => this.fail(failure),
+      failed: (failure, rank) => {
+        if (rank === undefined || !plan.options.survives) return this.fail(failure);
+        // One message is enough, and the first says most.
+        if (this.dead.has(rank)) return;
+        this.dead.add(rank);
+        void Promise.resolve(failure).then((known) =>
+          this.channel.tell("failed", { ...known, ranks: [rank] }),
+        );
+      },
       log: (message) => this.log(message),
     });
   }
@@ -150,7 +164,7 @@ export class Member {
         relays: mailboxes.relays!,
         options: network,
         host: this.plan.host,
-        onProblem: (message) => this.fail({ exitCode: 1, message }),
+        onProblem: (message, peers) => this.loseLink(message, peers),
       });
       if (this.dismissal.opened) this.switchboard.close();
     }
@@ -208,6 +222,23 @@ export class Member {
 
   private markEnded(rank: number): void {
     if (!this.dismissal.opened) this.mailboxes!.markEnded(rank);
+  }
+
+  private markFailed(rank: number): void {
+    if (this.dismissal.opened) return;
+    this.dead.add(rank);
+    this.mailboxes!.markFailed(rank);
+    this.switchboard?.peerEnded(rank);
+  }
+
+  /** Under `-ha` a link usually breaks because its far end has died, which mpirun will soon say. */
+  private loseLink(message: string, peers: readonly number[]): void {
+    const { survives, linkSeconds } = this.plan.options;
+    if (!survives) return this.fail({ exitCode: 1, message });
+    const judge = (): void => {
+      if (!peers.every((peer) => this.dead.has(peer))) this.fail({ exitCode: 1, message });
+    };
+    setTimeout(judge, (linkSeconds + VERDICT_SECONDS) * 1000).unref();
   }
 
   private fail(failure: Failure | Promise<Failure>): void {

@@ -191,7 +191,7 @@ export class Agent {
     this.wards.set(share.firstRank, ward);
     void child.exited.then((exit) => {
       const failure = this.failureOf(share, command, exit);
-      if (failure) this.channel.tell("failed", failure);
+      if (failure) this.channel.tell("failed", { ...failure, ranks: ranksOf(share) });
     });
     return ward;
   }

@@ -113,7 +113,9 @@ export class Fleet implements Execution {
     if (failure !== undefined || this.failure.opened) return failure ?? this.failure.promise;
     // A wrapper runs on after its rank, and may still fail.
     void world.dismiss();
-    await Promise.all(branches.map(({ channel }) => channel.ask("drain")));
+    await Promise.all(
+      branches.map((branch) => (options.survives ? branch.drain() : branch.channel.ask("drain"))),
+    );
     return this.failure.opened ? this.failure.promise : undefined;
   }
 
@@ -168,15 +170,24 @@ export class Fleet implements Execution {
       output,
       interactive: isatty(0),
     } as const;
-    const branch = new Branch(wire, { ...usual, ...part }, printer, this.failure.open);
+    const branch = new Branch(wire, { ...usual, ...part }, printer, (failure) =>
+      this.fail(failure),
+    );
     this.branches.push(branch);
     void branch.channel.closed.then(async (reason) => {
       if (this.stopping) return;
       const said = shell?.lastWords() ?? Promise.resolve("");
       const message = said.then((words) => `lost ${part.host}: ${reason}\n${words}`.trim());
-      this.failure.open(message.then((message) => ({ exitCode: 1, message })));
+      const ranks = branch.seats.flatMap(ranksOf);
+      const failure = message.then((message) => ({ exitCode: 1, message, ranks }));
+      if (options.survives) this.fail(await failure);
+      else this.failure.open(failure);
     });
     await branch.launch();
+  }
+
+  private fail(failure: Failure): void {
+    if (!this.world?.survive(failure)) this.failure.open(failure);
   }
 
   /** It keeps pace with the fastest reader, since a rank that reads nothing must not stop others. */
