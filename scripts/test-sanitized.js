@@ -50,6 +50,8 @@ function build() {
     CXXFLAGS: "-O1 -g1 -w",
     // Makes a missing compiler an error, where a plain build would go on without the addon.
     CI: "1",
+    // The build loads parts of the library, and this addon cannot load without its runtime.
+    MPI_NATIVE: "0",
   });
   if (!built) process.exit(1);
 }
@@ -59,14 +61,21 @@ function runTests(files) {
     execFileSync("g++", [`-print-file-name=${name}`])
       .toString()
       .trim();
-  return runInCopy(["node_modules/ava/entrypoints/cli.mjs", ...files], {
+  const variables = {
     MPI_NATIVE: undefined,
     // Node is not linked with the runtime, which must load first and find the real `__cxa_throw`.
     LD_PRELOAD: `${library("libasan.so")} ${library("libstdc++.so")}`,
-    // Node frees little at exit. Reports go to files, since many tests expect a process to fail.
-    ASAN_OPTIONS: `detect_leaks=0:allocator_may_return_null=1:log_path="${reports}/address"`,
+    // Node frees little at exit, and the default quarantine looks like a leak to tests of memory.
+    // Reports go to files, since many tests expect a process to fail.
+    ASAN_OPTIONS: `detect_leaks=0:quarantine_size_mb=32:allocator_may_return_null=1:log_path="${reports}/address"`,
     UBSAN_OPTIONS: `print_stacktrace=1:log_path="${reports}/undefined"`,
-  });
+  };
+  // Ranks would go on quietly without an addon that does not load.
+  const load = `process.dlopen({ exports: {} }, "./dist/addon-${process.platform}-${process.arch}.node")`;
+  return (
+    runInCopy(["--eval", load], variables) &&
+    runInCopy(["node_modules/ava/entrypoints/cli.mjs", ...files], variables)
+  );
 }
 
 const words = process.argv.slice(2);

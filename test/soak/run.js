@@ -63,14 +63,15 @@ function flagsOf(transport) {
   return TRANSPORTS[transport].split(" ").filter(Boolean);
 }
 
-/** libfabric is optional. The other transports must work. */
+/** libfabric may be missing. If it fails in any other way, its jobs run and show that. */
 function isAvailable(transport) {
   if (transport !== "libfabric") return true;
   const args = [mpirunPath, ...flagsOf(transport), "-np", 2, "examples/hello-world.ts"];
   const cwd = new URL("../..", import.meta.url);
-  const { status, stderr } = spawnSync(process.execPath, args, { cwd, timeout: 60_000 });
-  if (status !== 0) console.log(`Skipping libfabric: ${String(stderr).trim()}`);
-  return status === 0;
+  const { stderr } = spawnSync(process.execPath, args, { cwd, timeout: 60_000 });
+  const missing = stderr.includes("cannot be used on");
+  if (missing) console.log(`Skipping libfabric: ${String(stderr).trim()}`);
+  return !missing;
 }
 
 function describe({ messages, streamed, bytes, cancels, collectives, accesses }) {
