@@ -176,7 +176,10 @@ test.serial(
     const bystander = ["NOT_SAME", "NOT_SAME", "NOT_SAME", "ok", "ok", 10];
     t.deepEqual(results[0], bystander);
     t.deepEqual(results[3], ["RangeError", "RangeError", "RangeError", "TRUNCATE", "NOT_SAME", 10]);
-    t.deepEqual(results[4].slice(3), ["NOT_SAME", "NOT_SAME", 10]);
+    // On one machine rank 4 hears a broadcast from rank 3. Across two, it does not depend on it.
+    const [together] = await onRanks(5, (comm) => comm.splitType("shared").size === 5);
+    const fate = together ? "NOT_SAME" : "ok";
+    t.deepEqual(results[4].slice(3), [fate, fate, 10]);
   },
 );
 
