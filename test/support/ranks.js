@@ -4,7 +4,16 @@
 //
 // The function travels as text, so it sees only its parameters and the globals. Its arguments and
 // results are cloned. What a rank throws is thrown here, with its `code`, its stack and a `rank`.
+//
+// The ranks are a pool's threads. With TEST_TRANSPORT set to processes, tcp or commd they are some
+// of the ranks of a job under mpirun, so only `comm` has the size that was asked for.
 import { RankError, RankPool } from "actor-mpi";
+import { RankJob, TRANSPORTS } from "./rank-jobs.js";
+
+const transport = process.env.TEST_TRANSPORT;
+if (transport && !Object.hasOwn(TRANSPORTS, transport)) {
+  throw new Error(`TEST_TRANSPORT is ${transport}, not one of ${Object.keys(TRANSPORTS)}`);
+}
 
 const TIMEOUT_MILLISECONDS = 60_000;
 /** The workers of pools that are kept warm together, beyond which the least recent ones close. */
@@ -29,6 +38,21 @@ async function warmPool(size, env) {
   return pool;
 }
 
+/** Jobs are slow to start, so a few sizes serve for all. */
+async function callJob(size, env, source, args, timeout) {
+  const jobSize = size <= 2 ? 2 : 6 * Math.ceil(size / 6);
+  const key = JSON.stringify([jobSize, env]);
+  if (!pools.has(key)) pools.set(key, await RankJob.start(transport, jobSize, env));
+  const job = pools.get(key);
+  try {
+    return await job.call(size, source, args, timeout);
+  } catch (error) {
+    pools.delete(key);
+    await job.close();
+    throw error;
+  }
+}
+
 function unwrap(error) {
   const thrownByRank = error instanceof RankError && !(error.cause instanceof DOMException);
   if (!thrownByRank || !(error.cause instanceof Error)) return error;
@@ -39,6 +63,7 @@ function unwrap(error) {
 export function ranksWith({ env = {}, timeout = TIMEOUT_MILLISECONDS } = {}) {
   return (size, body, ...args) => {
     const call = lastCall.then(async () => {
+      if (transport) return callJob(size, env, String(body), args, timeout);
       const pool = await warmPool(size, env);
       return pool.call("run", [String(body), args], { timeout });
     });

@@ -1,0 +1,105 @@
+// Warm jobs under mpirun, with the `size`, `call` and `close` of a RankPool. Each rank takes its
+// orders from a socket, and ends when that closes.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { unpackError } from "#source/launcher/threads/carried-error.js";
+import { mpirunPath } from "./mpirun.js";
+import { receiveAll, send } from "./rank-socket.js";
+
+/** What mpirun is told for each transport, and whether the ranks are dealt to two machines. */
+export const TRANSPORTS = {
+  processes: { flags: ["-isolate"] },
+  tcp: { flags: ["-intra=nic", "-subnet", "127.0.0.1"], twoMachines: true },
+  commd: { flags: ["-commd", "-subnet", "127.0.0.1"], twoMachines: true },
+};
+
+const SERVER = join(import.meta.dirname, "rank-server.js");
+
+export class RankJob {
+  #child;
+  #ended;
+  /** By rank: its socket, and what it says. */
+  #ranks = [];
+
+  static async start(transport, size, env) {
+    const job = new RankJob();
+    const folder = mkdtempSync(join(tmpdir(), "actor-mpi-ranks-"));
+    const server = createServer().listen(join(folder, "socket"));
+    try {
+      await once(server, "listening");
+      await job.#launch(TRANSPORTS[transport], size, env, folder, server);
+    } finally {
+      server.close();
+      rmSync(folder, { recursive: true });
+    }
+    return job;
+  }
+
+  async #launch({ flags, twoMachines }, size, env, folder, server) {
+    this.size = size;
+    const command = [SERVER, server.address()].map((word) => `'${word}'`).join(" ");
+    // Nodes of Slurm count as machines of their own, wherever they run.
+    const entries = twoMachines
+      ? ["a", "b"].map((node) => `-e SLURMD_NODENAME=${node} -np ${size / 2} ${command}`)
+      : [`-np ${size} ${command}`];
+    writeFileSync(join(folder, "appfile"), entries.join("\n"));
+    this.#child = spawn(process.execPath, [mpirunPath, ...flags, "-f", join(folder, "appfile")], {
+      env: { ...process.env, ...env },
+      stdio: ["ignore", "inherit", "inherit"],
+    });
+    this.#ended = once(this.#child, "exit");
+    const joined = new Promise((resolve) => {
+      server.on("connection", async (socket) => {
+        const said = receiveAll(socket.on("error", () => {}).unref());
+        this.#ranks[(await said.next()).value] = { socket, said };
+        if (this.#ranks.filter(Boolean).length === size) resolve();
+      });
+    });
+    await this.#unlessEnded(joined);
+    this.#child.unref();
+  }
+
+  #unlessEnded(promise) {
+    const ended = this.#ended.then(([code, signal]) => {
+      throw new Error(`the job ended with ${signal ?? code}`);
+    });
+    return Promise.race([promise, ended]);
+  }
+
+  /** Runs a function's text on `size` of the ranks. After a failure the job is of no more use. */
+  async call(size, source, args, timeout) {
+    const results = Array(size);
+    const answers = this.#ranks.map(async ({ socket, said }) => {
+      send(socket, { size, source, args });
+      const { value, done } = await said.next();
+      if (done) return new Promise(() => {});
+      const { rank, result, error } = value;
+      if (error) throw Object.assign(unpackError(error), { rank });
+      if (rank !== undefined) results[rank] = result;
+    });
+    let timer;
+    const late = new Promise((_, reject) => {
+      timer = setTimeout(
+        reject,
+        timeout,
+        new Error(`the call did not finish within ${timeout} ms`),
+      );
+    });
+    try {
+      await this.#unlessEnded(Promise.race([Promise.all(answers), late]));
+      return results;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  async close() {
+    this.#child.ref();
+    this.#child.kill();
+    await this.#ended;
+  }
+}

@@ -1,0 +1,24 @@
+// The program of the jobs in rank-jobs.js. Its argument is the socket that gives it orders.
+import { connect } from "node:net";
+import { init } from "actor-mpi";
+import { packError } from "#source/launcher/threads/carried-error.js";
+import { run } from "./rank-functions.js";
+import { receiveAll, send } from "./rank-socket.js";
+
+const world = init();
+// Consecutive ranks of a call come from different halves of the job, and so from different machines.
+const half = world.size / 2;
+const place = 2 * (world.rank % half) + Math.floor(world.rank / half);
+
+const socket = connect(process.argv[2]);
+send(socket, world.rank);
+for await (const { size, source, args } of receiveAll(socket)) {
+  const comm = world.split(place < size ? 0 : undefined, place);
+  const rank = comm?.rank;
+  try {
+    send(socket, { rank, result: comm && (await run(comm, source, args)) });
+  } catch (error) {
+    send(socket, { rank, error: packError(error) });
+  }
+}
+process.exit(0);
