@@ -98,6 +98,11 @@ export const cases = [
     pingPong(setUps.fabric, bytes, { against: ["fi_pingpong"], limit: 1.3, iterations, rounds: 5 }),
   ),
 
+  pingPong(setUps.twoProcesses, 8, { limit: 1.5 }),
+  pingPong(setUps.twoProcesses, 4 * MiB, { limit: 1.1 }),
+  pingPong(setUps.loopbackTcp, 8, { against: ["Open MPI"], limit: 1.3 }),
+  pingPong(setUps.loopbackTcp, 4 * MiB, { against: ["Open MPI"], limit: 1.3 }),
+
   collective(eightThreads, "allreduce", 8, { goal: 1, rounds: 7 }),
   collective(eightThreads, "allreduce", 4 * MiB, { goal: 0.7, rounds: 7 }),
 

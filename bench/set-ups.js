@@ -42,6 +42,7 @@ const crowded = (ranks) => ranks > availableParallelism();
 
 /** Open MPI's transports. */
 const SHARED_MEMORY = words("--mca btl self,vader");
+const LOOPBACK_TCP = words("--mca btl self,tcp --mca btl_tcp_if_include lo");
 
 function openMpiRun(ranks, transport) {
   const common = "--allow-run-as-root --mca pml ob1 --mca oob_tcp_if_include lo";
@@ -109,6 +110,13 @@ export const fabric = {
 };
 
 export const eightThreads = { name: "8 ranks", contenders: everyMpi(8) };
+
+export const twoProcesses = { name: "2 processes", contenders: everyMpi(2, { flags: ["-isolate"] }) };
+
+const overTcp = everyMpi(2, { flags: ["-isolate", "-intra=nic", "-TCP"], transport: LOOPBACK_TCP });
+// It would use shared memory.
+delete overTcp.MPICH;
+export const loopbackTcp = { name: "2 processes, loopback TCP", contenders: overTcp };
 
 export const heat = {
   name: "heat equation, 2 ranks",

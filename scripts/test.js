@@ -1,4 +1,5 @@
-// Runs the tests with the addon, then again without it. Arguments name the files to run.
+// Runs the tests with the addon, some of them again over each transport, and then all without the
+// addon. Arguments name the files to run.
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync } from "node:fs";
 import { join, normalize } from "node:path";
@@ -13,9 +14,20 @@ const sameWithoutAddon = [
   "test/docs/api-listing.test.js",
   "test/docs/programs.test.js",
   "test/launcher/command-line.test.js",
+  "test/launcher/control.test.js",
   "test/launcher/cores.test.js",
   "test/launcher/pool-types.test.js",
   "test/soak/checks.test.js",
+].map(normalize);
+
+/** Tests that are run again on ranks under mpirun: see test/support/ranks.js. */
+const overEveryTransport = [
+  "test/comm/collectives/behavior.test.js",
+  "test/comm/collectives/properties.test.js",
+  "test/comm/collectives/topologies.test.js",
+  "test/comm/order.test.js",
+  "test/comm/point-to-point.test.js",
+  "test/comm/requests.test.js",
 ].map(normalize);
 
 function ava(heading, files, variables) {
@@ -41,6 +53,10 @@ let files = named.length > 0 ? named : all;
 
 if (existsSync(`dist/addon-${process.platform}-${process.arch}.node`)) {
   ava("With the addon", files, { MPI_NATIVE: undefined });
+  for (const transport of ["processes", "tcp", "commd"]) {
+    const again = files.filter((file) => overEveryTransport.includes(file));
+    ava(`Over ${transport}`, again, { MPI_NATIVE: undefined, TEST_TRANSPORT: transport });
+  }
   files = files.filter((file) => !sameWithoutAddon.includes(file));
 }
 ava("Without the addon (MPI_NATIVE=0)", files, { MPI_NATIVE: "0" });

@@ -29,6 +29,13 @@ test.serial("ping-pong", async (t) => {
   t.deepEqual(sizes, ["0", "1000000"]);
 });
 
+test.serial("ping-pong ring", async (t) => {
+  const links = (await run(t, 3, "ping-pong-ring", 100_000)).map((line) =>
+    /^(\d) on .* to (\d) on .*, 100000 bytes: [\d.]+ µs one way/.exec(line)?.slice(1).join(),
+  );
+  t.deepEqual(links, ["0,1", "1,2", "2,0"]);
+});
+
 test.serial("pi", async (t) => {
   const [line] = await run(t, 10, "pi");
   t.true(Math.abs(/about ([\d.]+)/.exec(line)[1] - 3.141600986923125) < 1e-14, line);

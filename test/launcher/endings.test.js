@@ -1,9 +1,10 @@
-import { existsSync, readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
 import { addon } from "#source/native/addon.js";
 import { lines, mpirun, project, startMpirun, startRanks } from "../support/mpirun.js";
+import { processesIn, survivorsIn } from "../support/processes.js";
 
 const onLinux = process.platform === "linux" ? test.serial : test.skip;
 
@@ -102,17 +103,6 @@ test.serial("a freed 64 MiB send outlives its rank's program", async (t) => {
   t.like(await startRanks(t, 2, body).ended, { code: 0, stdout: `${2 ** 26} true\n`, stderr: "" });
 });
 
-/** Other tests run at the same time, so a job's processes are known by their folder. */
-function processesIn(folder) {
-  return readdirSync("/proc").filter((id) => {
-    try {
-      return /^\d+$/.test(id) && readlinkSync(`/proc/${id}/cwd`) === folder;
-    } catch {
-      return false;
-    }
-  });
-}
-
 for (const signal of ["SIGINT", "SIGTERM", "SIGKILL"]) {
   for (const blocked of [true, false]) {
     const moment = blocked ? "with all ranks blocked" : "during start-up";
@@ -133,8 +123,7 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGKILL"]) {
 
       child.kill(signal);
       t.like(await ended, { signal, stderr: "" });
-      for (let tries = 0; tries < 500 && processesIn(cwd).length > 0; tries++) await sleep(10);
-      t.deepEqual(processesIn(cwd), []);
+      t.deepEqual(await survivorsIn(cwd), []);
       t.deepEqual((mapped ?? []).filter(existsSync), []);
     });
   }
