@@ -111,7 +111,10 @@ export const fabric = {
 
 export const eightThreads = { name: "8 ranks", contenders: everyMpi(8) };
 
-export const twoProcesses = { name: "2 processes", contenders: everyMpi(2, { flags: ["-isolate"] }) };
+export const twoProcesses = {
+  name: "2 processes",
+  contenders: everyMpi(2, { flags: ["-isolate"] }),
+};
 
 const overTcp = everyMpi(2, { flags: ["-isolate", "-intra=nic", "-TCP"], transport: LOOPBACK_TCP });
 // It would use shared memory.

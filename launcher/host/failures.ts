@@ -51,7 +51,8 @@ export async function failureOfReport(
       return failureOfAbort(who, report.code);
     case "cannotWrite":
       // A reader that has had enough, as in `mpirun ... | head`, ends any command in silence.
-      if (report.code === "EPIPE" || report.code === "ECONNRESET") return { exitCode: 128 + constants.signals.SIGPIPE };
+      if (report.code === "EPIPE" || report.code === "ECONNRESET")
+        return { exitCode: 128 + constants.signals.SIGPIPE };
       return { exitCode: 1, message: `${who} cannot write its output: ${report.text}` };
   }
 }

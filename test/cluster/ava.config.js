@@ -1,0 +1,4 @@
+import usual from "../../ava.config.js";
+
+// The tests share one network, and start as many as 16 hosts.
+export default { ...usual, files: ["test/cluster/*.cluster.js"], timeout: "5m", concurrency: 1 };
