@@ -56,6 +56,7 @@ export class World {
   private started = false;
   private anyEndedWell = false;
   private unannounced: number[] = [];
+  private failing = false;
   private dismissed = false;
   private readonly services: ServiceHandlers = {
     hostnames: () =>
@@ -108,7 +109,7 @@ export class World {
 
   /** Often every rank gives up at once and only one says why. So the others get a moment. */
   async settle(): Promise<void> {
-    this.outcome.open(undefined);
+    this.failing = true;
     const settled = this.channels.map((each) => Promise.race([each.ask("settle"), each.closed]));
     await within(LONGEST_GRACE_MILLISECONDS, Promise.all(settled));
   }
@@ -172,7 +173,7 @@ export class World {
       this.observer?.seated(seats, stamps),
     );
     const [hosts] = await Promise.all([this.introduce(), prepared, stamped]);
-    if (this.outcome.opened) return;
+    if (this.failing || this.outcome.opened) return;
     this.observer?.connected(hosts, worldSize);
     this.trace("starting the ranks");
     this.started = true;
@@ -230,7 +231,7 @@ export class World {
       const ranks = this.unannounced;
       this.unannounced = [];
       // After a failure, a rank that waits for another would only add an error of its own.
-      if (this.outcome.opened) return;
+      if (this.failing || this.outcome.opened) return;
       for (const channel of this.channels) channel.tell("ranksEnded", ranks);
       for (const each of ranks) this.surveyor.ended.add(each);
     });

@@ -12,9 +12,9 @@ export const enum Stage {
   Dismissed,
 }
 
-/** An agent's reception, and the agent's process id. */
+/** An agent's reception, and the process whose descendants may read this one's memory. */
 export interface Invitation extends Rendezvous {
-  agent: number;
+  ancestor: number;
 }
 
 /** What the worker starts from. */

@@ -24,6 +24,14 @@ export function failureOfExit(who: string, code: number, error: unknown): Failur
   return { exitCode: 1, message: `${who} died: ${(error as Error | null)?.message ?? error}` };
 }
 
+const syntaxErrors = new WeakMap<Program, Promise<string | undefined>>();
+
+/** Every rank reports the same mistake, and the compiler need look for it only once. */
+function syntaxErrorOf(program: Program): Promise<string | undefined> {
+  if (!syntaxErrors.has(program)) syntaxErrors.set(program, findSyntaxError(program));
+  return syntaxErrors.get(program)!;
+}
+
 /** The failure of a call to `abort`. */
 export function failureOfAbort(who: string, code: number): Failure {
   return { exitCode: exitCodeFor(code), message: `${who} aborted the job with code ${code}` };
@@ -38,7 +46,7 @@ export async function failureOfReport(
   switch (report.kind) {
     case "threw": {
       const unparsed = report.syntaxWithoutPlace && program && program.code === undefined;
-      const mistake = unparsed ? await findSyntaxError(program) : undefined;
+      const mistake = unparsed ? await syntaxErrorOf(program) : undefined;
       const cause = report.rejection ? "an unhandled rejection" : "an uncaught error";
       return { exitCode: 1, message: mistake ?? `${who} failed with ${cause}:\n${report.text}` };
     }

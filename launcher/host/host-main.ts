@@ -1,4 +1,7 @@
-/** A host process, as an agent starts it: `node host.cjs program args...`, with a wire on 3. */
+/**
+ * A host process, as an agent starts it: `node host.cjs ANCESTOR PROGRAM ARGS...`, with a wire on
+ * descriptor 3. The descendants of the process ANCESTOR may read its memory.
+ */
 import { Socket } from "node:net";
 import { addon } from "../../native/addon.js";
 import { streamWire } from "../control/stream-wire.js";
@@ -7,8 +10,8 @@ import { exitAtOnce } from "./exit.js";
 import { Host } from "./host.js";
 import { Member } from "./member.js";
 
-const [program, ...args] = process.argv.slice(2);
+const [ancestor, program, ...args] = process.argv.slice(2);
 const socket = new Socket({ fd: 3 });
-addon?.allowReadsBy(process.ppid);
+addon?.allowReadsBy(Number(ancestor));
 const member = new Member(streamWire(socket, socket), new Host(program, args, Output.create()));
 void member.done.then(({ exitCode = 0, stuck }) => (stuck ? exitAtOnce : process.exit)(exitCode));

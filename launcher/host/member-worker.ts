@@ -63,7 +63,7 @@ async function serve(origin: Enrolment["origin"], rank: MainThread): Promise<Far
     const { job } = completeJob(noChoices(process.env), [entry], false);
     return runPmiTask(origin, job, 1, rank);
   }
-  addon.allowReadsBy(origin.agent);
+  addon.allowReadsBy(origin.ancestor);
   const wire = await attend(origin, null).catch((error: Error) => {
     const gone = /ECONNREFUSED/.test(error.message);
     throw gone ? new Error("it has ended, or another process has joined as this rank") : error;

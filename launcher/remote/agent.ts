@@ -129,6 +129,11 @@ export class Agent {
     return shares;
   }
 
+  /** What all hosts of this machine descend from. Under srun, each has an agent of its own. */
+  private get ancestor(): number {
+    return this.plan.options.srun ? process.ppid : process.pid;
+  }
+
   private resolve(entry: Entry, plan: CheckPlan) {
     if (entry.directory !== undefined && !isDirectory(entry.directory)) {
       throw new Error(`cannot find the working directory ${entry.directory}`);
@@ -145,7 +150,7 @@ export class Agent {
   }
 
   private startHost(share: Share, command: Command): void {
-    const args = [distFile("host.cjs"), command.path, ...command.args];
+    const args = [distFile("host.cjs"), String(this.ancestor), command.path, ...command.args];
     const ward = this.start(share, { ...command, path: process.execPath, args, wired: true });
     const socket = ward.child.process.stdio?.[3] as Socket | undefined;
     if (socket) this.connect(share, ward, streamWire(socket, socket));
@@ -164,7 +169,7 @@ export class Agent {
         this.channel.tell("failed", { exitCode: 1, message: `${who} cannot join: ${message}` });
       },
     );
-    const invitation: Invitation = { ...(await reception.open()), agent: process.pid };
+    const invitation: Invitation = { ...(await reception.open()), ancestor: this.ancestor };
     const variables = { ...command.variables, [JOIN_VARIABLE]: JSON.stringify(invitation) };
     let ward: Ward;
     try {

@@ -12,6 +12,7 @@ import type { Entry, Failure } from "../job.js";
 import type { Observer } from "../reports/observer.js";
 import { Agent } from "./agent.js";
 import { Branch } from "./branch.js";
+import { Feeder } from "./feeder.js";
 import { Printer } from "./printer.js";
 import { Reaper } from "./reaper.js";
 import { RemoteShell } from "./remote-shell.js";
@@ -38,7 +39,7 @@ export class Fleet implements Execution {
   private reaper?: Reaper;
   private world?: World;
   private stopping = false;
-  private readsInput = false;
+  private feeder?: Feeder;
 
   constructor(
     private readonly entries: Entry[],
@@ -71,7 +72,7 @@ export class Fleet implements Execution {
   async stop(failure: Failure | undefined): Promise<boolean> {
     this.stopping = true;
     process.off("SIGTSTP", this.suspend);
-    if (this.readsInput) process.stdin.destroy();
+    this.feeder?.stop();
     const { branches, world } = this;
     if (failure !== undefined && world !== undefined) {
       void world.dismiss(failure);
@@ -108,7 +109,7 @@ export class Fleet implements Execution {
       (text) => this.printer.say(text),
       this.observer,
     ));
-    void this.sendInput();
+    this.sendInput();
     const failure = await world.run();
     if (failure !== undefined || this.failure.opened) return failure ?? this.failure.promise;
     // A wrapper runs on after its rank, and may still fail.
@@ -190,8 +191,7 @@ export class Fleet implements Execution {
     if (!this.world?.survive(failure)) this.failure.open(failure);
   }
 
-  /** It keeps pace with the fastest reader, since a rank that reads nothing must not stop others. */
-  private async sendInput(): Promise<void> {
+  private sendInput(): void {
     const { input } = this.options;
     const readers = this.branches.flatMap(({ plan, seats, channel }) =>
       seats
@@ -200,15 +200,7 @@ export class Fleet implements Execution {
         )
         .map((seat) => (bytes?: Buffer) => channel.ask("input", seat.firstRank, bytes)),
     );
-    if (readers.length === 0) return;
-    this.readsInput = true;
-    try {
-      for await (const bytes of process.stdin)
-        await Promise.race(readers.map((give) => give(bytes)));
-    } catch {
-      // An input that cannot be read has ended.
-    }
-    for (const give of readers) void give();
+    if (readers.length > 0) this.feeder = new Feeder(readers);
   }
 
   /** Ctrl-Z. The hosts are not in the terminal's process group, so they have to be told. */
@@ -217,6 +209,7 @@ export class Fleet implements Execution {
     for (const wire of this.watched) wire.rest();
     setImmediate(() => {
       process.kill(process.pid, "SIGSTOP");
+      this.feeder?.adjust();
       for (const { channel } of this.branches) channel.tell("signal", "SIGCONT");
     });
   };

@@ -4,6 +4,7 @@
  */
 import { writeSync } from "node:fs";
 import { hostname } from "node:os";
+import { MOST_RANKS } from "../../actors/mailboxes.js";
 import { addon } from "../../native/addon.js";
 import { withHeartbeat } from "../control/heartbeat.js";
 import { deadline, Latch, within } from "../control/patience.js";
@@ -21,6 +22,11 @@ import type { PmiTask } from "./origin.js";
 import { Pmi } from "./pmi.js";
 import { attend, Reception, type Rendezvous } from "./rendezvous.js";
 
+/** What the first task publishes. */
+type Notice = Rendezvous | { problem: string };
+
+/** Longer than a caller takes to give up. */
+const CALLING_SECONDS = 45;
 const PARTING_MILLISECONDS = 2000;
 
 function say(message: string): void {
@@ -39,26 +45,48 @@ function print(text: string): void {
   }
 }
 
+/** Tasks of one machine need no network to call the first. */
+async function addressesFor(
+  pmi: Pmi,
+  tasks: number,
+  job: JobOptions,
+): Promise<string[] | undefined> {
+  const own = networkStack();
+  for (let task = 1; task < tasks; task++) {
+    if ((await pmi.get(`stack${task}`)) !== own) return localAddresses(job.network);
+  }
+  return undefined;
+}
+
 /** Gives the seats once every task has called. */
 async function gather(pmi: Pmi, own: TaskHello, wire: Wire, job: JobOptions): Promise<Seat[]> {
-  let together = true;
-  for (let task = 1; task < own.tasks && together; task++) {
-    together = (await pmi.get(`stack${task}`)) === networkStack();
-  }
   const callers = [{ ...own, wire }];
-  const all = new Latch();
+  const outcome = new Latch<string | undefined>();
   const reception = new Reception<TaskHello>(
     (hello, line) => {
       const count = callers.push({ ...hello, wire: withHeartbeat(line, job.linkSeconds) });
-      if (count === own.tasks) all.open();
+      if (count === own.tasks) outcome.open(undefined);
     },
-    ({ host }, message) => all.open(Promise.reject(new Error(`${host}: ${message}`))),
+    ({ host }, message) => outcome.open(`${host}: ${message}`),
   );
-  const addresses = together ? undefined : await localAddresses(job.network);
-  await pmi.put("rendezvous", await reception.open(addresses));
+  // The other tasks wait in the barrier, so they are told of a failure too.
+  const notice: Notice = await addressesFor(pmi, own.tasks, job)
+    .then((addresses) => reception.open(addresses))
+    .catch((error: Error) => ({ problem: error.message }));
+  if ("problem" in notice) outcome.open(notice.problem);
+  await pmi.put("notice", notice);
   await pmi.barrier();
-  await all.promise.finally(() => reception.close());
-  return numberTasks(callers);
+  await within(CALLING_SECONDS * 1000, outcome.promise);
+  const missing = own.tasks - callers.length;
+  outcome.open(`${missing} of ${own.tasks} tasks did not reach task 0 in ${CALLING_SECONDS} s`);
+  reception.close();
+
+  const problem = await outcome.promise;
+  const seats = numberTasks(callers);
+  const size = seats.reduce((sum, { ranks }) => sum + ranks, 0);
+  if (problem === undefined && size <= MOST_RANKS) return seats;
+  for (const seat of seats) seat.wire.close();
+  throw new Error(problem ?? `the job has ${size} ranks, over the limit of ${MOST_RANKS}`);
 }
 
 async function coordinate(seats: Seat[], job: JobOptions): Promise<void> {
@@ -92,12 +120,15 @@ export async function runPmiTask(
   let farewell: Farewell;
   if (task === 0) {
     const [near, far] = wirePair();
+    const seats = await gather(pmi, hello, near, job);
     const member = new Member(far, ranks);
-    await coordinate(await gather(pmi, hello, near, job), job);
+    await coordinate(seats, job);
     farewell = await member.done;
   } else {
     await pmi.barrier();
-    const wire = await attend((await pmi.get("rendezvous")) as Rendezvous, hello).catch((error) => {
+    const notice = (await pmi.get("notice")) as Notice;
+    if ("problem" in notice) throw new Error(notice.problem);
+    const wire = await attend(notice, hello).catch((error) => {
       throw new Error(`task ${task} on ${host} cannot reach task 0: ${error.message}`);
     });
     farewell = await new Member(withHeartbeat(wire, job.linkSeconds), ranks).done;

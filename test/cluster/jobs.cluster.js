@@ -179,7 +179,7 @@ test.serial("ssh: a cut between two hosts that both still reach mpirun ends the 
   await checkNothingLeft(t, cwd);
 });
 
-const TWO_NODES = ["-N", "2", "-n", "4"];
+const TWO_NODES = ["-N", "2", "--ntasks-per-node=2"];
 const ON_NODES = ["n1", "n1", "n2", "n2"];
 const noJobsLeft = () =>
   until("the queue", async () => (await launch(["squeue", "-h"])).stdout === "");
@@ -220,6 +220,12 @@ const SRUN = ["srun", "--mpi=pmi2"];
 test.serial("srun --mpi=pmi2: the ring, and NAS EP with threads in each task", async (t) => {
   checkRing(t, await launch([...SRUN, ...TWO_NODES, ...ACTOR_MPI, RING]), ON_NODES);
   checkNasEp(t, await launch([...SRUN, "-N", "2", ...ACTOR_MPI, "-np", "3", NAS_EP]), 6);
+});
+
+test.serial("srun --mpi=pmi2: when the first task cannot listen, all end", async (t) => {
+  const job = await launch([...SRUN, "-N", "2", ...ACTOR_MPI, "-subnet", "10.78.0.0/24", RING]);
+  t.is(job.code, 1);
+  t.regex(job.stderr, /cannot join the job: -subnet 10.78.0.0\/24: n1 has no interface/);
 });
 
 test.serial("MPICH's mpiexec: the ring, and NAS EP", async (t) => {
