@@ -163,6 +163,7 @@ export class Member {
         machines,
         relays: mailboxes.relays!,
         options: network,
+        linkSeconds: options.linkSeconds,
         host: this.plan.host,
         onProblem: (message, peers) => this.loseLink(message, peers),
       });

@@ -32,8 +32,14 @@ export interface NetworkProblem {
   readonly peers: readonly number[];
 }
 
-/** A machine that has acknowledged nothing for this long is cut off. */
-export const SILENCE_MILLISECONDS = 10_000;
+/**
+ * A machine that has acknowledged nothing for this long is cut off. Half of `MPI_LINK_TIMEOUT`
+ * leaves time to report that within the whole.
+ */
+export function silenceMilliseconds(linkSeconds: number): number {
+  return linkSeconds === 0 ? Number.MAX_SAFE_INTEGER : linkSeconds * 500;
+}
+
 /** How often links are checked. */
 export const CHECK_MILLISECONDS = 500;
 /** A link also ends with its peer, and word of that may be on its way. */

@@ -7,12 +7,7 @@ import { setMaxListeners } from "node:events";
 import { connect, type Socket } from "node:net";
 import { addon } from "../../native/addon.js";
 import type { NetworkChoices } from "../job.js";
-import {
-  CHECK_MILLISECONDS,
-  type Contact,
-  type NetworkProblem,
-  SILENCE_MILLISECONDS,
-} from "./contact.js";
+import { type Contact, type NetworkProblem } from "./contact.js";
 import { Deferred } from "./deferred.js";
 import { descriptorOf } from "./descriptor.js";
 import type { Call, Terms } from "./handshake.js";
@@ -53,7 +48,6 @@ export class Daemon {
   private readonly ways = new Map<number, Way>();
   private readonly trunks = new Map<Trunk, Socket>();
   private readonly closing = new AbortController();
-  private readonly checks = setInterval(() => this.check(), CHECK_MILLISECONDS).unref();
 
   constructor(
     private readonly secret: string,
@@ -84,9 +78,17 @@ export class Daemon {
     this.introduced.resolve();
   }
 
+  /** Ends the trunks whose far machine has been silent for this long. */
+  check(milliseconds: number): void {
+    for (const [trunk, socket] of this.trunks) {
+      if (!socket.destroyed && addon!.socketIsSilent(descriptorOf(socket), milliseconds)) {
+        trunk.end("the peer's machine does not answer");
+      }
+    }
+  }
+
   close(): void {
     this.closing.abort();
-    clearInterval(this.checks);
     this.local.close();
     this.remote.close();
     for (const trunk of this.trunks.keys()) trunk.end("the job has ended");
@@ -155,13 +157,5 @@ export class Daemon {
     this.ways.set(machine, way);
     way.connected = true;
     way.resolve(trunk);
-  }
-
-  private check(): void {
-    for (const [trunk, socket] of this.trunks) {
-      if (!socket.destroyed && addon!.socketIsSilent(descriptorOf(socket), SILENCE_MILLISECONDS)) {
-        trunk.end("the peer's machine does not answer");
-      }
-    }
   }
 }

@@ -12,6 +12,7 @@
  */
 import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
 import type { Duplex } from "node:stream";
+import { setDeadline } from "./deadline.js";
 import { packageVersion } from "./version.js";
 
 const GREETING = Buffer.from("actor-mpi/1\n");
@@ -67,7 +68,10 @@ class Exchange {
   ) {
     const { milliseconds = HANDSHAKE_MILLISECONDS } = terms;
     this.version = terms.version ?? packageVersion();
-    this.timer = setTimeout(() => this.fail(`no answer in ${milliseconds / 1000} s`), milliseconds);
+    this.timer = setDeadline(
+      () => this.fail(`no answer in ${milliseconds / 1000} s`),
+      milliseconds,
+    );
     // This listener stays, so that an error before the next owner listens is not thrown.
     stream.on("error", (error) => this.fail(error.message));
     stream.on("readable", this.onReadable).on("end", this.onClose).on("close", this.onClose);
@@ -117,7 +121,7 @@ class Exchange {
 
   /** Gives the stream back, with nothing flowing. */
   release(): void {
-    clearTimeout(this.timer);
+    clearInterval(this.timer);
     this.stream.off("readable", this.onReadable);
     this.stream.off("end", this.onClose).off("close", this.onClose);
   }

@@ -1,6 +1,7 @@
 /** Finds, among a peer's addresses, one at which the peer itself answers. */
 import { connect, isIPv6, type Socket } from "node:net";
 import { NetworkError, onSubnet, ownInterfaces } from "./addresses.js";
+import { setDeadline } from "./deadline.js";
 import { type Ask, challenge, type Terms } from "./handshake.js";
 
 /** Where something listens: a TCP port, or a local socket. Plain JSON. */
@@ -39,11 +40,11 @@ function byPromise(candidates: readonly Candidate[]): readonly Candidate[] {
 
 function open(candidate: Candidate): Socket {
   const socket = connect({ ...candidate, noDelay: true });
-  const timer = setTimeout(
+  const timer = setDeadline(
     () => socket.destroy(new Error(`no answer in ${CONNECT_MILLISECONDS / 1000} s`)),
     CONNECT_MILLISECONDS,
   );
-  const settle = (): void => clearTimeout(timer);
+  const settle = (): void => clearInterval(timer);
   return socket.once("connect", settle).once("close", settle);
 }
 

@@ -13,7 +13,7 @@ import {
   type Contact,
   GRACE_MILLISECONDS,
   type NetworkProblem,
-  SILENCE_MILLISECONDS,
+  silenceMilliseconds,
 } from "./contact.js";
 import { Daemon, tunnel } from "./daemon.js";
 import { Deferred } from "./deferred.js";
@@ -34,6 +34,8 @@ export interface SwitchboardPlan {
   /** The switchboard starts them, so their `Mailboxes` needs no `makeRelay`. */
   readonly relays: Relays;
   readonly options: NetworkChoices;
+  /** `MPI_LINK_TIMEOUT`. */
+  readonly linkSeconds: number;
   /** What messages call this machine. The default is its own name. */
   readonly host?: string;
   readonly onProblem: (message: string, peers: readonly number[]) => void;
@@ -249,8 +251,10 @@ export class Switchboard {
   }
 
   private check(): void {
+    const silence = silenceMilliseconds(this.plan.linkSeconds);
+    this.daemon?.check(silence);
     for (const [from, relay] of this.plan.relays.byRank) {
-      for (let problem; (problem = relay.nextProblem(SILENCE_MILLISECONDS));) {
+      for (let problem; (problem = relay.nextProblem(silence));) {
         this.reportPair({ from, to: problem.peer }, "lost its link to", problem.reason);
       }
     }

@@ -1,4 +1,6 @@
 // The relay over libfabric's software providers, on loopback, with this thread as every rank.
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import test from "ava";
@@ -170,4 +172,30 @@ withFabric("a peer that goes without a goodbye is a problem", async (t) => {
   let problem;
   await until(() => (problem = sender.relay.nextProblem(10_000)), [0], 5);
   t.like(problem, { peer: 1 });
+});
+
+withFabric("packets with the wrong token are dropped, and their sender gives up", async (t) => {
+  const { ranks, hosts, sender, receiver, until } = await twoRanks(t);
+  const server = createServer({ pauseOnConnect: true }).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const middle = [];
+  for (const [rank, { relay }] of ranks.entries()) {
+    hosts[rank].switchboard.close();
+    middle.push(connect(server.address().port, "127.0.0.1").on("error", () => {}));
+    const [socket] = await once(server, "connection");
+    relay.adopt(1 - rank, socket._handle.fd, new Uint8Array(0));
+    socket.destroy();
+  }
+  server.close();
+  t.teardown(() => middle.forEach((socket) => socket.destroy()));
+  const greetings = await Promise.all(middle.map(async (each) => (await once(each, "data"))[0]));
+  greetings[1][0] ^= 1;
+  greetings.forEach((greeting, rank) => middle[1 - rank].write(greeting));
+
+  const receive = receiver.receive(0, new Uint8Array(8));
+  sender.send(1, pattern(8));
+  await until(() => sender.relay.counts().packets > 0, undefined, 5);
+  let problem;
+  await until(() => (problem = sender.relay.nextProblem(300)), undefined, 5);
+  t.deepEqual([problem.reason, receive.done], ["nothing gets through the fabric", false]);
 });

@@ -36,6 +36,7 @@ export async function startHosts(t, layout, machines, choices = {}) {
       machines,
       relays: mailboxes.relays,
       options: { ...defaults, ...choices, networkOnly: true },
+      linkSeconds: 20,
       host: `host${index}`,
       onProblem: (message) => problems.push(message),
     });
