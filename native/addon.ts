@@ -43,6 +43,8 @@ export interface Addon extends FabricFunctions, Files, Kernels {
   futexWait(words: Int32Array, at: number, expected: number, milliseconds: number): void;
   futexWake(words: Int32Array, at: number): void;
   yieldCore(): void;
+  /** Moves this thread to another of the cores that it may use. */
+  leaveCore(): void;
   /** When this thread ends, however it ends: negates the word if it holds `value`, and rings. */
   negateAtExit(
     words: Int32Array,

@@ -16,6 +16,19 @@ void Wake(const Napi::CallbackInfo& info) { FutexWakeAll(WordArgument(info, 0));
 
 void Yield(const Napi::CallbackInfo&) { sched_yield(); }
 
+// The kernel moves a thread at once when its core leaves its mask, and has no cause to move it
+// back.
+void LeaveCore(const Napi::CallbackInfo&) {
+  cpu_set_t allowed;
+  const int core = sched_getcpu();
+  if (core < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0 || CPU_COUNT(&allowed) < 2)
+    return;
+  cpu_set_t others = allowed;
+  CPU_CLR(core, &others);
+  if (sched_setaffinity(0, sizeof others, &others) == 0)
+    sched_setaffinity(0, sizeof allowed, &allowed);
+}
+
 struct ExitNotice {
   Napi::ObjectReference wordOwner;
   Napi::ObjectReference bellOwner;
@@ -41,5 +54,6 @@ void ExportFutex(Napi::Env env, Napi::Object exports) {
   exports["futexWait"] = Napi::Function::New<Wait>(env);
   exports["futexWake"] = Napi::Function::New<Wake>(env);
   exports["yieldCore"] = Napi::Function::New<Yield>(env);
+  exports["leaveCore"] = Napi::Function::New<LeaveCore>(env);
   exports["negateAtExit"] = Napi::Function::New<NegateAtExit>(env);
 }

@@ -14,6 +14,7 @@ const MOST_PATIENCE = addon ? 2 : 0.1;
 /** Getting the core back after a time in this range suggests that the peer has run on it. */
 const SHORTEST_TURN_OF_PEER = addon ? 0.003 : 0;
 const LONGEST_TURN_OF_PEER = addon ? 0.2 : 0.05;
+const BETWEEN_MOVES = 2;
 
 const enum Count {
   /** Reading the clock costs more than an idle pass. */
@@ -21,13 +22,14 @@ const enum Count {
   /** Waits without a spin after such a sign. They double while the sign keeps coming. */
   LeastWaitsWithoutSpin = 4,
   MostWaitsWithoutSpin = 256,
+  WaitsBeforeMoving = 8,
 }
 
 /**
  * What a blocked thread does when a pass found no work: spin, then yield, then sleep.
  *
  * Unless the spin time is set, it leaves the spin out for a while when the rank that it waits for
- * seems to share its core. How long it yields grows while sleeps turn out short, and shrinks while
+ * seems to share its core, and moves to another if that goes on. How long it yields grows while sleeps turn out short, and shrinks while
  * they turn out long.
  */
 export class Idle {
@@ -41,6 +43,7 @@ export class Idle {
   private penalty = 0;
   /** Whether this wait has spun in vain and not yet given up the core. */
   private spunInVain = false;
+  private lastMove = -Infinity;
   private lastSign = -Infinity;
   private passes = 0;
   private since = 0;
@@ -117,6 +120,11 @@ export class Idle {
       ? Math.min(this.penalty * 2, Count.MostWaitsWithoutSpin)
       : Count.LeastWaitsWithoutSpin;
     this.lastSign = now;
+    // The kernel sees nothing wrong with two threads that take turns, and may leave them together.
+    if (addon && this.penalty >= Count.WaitsBeforeMoving && now - this.lastMove > BETWEEN_MOVES) {
+      this.lastMove = now;
+      return addon.leaveCore();
+    }
     this.waitsWithoutSpin = this.penalty;
     this.spins = false;
   }

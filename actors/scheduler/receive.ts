@@ -27,7 +27,7 @@ export interface Receipt {
 
 const enum Copy {
   /** From this size on, the sender is asked to copy part of a loan. */
-  SharedBytes = 48 * 1024,
+  SharedBytes = 192 * 1024,
 }
 
 const ticketCell = new Envelope();
@@ -235,7 +235,9 @@ export class Receive extends Transfer implements Receipt {
     if (this.loan === 0) return this.pull();
     this.place = envelope.get(CellDouble.Place);
     const shared = reach === Reach.Thread && this.bytes >= Copy.SharedBytes && this.span.contiguous;
-    if (shared) desk.answer(this.peer, Kind.Help, this.reply);
+    // Waiting for a helper that has lost its core costs more than the help is worth.
+    if (shared && !desk.mailbox.handle.settings.crowded)
+      desk.answer(this.peer, Kind.Help, this.reply);
     desk.defer(this);
   }
 
