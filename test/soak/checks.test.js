@@ -16,21 +16,9 @@ test("a room's check notices a change to any byte, in the message or around it",
 });
 
 test("a steady leak counts as growth, but warming up and peaks do not", (t) => {
-  const samples = (live) =>
-    Array.from({ length: 15 }, (_, i) => ({ elapsed: 4 * i, resident: 1e8, live: live(i) }));
-  t.deepEqual(
-    memoryGrowth(
-      samples((i) => 1e6 * i),
-      2,
-    ),
-    ["live memory grew from 5.0 MB to 10.0 MB"],
-  );
-  t.deepEqual(
-    memoryGrowth(
-      samples((i) => 1e7 * Math.min(i, 4) + (i % 2) * 1e8),
-      2,
-    ),
-    [],
-  );
-  t.is(memoryGrowth(samples((i) => 1e6 * i).slice(0, 6), 2), undefined);
+  const samples = (heap) =>
+    Array.from({ length: 15 }, (_, i) => ({ elapsed: 4 * i, resident: 1e8, heap: heap(i) }));
+  t.deepEqual(memoryGrowth(samples((i) => 1e6 * i)), ["heap memory grew from 5.0 MB to 10.0 MB"]);
+  t.deepEqual(memoryGrowth(samples((i) => 1e7 * Math.min(i, 4) + (i % 2) * 1e8)), []);
+  t.is(memoryGrowth(samples((i) => 1e6 * i).slice(0, 6)), undefined);
 });

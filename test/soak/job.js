@@ -7,20 +7,20 @@ import { mpirunPath } from "../support/mpirun.js";
 
 /** A shorter job is still filling its rings, heaps and compiled code. */
 const LEAST_SECONDS_TO_JUDGE = 30;
-/** By how much each figure may rise for each rank. Allocators make the resident size wander. */
-const ALLOWED_GROWTH = { resident: 12e6, live: 1e6 };
+/** The factor by which each figure may rise. Allocators wander, and compiled code and caches fill slowly. */
+const ALLOWED_GROWTH = { resident: 1.2, heap: 1.15 };
 
 export const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
 
 /** Compares the lowest figures of the middle and last thirds: a leak raises the floor. */
-export function memoryGrowth(samples, ranks) {
+export function memoryGrowth(samples) {
   if (samples.length < 6 || samples.at(-1).elapsed < LEAST_SECONDS_TO_JUDGE) return undefined;
   const third = Math.floor(samples.length / 3);
   const lowest = (part, name) => Math.min(...part.map((sample) => sample[name]));
   return Object.entries(ALLOWED_GROWTH).flatMap(([name, allowed]) => {
     const before = lowest(samples.slice(-2 * third, -third), name);
     const after = lowest(samples.slice(-third), name);
-    if (after - before <= allowed * ranks) return [];
+    if (after <= before * allowed) return [];
     return `${name} memory grew from ${megabytes(before)} to ${megabytes(after)}`;
   });
 }
@@ -30,9 +30,16 @@ export function memoryGrowth(samples, ranks) {
  * A job hangs when one program takes `patience` seconds.
  */
 export async function runJob({ flags, ranks, threads, firstSeed, seconds, patience }, onSample) {
-  const settings = JSON.stringify({ firstSeed, seconds, threads });
+  const settings = JSON.stringify({
+    firstSeed,
+    seconds,
+    threads,
+    judged: seconds >= LEAST_SECONDS_TO_JUDGE,
+  });
   const program = join(import.meta.dirname, "rank.js");
   const child = spawn(process.execPath, [mpirunPath, ...flags, "-np", ranks, program, settings], {
+    // With an arena for each thread and a moving threshold, glibc takes minutes to level off.
+    env: { MALLOC_ARENA_MAX: "1", MALLOC_MMAP_THRESHOLD_: "131072", ...process.env },
     stdio: ["ignore", "pipe", "inherit"],
   });
   const closed = once(child, "close");

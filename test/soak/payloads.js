@@ -24,7 +24,7 @@ const MIXED = { most: 600, draw: (random) => random.below(1 << random.below(13))
 const AT_EDGES = { most: 60, draw: (random) => random.pick(EDGES) + random.between(-2, 2) };
 const LARGE = { most: 6, draw: (random) => random.below(LARGEST >> random.below(6)) };
 /** Enough to fill rings and use up a sender's credit. */
-const FLOOD = { most: 2000, draw: (random) => random.below(16 * KiB) };
+export const FLOOD = { most: 2000, draw: (random) => random.below(16 * KiB) };
 
 export function drawProfile(random) {
   if (random.oneIn(150)) return FLOOD;

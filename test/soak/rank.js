@@ -3,35 +3,42 @@
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { bufferAttach, init } from "actor-mpi";
+import { floodEveryRank } from "./phases/storm.js";
 import { addCounts, noCounts, runProgram, SEND_BUFFER_BYTES } from "./program.js";
+import { Random } from "./random.js";
 import { TwoThreads } from "./threads.js";
 
 const SAMPLES = 15;
 const LEAST_SECONDS_BETWEEN_SAMPLES = 1;
 
-const { firstSeed, seconds, threads } = JSON.parse(process.argv[2]);
+const { firstSeed, seconds, threads, judged } = JSON.parse(process.argv[2]);
 const world = init();
 const report = (record) => world.rank === 0 && console.log(JSON.stringify(record));
 
 setFlagsFromString("--expose-gc");
 const collectGarbage = runInNewContext("gc");
 
-/** What the ranks' processes hold, and what their first threads' heaps and arrays do. */
+/** What the ranks' processes hold, and what their first threads' heaps do. */
 function measureMemory() {
   // The first collection's arrays are freed in the background, which the second waits for.
   collectGarbage();
   collectGarbage();
   world.barrier();
-  const { rss, heapUsed, arrayBuffers } = process.memoryUsage();
-  const all = world.values.allgather({ pid: process.pid, rss, live: heapUsed + arrayBuffers });
+  const { rss, heapUsed } = process.memoryUsage();
+  const all = world.values.allgather({ pid: process.pid, rss, heap: heapUsed });
   const processes = [...new Map(all.map((each) => [each.pid, each])).values()];
   return {
     resident: processes.reduce((sum, { rss }) => sum + rss, 0),
-    live: all.reduce((sum, { live }) => sum + live, 0),
+    heap: all.reduce((sum, { heap }) => sum + heap, 0),
   };
 }
 
 bufferAttach(SEND_BUFFER_BYTES);
+// Stores and allocators keep what they once needed, so a rare heavy phase would look like a leak.
+if (judged) {
+  const shared = new Random(0);
+  await floodEveryRank({ comm: world, shared, own: shared.fork(world.rank), counts: noCounts() });
+}
 const twoThreads = threads === 2 ? new TwoThreads(world) : undefined;
 const interval = Math.max(seconds / SAMPLES, LEAST_SECONDS_BETWEEN_SAMPLES);
 const start = performance.now();

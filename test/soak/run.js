@@ -84,8 +84,8 @@ function describe({ messages, streamed, bytes, cancels, collectives, accesses })
   ].join(", ");
 }
 
-function printSample({ elapsed, counts, resident, live }) {
-  const memory = `resident ${megabytes(resident)}, live ${megabytes(live)}`;
+function printSample({ elapsed, counts, resident, heap }) {
+  const memory = `resident ${megabytes(resident)}, heap ${megabytes(heap)}`;
   console.log(`${elapsed.toFixed(0).padStart(5)} s  ${describe(counts)}; ${memory}`);
 }
 
@@ -113,7 +113,7 @@ let started = 0;
 async function soak(job, seconds) {
   console.log(`\n${job.transport}, ${job.shape}, from seed ${firstSeed}`);
   const { samples, seed, problem } = await runJob({ ...job, firstSeed, seconds }, printSample);
-  const growth = memoryGrowth(samples, job.ranks);
+  const growth = memoryGrowth(samples);
   const fail = (reason, from, time) => {
     const again = `--transport ${job.transport} --shape ${job.shape} --seed ${from} --seconds ${time}`;
     failures.push(`FAILED: ${reason}. To run it again: npm run soak -- ${again}`);

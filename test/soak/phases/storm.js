@@ -2,7 +2,7 @@
 // Whichever source a receive gets, it must get that source's oldest message that fits.
 import assert from "node:assert/strict";
 import { ANY_SOURCE, ANY_TAG, TAG_UB } from "actor-mpi";
-import { drawProfile, drawStart } from "../payloads.js";
+import { drawProfile, drawStart, FLOOD } from "../payloads.js";
 import { receive, settle, startReceive, startSend } from "../transfers.js";
 
 /** The messages that a rank has yet to receive, each source's in the order sent. */
@@ -42,13 +42,9 @@ function drawBatch({ own }, expected, isValue) {
   return batch.concat(Array(Math.min(fitting, own.between(1, 100))).fill(wanted));
 }
 
-export async function storm(turn) {
+async function sendAndReceive(turn, { profile, length, isValue, tags, onlyDest }) {
   const { comm, shared, own } = turn;
-  const profile = drawProfile(shared);
-  const isValue = shared.oneIn(15);
-  const tags = shared.pick([1, 4, 1000]);
-  const onlyDest = shared.oneIn(4) ? shared.below(comm.size) : undefined;
-  const messages = Array.from({ length: shared.between(1, profile.most * comm.size) }, () => ({
+  const messages = Array.from({ length }, () => ({
     source: shared.below(comm.size),
     dest: onlyDest ?? shared.below(comm.size),
     // Far from the tags of a script, which a slower rank may still be in.
@@ -75,4 +71,24 @@ export async function storm(turn) {
   await settle(turn, sends);
   // No wildcard may see a message of the next phase.
   comm.barrier();
+}
+
+export function storm(turn) {
+  const { comm, shared } = turn;
+  const profile = drawProfile(shared);
+  return sendAndReceive(turn, {
+    profile,
+    length: shared.between(1, profile.most * comm.size),
+    isValue: shared.oneIn(15),
+    tags: shared.pick([1, 4, 1000]),
+    onlyDest: shared.oneIn(4) ? shared.below(comm.size) : undefined,
+  });
+}
+
+/** The heaviest storm there can be, at each rank in turn. */
+export async function floodEveryRank(turn) {
+  const { size } = turn.comm;
+  const heaviest = { profile: FLOOD, length: FLOOD.most * size, isValue: false, tags: 1000 };
+  for (let onlyDest = 0; onlyDest < size; onlyDest++)
+    await sendAndReceive(turn, { ...heaviest, onlyDest });
 }
