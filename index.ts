@@ -157,3 +157,5 @@ export type { FileView, ViewOptions } from "./comm/file/view.js";
 export type { Whence } from "./comm/file/file-state.js";
 export { registerRepresentation, type Conversions } from "./comm/file/representations.js";
 export type { Agreement } from "./comm/recovery/agreement.js";
+export { intercept, pcontrol, traceOff, traceOn } from "./comm/tools/interface.js";
+export type { Interceptor, RoutineCall, RoutineName, RoutineResult } from "./comm/tools/calls.js";

@@ -37,7 +37,8 @@ const VARIABLES: Record<string, [RegExp, Effect][]> = {
     [/^o$/, (flags) => void (flags.topologyReport = true)],
     [/^(i|\+E2|C|E|Eon|Eoff)$/, NO_EFFECT],
     [/^(D|T)$/, PRINTED_BY_MPIRUN],
-    [/^(l|egdb)$/, NOT_YET],
+    [/^l$/, (flags) => void (flags.tools = { leaks: true })],
+    [/^egdb$/, NOT_YET],
     [/^e(dde|xdb|adb|wdb|ladebug)$/, () => "names a debugger that cannot debug JavaScript"],
   ],
   MPI_MT_FLAGS: [
@@ -67,5 +68,7 @@ export function readFlags(environment: Record<string, string | undefined>): Flag
     throw new MpiError("MPI_ERR_ARG", problem);
   }
   flags.networkReceiveLimit = Number(limit);
+  const diagnostics = environment.MPI_DLIB_FLAGS?.trim();
+  if (diagnostics) flags.tools = { ...flags.tools, diagnostics };
   return flags;
 }

@@ -42,4 +42,6 @@ export const enum Context {
   World = 0,
   Self = 4,
   Step = 4,
+  /** Where diagnostics describe messages. None of their contexts is a whole number. */
+  Notes = 2 ** 50 + 0.5,
 }

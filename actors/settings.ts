@@ -1,6 +1,32 @@
 /** How threads may call the library, from least to most free. */
 export type ThreadLevel = "single" | "funneled" | "serialized" | "multiple";
 
+/** A profile or a trace. */
+export interface Recording {
+  /** The absolute path of its files, less their suffixes. */
+  prefix: string;
+  keepsOld: boolean;
+  startsOff: boolean;
+}
+
+/** A module of the user's, compiled to one CommonJS script. */
+export interface ToolModule {
+  path: string;
+  code: string;
+}
+
+/** The tools that run in each thread of a rank. */
+export interface ToolSettings {
+  profile?: Recording;
+  trace?: Recording;
+  /** The flags of `MPI_DLIB_FLAGS`, if diagnostics are on. */
+  diagnostics?: string;
+  leaks?: boolean;
+  modules?: ToolModule[];
+  /** Memory that the tools add in the main thread, for its further threads. */
+  shared?: Record<string, SharedArrayBuffer>;
+}
+
 /** What a rank is told about how to run. */
 export interface Settings {
   /** How long a blocked call spins before it yields. Undefined lets the rank adapt. */
@@ -22,6 +48,8 @@ export interface Settings {
   universeSize?: number;
   /** The index of the rank's program among those of its job, if the launcher knows. */
   appNumber?: number;
+  /** Absent unless some tool is on. */
+  tools?: ToolSettings;
 }
 
 /** The settings of a rank that was given no flags. */

@@ -154,6 +154,8 @@ export const cases = [
   row(service, "CG solve, 1,024 unknowns", "solve", 8 * KiB, { against: ["piscina"], limit: 0.2 }),
   row(service, "CG solve, 16,384 unknowns", "solve", 128 * KiB, { against: ["piscina"] }),
 
+  pingPong(setUps.profiling, 8, { against: ["without"], limit: 2 }),
+
   pingPong(progression, 8, { against: ["without"] }),
   row(progression, "wait for 64 MiB after computing", "overlap", 64 * MiB, {
     against: ["without"],

@@ -175,3 +175,14 @@ export const progression = {
     without: () => new StandingJob(actorMpi(2), 2),
   },
 };
+
+export const profiling = {
+  name: "with -i",
+  contenders: {
+    "actor-mpi": () => {
+      mkdirSync(buildFolder, { recursive: true });
+      return new StandingJob(actorMpi(2, ["-i", join(buildFolder, "profile")]), 2);
+    },
+    without: () => new StandingJob(actorMpi(2), 2),
+  },
+};

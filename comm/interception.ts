@@ -1,59 +1,80 @@
-/** A method call that is being intercepted. */
-export interface InterceptedCall {
-  readonly target: object;
-  readonly method: string;
-  readonly args: readonly unknown[];
-  /** True when another method of the target is running, and so usually made this call. */
-  readonly nested: boolean;
+/**
+ * The one way in which anything gets between a caller and a method: error handlers, interceptors
+ * and the built-in tools. A method is replaced while it has wrappers, so one without costs nothing.
+ */
+
+/** Any method. */
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+/** The type of a method of `Owner`, if it is public. */
+export type MethodOf<Owner, Key> = Key extends keyof Owner
+  ? Owner[Key] extends (...args: infer Arguments) => infer Result
+    ? (this: Owner, ...args: Arguments) => Result
+    : never
+  : Method;
+
+/** Makes a method that does something more around `inner`. */
+export type Wrapper<Wrapped = Method> = (inner: Wrapped) => Wrapped;
+
+interface Chain {
+  readonly original: Method;
+  readonly inherited: boolean;
+  readonly wrappers: Wrapper[];
 }
 
-/** Runs around a call, which it makes with `proceed`. */
-export type Interceptor = (call: InterceptedCall, proceed: () => unknown) => unknown;
+const chains = new WeakMap<object, Map<string, Chain>>();
 
-const chains = new WeakMap<object, Interceptor[]>();
-
-function methodsOf(target: object): Map<string, (...args: unknown[]) => unknown> {
-  const methods = new Map();
-  let owner = Object.getPrototypeOf(target);
-  for (; owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
-    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
-      if (typeof value === "function" && !methods.has(name)) methods.set(name, value);
-    }
-  }
-  methods.delete("constructor");
-  return methods;
-}
-
-function wrapMethods(target: object, chain: readonly Interceptor[]): void {
-  let depth = 0;
-  for (const [method, original] of methodsOf(target)) {
-    const invoke = (args: unknown[]): unknown => {
-      depth++;
-      try {
-        return original.apply(target, args);
-      } finally {
-        depth--;
-      }
-    };
-    const value = (...args: unknown[]): unknown => {
-      const call = { target, method, args, nested: depth > 0 };
-      const from = (link: number): unknown =>
-        link < 0 ? invoke(args) : chain[link](call, () => from(link - 1));
-      return from(chain.length - 1);
-    };
-    Object.defineProperty(target, method, { value, writable: true, configurable: true });
-  }
+function chainOf(owner: object, key: string): Chain {
+  if (!chains.has(owner)) chains.set(owner, new Map());
+  const known = chains.get(owner)!;
+  if (known.has(key)) return known.get(key)!;
+  const found = Reflect.get(owner, key);
+  if (typeof found !== "function") throw new TypeError(`there is no method ${key} to wrap`);
+  const parent = Object.getPrototypeOf(owner);
+  const inherited = !Object.hasOwn(owner, key);
+  // An inherited method is looked up at each call, since its class may be wrapped later.
+  const delegate: Method = function (...args) {
+    return parent[key].apply(this, args);
+  };
+  const chain = { original: inherited ? delegate : (found as Method), inherited, wrappers: [] };
+  known.set(key, chain);
+  return chain;
 }
 
 /**
- * Runs `interceptor` around each call of a method of `target`. The latest interceptor is the
- * outermost. The wrappers go on the object and not on its class, so other objects keep their speed.
+ * Wraps a method of an object or of a prototype, and returns a function that undoes it. The latest
+ * wrapper is the outermost.
  */
-export function intercept(target: object, interceptor: Interceptor): void {
-  let chain = chains.get(target);
-  if (!chain) {
-    chains.set(target, (chain = []));
-    wrapMethods(target, chain);
+export function wrapMethod<Owner extends object, Key extends string>(
+  owner: Owner,
+  key: Key,
+  wrapper: Wrapper<MethodOf<Owner, Key>>,
+): () => void {
+  const { original, inherited, wrappers } = chainOf(owner, key);
+  const own = wrapper as unknown as Wrapper;
+  const rebuild = (): void => {
+    const value = wrappers.reduce((inner, wrap) => wrap(inner), original);
+    // Stack traces, and the reports that read them, go by this name.
+    if (value !== original) Object.defineProperty(value, "name", { value: key });
+    Object.defineProperty(owner, key, { value, writable: true, configurable: true });
+  };
+  wrappers.push(own);
+  rebuild();
+  return () => {
+    if (wrappers.includes(own)) wrappers.splice(wrappers.lastIndexOf(own), 1);
+    if (inherited && wrappers.length === 0) Reflect.deleteProperty(owner, key);
+    else rebuild();
+  };
+}
+
+/** The names of the methods that an object has from its classes. */
+export function methodsOf(target: object): Set<string> {
+  const methods = new Set<string>();
+  let owner = Object.getPrototypeOf(target);
+  for (; owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
+    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
+      if (typeof value === "function" && name !== "constructor") methods.add(name);
+    }
   }
-  if (!chain.includes(interceptor)) chain.push(interceptor);
+  return methods;
 }

@@ -1,8 +1,9 @@
 import { Slot } from "../actors/mailbox/threads.js";
 import type { RankHandle } from "../actors/rank-handle.js";
-import { flushThread } from "../actors/scheduler/ending.js";
+import { closeRank, flushThread } from "../actors/scheduler/ending.js";
 import { Scheduler } from "../actors/scheduler/scheduler.js";
 import { type MpiError, observeErrors } from "../datatypes/errors.js";
+import { loadTools } from "./tools/interface.js";
 
 /** What a rank needs from whatever started it. */
 export interface RankLauncher {
@@ -23,6 +24,12 @@ export const membership = {
   launcher: { abort: (code) => process.exit(code) } as RankLauncher,
   /** If a launcher started this whole process as a rank, calls `enterRank`. Blocks until it can. */
   joinJob: (): void => {},
+};
+
+/** How a rank and a further thread end, as methods, so that tools can wrap them. */
+export const endings = {
+  finalize: (): void => closeRank(membership.own!),
+  leave: (scheduler: Scheduler): void => flushThread(scheduler),
 };
 
 /** Prints a fatal error and ends the job. */
@@ -55,6 +62,7 @@ export function schedulerFor(handle: RankHandle, slot: Slot): Scheduler {
     flushesAtExit = true;
     process.on("exit", (code) => code === 0 && leaveThread());
   }
+  if (handle.settings.tools && slot !== Slot.Progress) loadTools().startTools(scheduler);
   return scheduler;
 }
 
@@ -62,7 +70,8 @@ export function schedulerFor(handle: RankHandle, slot: Slot): Scheduler {
 export function leaveThread(): void {
   for (const scheduler of schedulers.values()) {
     try {
-      if (scheduler.desk.slot >= Slot.Further && !scheduler.mailbox.closed) flushThread(scheduler);
+      if (scheduler.desk.slot >= Slot.Further && !scheduler.mailbox.closed)
+        endings.leave(scheduler);
     } catch (error) {
       if (!scheduler.mailbox.revoked) throw error;
     }

@@ -3,14 +3,14 @@ import { Slot } from "../actors/mailbox/threads.js";
 import { Mailboxes } from "../actors/mailboxes.js";
 import type { RankHandle } from "../actors/rank-handle.js";
 import { Context } from "../actors/route.js";
-import { closeRank, retireCall, serveProgress } from "../actors/scheduler/ending.js";
+import { retireCall, serveProgress } from "../actors/scheduler/ending.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { DEFAULT_SETTINGS, type ThreadLevel } from "../actors/settings.js";
 import { checkChoice, checkObject } from "../datatypes/checks.js";
 import { MpiError } from "../datatypes/errors.js";
 import { builtInCore, worldCore } from "./core.js";
 import { Intracomm } from "./intracomm.js";
-import { membership, type RankLauncher, schedulerFor } from "./membership.js";
+import { endings, membership, type RankLauncher, schedulerFor } from "./membership.js";
 
 /** What `init` can be asked for. Only the first call counts. */
 export interface InitOptions {
@@ -115,7 +115,7 @@ export function leaveRank(): void {
   if (own === undefined || own.mailbox.closed) return;
   // MPI runs the delete callbacks of this communicator's attributes first.
   predefined.get(own)?.self.finalizing();
-  closeRank(own);
+  endings.finalize();
 }
 
 /** The whole life of a rank's progress thread. */

@@ -1,4 +1,5 @@
 /** What mpirun is asked to run, as plain data that survives JSON. */
+import type { ToolSettings } from "../actors/settings.js";
 import { DEFAULT_DEADLOCK_SECONDS } from "./deadlock/period.js";
 
 /** Text, or the value of a variable where the ranks run (`%NAME`), or `unset` if it has none. */
@@ -131,6 +132,8 @@ export interface Job {
   printsTimes: boolean;
   /** `MPI_FLAGS=D`. */
   printsMemory: boolean;
+  /** `-i`, `-t`, `-diag` and `-tool`. */
+  tools?: ToolSettings;
 }
 
 /** Why a job ends early. */

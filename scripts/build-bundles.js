@@ -3,10 +3,11 @@
 //   dist/library.cjs         index.ts and the worker entries: the only copy of the library's state
 //   dist/index.cjs, .js      the public names of library.cjs, for require and for import
 //   dist/<worker entry>.cjs  one worker entry of library.cjs
+//   dist/tools.cjs           interceptors, profiles and diagnostics, which use library.cjs's modules
 //   out/                     one module per source file, for tests of internals
 import * as fs from "node:fs";
 import { createRequire } from "node:module";
-import { join, resolve } from "node:path";
+import { join, relative, resolve, sep } from "node:path";
 import { build } from "esbuild";
 
 const require = createRequire(import.meta.url);
@@ -95,9 +96,38 @@ function writeLicences(metafiles) {
   fs.writeFileSync("dist/LICENSES.txt", [heading, ...notices].join(`\n${"-".repeat(80)}\n`));
 }
 
+/** Builds dist/tools.cjs, and returns the modules that it takes from the library. */
+async function buildTools() {
+  const borrowed = new Set();
+  const isOwn = (file) => /^(comm|launcher)\/tools\/(?!interface\.)/.test(file);
+  const setup = ({ onResolve, onLoad }) => {
+    onResolve({ filter: /^\./, namespace: "file" }, ({ path, resolveDir }) => {
+      const file = relative(".", join(resolveDir, path)).replaceAll(sep, "/");
+      return isOwn(file) ? undefined : { path: file, namespace: "library" };
+    });
+    onResolve({ filter: /./, namespace: "library" }, ({ path }) => ({ path, external: true }));
+    onLoad({ filter: /./, namespace: "library" }, ({ path }) => {
+      borrowed.add(path);
+      return { contents: `module.exports = require("./library.cjs").modules["${path}"];` };
+    });
+  };
+  await build({
+    ...bundled,
+    entryPoints: ["./launcher/tools/rank-side.ts"],
+    outfile: "dist/tools.cjs",
+    plugins: [{ name: "library", setup }],
+  });
+  return [...borrowed].sort();
+}
+
 export async function buildBundles(workerEntries, separateEntries) {
+  const borrowed = await buildTools();
   const contents = [
-    `export * as api from "./index.ts";`,
+    `import * as index from "./index.ts";`,
+    `import { publish } from "./comm/tools/interface.ts";`,
+    `export const api = publish(index);`,
+    ...borrowed.map((file, place) => `import * as module${place} from "./${file}";`),
+    `export const modules = { ${borrowed.map((file, place) => `"${file}": module${place}`)} };`,
     ...Object.entries(workerEntries).map(
       ([name, file]) => `export * as ${identifier(name)} from "./${file}";`,
     ),

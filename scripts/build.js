@@ -25,6 +25,7 @@ const separateEntries = {
   agent: "launcher/remote/agent-main.ts",
   host: "launcher/host/host-main.ts",
   "member-worker": "launcher/host/member-worker.ts",
+  collecting: "launcher/tools/collecting.ts",
   compiler: "launcher/program/compiler.ts",
   mpiclean: "launcher/cli/mpiclean.ts",
   mpiexec: "launcher/cli/mpiexec.ts",

@@ -3,7 +3,7 @@ import { Envelope } from "../mailbox/envelope.js";
 import { Limit } from "../mailbox/inbox-layout.js";
 import type { Mailbox } from "../mailbox/mailbox.js";
 import { RecordState } from "../mailbox/store-layout.js";
-import { type Route, Special } from "../route.js";
+import { Context, type Route, Special } from "../route.js";
 import type { ContextNames } from "./context-names.js";
 import type { Need } from "./need.js";
 
@@ -92,6 +92,7 @@ export class Wording {
   private distance({ route, rank, tag }: Wanted, message: Envelope): number {
     const traffic = this.names.trafficOf(message.context);
     if (traffic === "window" || message.tag === Special.Alarm) return Infinity;
+    if (message.context === Context.Notes) return Infinity;
     const sameTag = traffic === "program" && (tag === Special.Any || tag === message.tag);
     const sameContext = route.context === message.context;
     const bySender =

@@ -1,7 +1,7 @@
 import { checkFunction } from "../../datatypes/checks.js";
 import { MpiError } from "../../datatypes/errors.js";
 import type { Comm } from "../comm.js";
-import { intercept, type Interceptor } from "../interception.js";
+import { methodsOf, wrapMethod } from "../interception.js";
 import { MatchedMessage } from "../matched-message.js";
 import { endJob } from "../membership.js";
 import { MpiRequest } from "../request.js";
@@ -21,29 +21,47 @@ const handled = new WeakSet<MpiError>();
 /** Passes the errors of an object's calls, and of the requests that they return, to a handler. */
 export class ErrorRouter<Owner> {
   handler: ErrorHandler<Owner> = ERRORS_RETURN;
+  private watched: WeakSet<object> | undefined = undefined;
 
   constructor(private readonly owner: Owner) {}
 
   /** Sets the handler for calls on `targets`. */
   set(handler: ErrorHandler<Owner>, targets: readonly object[]): void {
     this.handler = checkFunction(handler, "an error handler");
-    if (handler !== ERRORS_RETURN) for (const target of targets) intercept(target, this.watch);
+    if (handler !== ERRORS_RETURN) for (const target of targets) this.watch(target);
   }
 
-  private readonly watch: Interceptor = ({ method, nested }, proceed) => {
-    // A request's error surfaces in `conclude`, which `then` turns into a rejection.
-    if (nested && method !== "conclude") return proceed();
+  /** The wrappers go on the object and not on its class, so other objects keep their speed. */
+  private watch(target: object): void {
+    if ((this.watched ??= new WeakSet()).has(target)) return;
+    this.watched.add(target);
+    let depth = 0;
+    for (const method of methodsOf(target)) {
+      wrapMethod(target, method, (inner) => (...args) => {
+        // A request's error surfaces in `conclude`, which `then` turns into a rejection.
+        if (depth > 0 && method !== "conclude") return inner.apply(target, args);
+        return this.route(() => {
+          depth++;
+          try {
+            return inner.apply(target, args);
+          } finally {
+            depth--;
+          }
+        });
+      });
+    }
+  }
+
+  private route(call: () => unknown): unknown {
     try {
-      const result = proceed();
-      if (result instanceof MpiRequest || result instanceof MatchedMessage) {
-        intercept(result, this.watch);
-      }
+      const result = call();
+      if (result instanceof MpiRequest || result instanceof MatchedMessage) this.watch(result);
       return result;
     } catch (error) {
       if (error instanceof MpiError && !handled.has(error)) this.handle(error);
       throw error;
     }
-  };
+  }
 
   private handle(error: MpiError): void {
     handled.add(error);

@@ -1,6 +1,7 @@
 /** The one table of mpirun's options. Parsing, `-help` and the man page all come from it. */
 import { quote } from "../../datatypes/errors.js";
 import type { Job } from "../job.js";
+import { TOOL_OPTIONS } from "../tools/options.js";
 import { ENTRY_OPTIONS, type EntryChoices, readRanks } from "./entry-options.js";
 import { addInterconnects } from "./interconnects.js";
 import { type Gathered, noEffect, type Option, refused, type Use } from "./option.js";
@@ -141,6 +142,7 @@ export const JOB_OPTIONS: Option<Choices>[] = [
   turnsOn("-T", "printsTimes", "Print each rank's user and system time at the end."),
   turnsOn("-v", "verbose", "Report how the job is set up, and what has no effect."),
   turnsOn("-d", "debug", "Like -v, and report each step of starting and ending the job."),
+  ...TOOL_OPTIONS,
   ...PRINTOUT_OPTIONS,
 
   noEffect(["-1sided", "-spawn"], "no feature has to be switched on"),
@@ -153,9 +155,6 @@ export const JOB_OPTIONS: Option<Choices>[] = [
     },
   },
 
-  refused(["-i"], NOT_YET),
-  refused(["-t"], NOT_YET),
-  refused(["-diag"], NOT_YET),
   refused(["-inspect", "-inspect-brk"], NOT_YET),
   refused(["-tv"], "the TotalView debugger cannot debug JavaScript"),
   refused(["-mpi32"], "there is no 32-bit runtime"),

@@ -2,6 +2,7 @@
 import { quote } from "../../datatypes/errors.js";
 import { readDeadlockSeconds } from "../deadlock/period.js";
 import type { Job } from "../job.js";
+import { TOOL_VARIABLES } from "../tools/options.js";
 import { addInterconnects } from "./interconnects.js";
 import { type Row, sentence } from "./option.js";
 import { at, UsageError, wholeNumber } from "./usage-error.js";
@@ -29,14 +30,6 @@ function noEffect(names: string, why: string): Variable {
   };
 }
 
-function notYet(name: string): Variable {
-  const why = "it is not supported yet";
-  const apply = (): never => {
-    throw new UsageError(`${name} is refused: ${why}`);
-  };
-  return { names: [name], summary: sentence(why), standing: "refused", apply };
-}
-
 function numbers(name: string, value: string, parts: string[], least: number): number[] {
   const texts = value.split(",");
   if (texts.length !== parts.length) {
@@ -51,7 +44,7 @@ function numbers(name: string, value: string, parts: string[], least: number): n
 export const VARIABLES: Variable[] = [
   row("MPIRUN_OPTIONS", "Options that come before those of the command line."),
   row("MPIRUN_SYSTEM_OPTIONS", "Options that come before those, for administrators to set."),
-  row("MPI_FLAGS", "Flags with commas between: y#, z, f, o, s#, D and T."),
+  row("MPI_FLAGS", "Flags with commas between: y#, z, f, l, o, s#, D and T."),
   row("MPI_MT_FLAGS", "Flags with commas between: ct, single, fun, serial and mult."),
   row(
     "MPI_DEADLOCK",
@@ -155,6 +148,7 @@ export const VARIABLES: Variable[] = [
     "Words that implied srun drops from the command line and the appfile.",
   ),
   row("MPI_USESRUN_VERBOSE", "1 prints the command line that implied srun makes."),
+  ...TOOL_VARIABLES,
   row("LSB_MCPU_HOSTS", "Set by LSF. The hosts that a job names stand for these."),
 
   row(
@@ -189,7 +183,4 @@ export const VARIABLES: Variable[] = [
   noEffect("MPI_PAGE_ALIGN_MEM", "arrays are allocated by Node"),
   noEffect("MPI_NOBACKTRACE", "a fatal signal prints no backtrace"),
   noEffect("TOTALVIEW", "there is no support for TotalView"),
-
-  notYet("MPI_INSTR"),
-  notYet("MPI_DLIB_FLAGS"),
 ];

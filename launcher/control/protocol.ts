@@ -9,6 +9,7 @@
  */
 import type { MemoryAddress } from "../../actors/transport/memory-files.js";
 import type { Sighting } from "../../actors/waiting/notices.js";
+import type { Recorder } from "../../comm/tools/recording/records.js";
 import type { Entry, Failure, Job } from "../job.js";
 import type { Contact } from "../network/contact.js";
 import type { Stamp } from "../registry/stamp.js";
@@ -103,7 +104,7 @@ export interface WorldCalls {
 }
 
 /** What a blocked rank can ask of mpirun. */
-export interface Services {
+export interface Services extends Recorder {
   /** The name of each rank's host. */
   hostnames(question: undefined): string[];
 }

@@ -6,6 +6,8 @@ import { Watch } from "../deadlock/watch.js";
 import type { Failure } from "../job.js";
 import type { Observer, Placed } from "../reports/observer.js";
 import { noteUnusedNetwork } from "../reports/unused-network.js";
+import type { Collector } from "../tools/collector.js";
+import { loadCollecting } from "../tools/loading.js";
 import { Channel, ControlError } from "./channel.js";
 import { countCores, countRivals, numberMachines } from "./machines.js";
 import { Latch, within } from "./patience.js";
@@ -58,7 +60,11 @@ export class World {
   private unannounced: number[] = [];
   private failing = false;
   private dismissed = false;
+  private collector: Collector | undefined;
   private readonly services: ServiceHandlers = {
+    clock: () => this.collector!.clock(),
+    profile: (profile) => this.collector!.profile(profile),
+    trace: (batch) => this.collector!.trace(batch),
     hostnames: () =>
       this.seats.flatMap((seat, index) =>
         ranksOf(seat).map(() => this.identities[index]?.hostname ?? hostname()),
@@ -79,12 +85,16 @@ export class World {
   }
 
   /** Gives the first failure, or undefined once every rank has ended well. */
-  run(): Promise<Failure | undefined> {
+  async run(): Promise<Failure | undefined> {
     const started = this.start().catch((error) => {
       if (!(error instanceof ControlError)) throw error;
       this.outcome.open({ exitCode: 1, message: error.message });
     });
-    return Promise.race([this.outcome.promise, started.then(() => this.outcome.promise)]);
+    const failure = await Promise.race([
+      this.outcome.promise,
+      started.then(() => this.outcome.promise),
+    ]);
+    return failure ?? (this.gone.size === this.size ? this.collector?.finish() : undefined);
   }
 
   /** What each rank is doing, in lines of text. */
@@ -117,6 +127,7 @@ export class World {
   /** Ends the hosts. Resolves when all have let go. */
   async dismiss(failure?: Failure): Promise<void> {
     this.dismissed = true;
+    this.collector?.close();
     this.outcome.open(failure);
     for (const channel of this.channels) channel.tell("dismiss", failure?.exitCode);
     await Promise.all(this.channels.map(({ closed }) => closed));
@@ -163,7 +174,18 @@ export class World {
     );
   }
 
+  private collect(): void {
+    const { tools } = this.options;
+    if (!tools?.profile && !tools?.trace) return;
+    try {
+      this.collector = new (loadCollecting().Collector)(tools, this.size);
+    } catch (error) {
+      throw new ControlError((error as Error).message);
+    }
+  }
+
   private async start(): Promise<void> {
+    this.collect();
     const { seats, options, size: worldSize } = this;
     const prepared = this.askAll((channel, index) => {
       const { firstRank, ranks, appNumber, host } = seats[index];

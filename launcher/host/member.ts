@@ -114,7 +114,8 @@ export class Member {
   private prepare(plan: HostPlan): Promise<void> | void {
     this.plan = plan;
     const { withoutEffect, ...flags } = readFlags(process.env);
-    this.settings = flags;
+    const { tools } = plan.options;
+    this.settings = tools ? { ...flags, tools: { ...flags.tools, ...tools } } : flags;
     if (plan.options.printsTimes) this.times = ranksOf(plan).map(newTimes);
     for (const flag of withoutEffect) this.log(`${flag} has no effect`);
     return this.ranks.prepare(plan, {

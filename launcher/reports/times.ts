@@ -9,7 +9,7 @@ export type Times = [user: number, system: number];
 const TICKS_PER_SECOND = 100;
 
 /** The times of the calling thread, or undefined where the system does not tell. */
-function threadTimes(): Times | undefined {
+export function threadTimes(): Times | undefined {
   const usage = (process as { threadCpuUsage?: () => NodeJS.CpuUsage }).threadCpuUsage?.();
   if (usage) return [usage.user / 1e6, usage.system / 1e6];
   if (process.platform !== "linux") return undefined;

@@ -390,6 +390,6 @@ export const TABLE = {
     MPI_File_call_errhandler: "`file.callErrorHandler(code)`",
   },
   Profiling: {
-    MPI_Pcontrol: NOT_AVAILABLE,
+    MPI_Pcontrol: "`pcontrol(level)`, which tools see through `intercept(name, interceptor)`",
   },
 };

@@ -12,11 +12,11 @@ test("the table has each listed function once", (t) => {
   t.deepEqual(rows.map(([name]) => name).sort(), text.match(/^MPI_\w+/gm).sort());
 });
 
-test("only dynamic processes and profiling lack functions", (t) => {
+test("only dynamic processes lack functions", (t) => {
   const lacking = Object.keys(TABLE).filter((title) =>
     Object.values(TABLE[title]).includes(NOT_AVAILABLE),
   );
-  const excused = ["Dynamic processes", "Profiling"];
+  const excused = ["Dynamic processes"];
   t.deepEqual(
     lacking.filter((title) => !excused.includes(title)),
     [],

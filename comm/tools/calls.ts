@@ -1,0 +1,75 @@
+/** The types of intercepted calls, worked out from the table of routines and the methods' own. */
+import type { Holders } from "./holders.js";
+import type { ROUTINES } from "./routines.js";
+
+type Table = typeof ROUTINES;
+
+type Functions = typeof import("../../datatypes/op.js") &
+  typeof import("../../datatypes/packing.js") &
+  typeof import("../../datatypes/predefined.js") &
+  typeof import("../completion.js") &
+  typeof import("../environment.js") &
+  typeof import("../errors/codes.js") &
+  typeof import("../file/representations.js") &
+  typeof import("../file/storage.js") &
+  typeof import("../generalized-request.js") &
+  typeof import("../runtime.js") &
+  typeof import("../send-buffer.js") &
+  typeof import("../topology/dims.js") &
+  Pick<typeof import("./interface.js"), "pcontrol" | "traceOn" | "traceOff">;
+
+type Owners = Holders & { functions: Functions };
+
+/** One way to call a routine. */
+interface Form<Name, Method, Target, Arguments, Values> {
+  readonly name: Name;
+  /** The name of the method or function. */
+  readonly method: Method;
+  /** What the method was called on. Undefined for a function. */
+  readonly target: Target;
+  /** As the program gave them, unchecked and without defaults. `proceed` sees any changes. */
+  readonly args: Arguments;
+  /** Whether it is a method of `comm.values`. */
+  readonly values: Values;
+}
+
+type Binding = {
+  [Holder in keyof Table]: {
+    [Method in keyof Table[Holder] & keyof Owners[Holder]]: Owners[Holder][Method] extends (
+      ...args: infer Arguments
+    ) => infer Result
+      ? {
+          name: Table[Holder][Method];
+          result: Result;
+          call: Form<
+            Table[Holder][Method],
+            Method,
+            Holder extends "functions" | "endings" ? undefined : Owners[Holder],
+            Arguments,
+            Holder extends "Values" ? true : false
+          >;
+        }
+      : never;
+  }[keyof Table[Holder] & keyof Owners[Holder]];
+}[keyof Table];
+
+/** The name of a routine that can be intercepted, such as `"MPI_Send"`. */
+export type RoutineName = Binding["name"];
+
+/** A call of a routine. Checking `name`, `method` or `values` narrows the rest. */
+export type RoutineCall<Name extends RoutineName = RoutineName> = Extract<
+  Binding,
+  { name: Name }
+>["call"];
+
+/** What a routine returns. */
+export type RoutineResult<Name extends RoutineName = RoutineName> = Extract<
+  Binding,
+  { name: Name }
+>["result"];
+
+/** Runs around a call, which it makes with `proceed`. The program gets what it returns. */
+export type Interceptor<Name extends RoutineName = RoutineName> = (
+  call: RoutineCall<Name>,
+  proceed: () => RoutineResult<Name>,
+) => RoutineResult<Name>;

@@ -1,0 +1,146 @@
+/** Finds buffers that are written twice at once, and send buffers that change in flight. */
+import type { Transfer } from "../../../actors/scheduler/transfer.js";
+import type { Span } from "../../../datatypes/span.js";
+import { wrapMethod } from "../../interception.js";
+import { MpiRequest, PersistentRequest } from "../../request.js";
+import { addLayer, currentGate } from "../layers.js";
+import { checksumOf } from "./checksum.js";
+import type { Findings } from "./findings.js";
+import { overlaps, overlapsItself } from "./overlap.js";
+import { type ProgramCall, programCall } from "./program-call.js";
+import { bufferShape, spansOf } from "./shapes.js";
+
+type AnyRequest = MpiRequest<unknown>;
+
+/** The buffers of one call. */
+interface Access {
+  call: ProgramCall;
+  reads: Span[];
+  writes: Span[];
+}
+
+/** An access whose request has not been seen complete. */
+interface Flight extends Access {
+  party: string;
+  checksums: number[];
+}
+
+/** The checks of one thread. */
+export class BufferChecks {
+  private readonly persistent = new WeakMap<AnyRequest, Access>();
+  private readonly flights = new WeakMap<AnyRequest, Flight>();
+  private readonly writers = new WeakMap<ArrayBufferLike, Set<AnyRequest>>();
+
+  constructor(private readonly findings: Findings) {}
+
+  install(): void {
+    const { begin, restart, land, release } = this;
+    addLayer((inner, routine) => {
+      const shape = bufferShape(routine);
+      if (shape === undefined) return inner;
+      return function (...args) {
+        const call = programCall()!;
+        const access = {
+          call,
+          reads: spansOf(call, shape, "send"),
+          writes: spansOf(call, shape, "recv"),
+        };
+        return begin(access, () => inner.apply(this, args));
+      };
+    });
+    wrapMethod(
+      PersistentRequest.prototype,
+      "start",
+      (inner) =>
+        function () {
+          restart(this, () => inner.call(this));
+        },
+    );
+    wrapMethod(
+      MpiRequest.prototype,
+      "conclude",
+      (inner) =>
+        function () {
+          try {
+            return inner.call(this);
+          } finally {
+            land(this);
+          }
+        },
+    );
+    wrapMethod(
+      MpiRequest.prototype,
+      "free",
+      (inner) =>
+        function () {
+          inner.call(this);
+          release(this);
+        },
+    );
+  }
+
+  private readonly begin = (access: Access, proceed: () => unknown): unknown => {
+    if (!access.call.routine.method.endsWith("Init")) this.checkApart(access);
+    const result = proceed();
+    if (result instanceof PersistentRequest) this.persistent.set(result, access);
+    else if (result instanceof MpiRequest) this.takeOff(result, access);
+    return result;
+  };
+
+  private readonly restart = (request: PersistentRequest<unknown>, proceed: () => void): void => {
+    const access = this.persistent.get(request);
+    request.checkStartable();
+    if (access) this.checkApart(access);
+    proceed();
+    if (access) this.takeOff(request, access);
+  };
+
+  private readonly land = (request: AnyRequest): void => {
+    const flight = this.release(request);
+    if (!flight || request.operation?.error) return;
+    if (flight.reads.every((span, index) => checksumOf(span) === flight.checksums[index])) return;
+    const waiter = currentGate() && programCall()?.party;
+    throw this.findings.fail({
+      code: "MPI_ERR_BUFFER",
+      summary: "send buffer changed: it was written to before its request was complete",
+      parties: waiter ? [flight.party, waiter] : [flight.party],
+    });
+  };
+
+  private readonly release = (request: AnyRequest): Flight | undefined => {
+    const flight = this.flights.get(request);
+    this.flights.delete(request);
+    for (const { array } of flight?.writes ?? []) this.writers.get(array.buffer)?.delete(request);
+    return flight;
+  };
+
+  private takeOff(request: AnyRequest, access: Access): void {
+    const checksums = access.reads.map((span) => checksumOf(span));
+    this.flights.set(request, { ...access, party: access.call.party, checksums });
+    for (const { buffer } of access.writes.map(({ array }) => array)) {
+      this.writers.set(buffer, (this.writers.get(buffer) ?? new Set()).add(request));
+    }
+  }
+
+  private checkApart({ call, reads, writes }: Access): void {
+    const fail = (why: string, ...earlier: string[]): Error =>
+      this.findings.fail({
+        code: "MPI_ERR_BUFFER",
+        summary: `overlapping buffers: ${why}`,
+        parties: [...earlier, call.party],
+      });
+    if (overlapsItself(writes)) throw fail("the receive would write some bytes twice");
+    if (overlaps(writes, reads)) throw fail("the call receives into what it sends");
+    for (const buffer of new Set([...reads, ...writes].map(({ array }) => array.buffer))) {
+      for (const request of this.writers.get(buffer) ?? []) {
+        const operation = request.operation as Transfer | undefined;
+        if (operation === undefined || operation.cancelled || operation.error) continue;
+        const earlier = this.flights.get(request)!;
+        if (overlaps(earlier.writes, writes))
+          throw fail("two receives write the same bytes", earlier.party);
+        if (overlaps(earlier.writes, reads))
+          throw fail("the call sends bytes that an unfinished receive writes", earlier.party);
+      }
+    }
+  }
+}

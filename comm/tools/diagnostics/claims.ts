@@ -1,0 +1,134 @@
+/** What a rank says about its part in a collective, and whether all ranks' claims fit together. */
+import type { ErrorClass } from "../../../datatypes/errors.js";
+import type { Op } from "../../../datatypes/op.js";
+import type { Span } from "../../../datatypes/span.js";
+import { IN_PLACE } from "../../collectives/buffers.js";
+import type { Finding } from "./findings.js";
+import type { ProgramCall } from "./program-call.js";
+import { type Shape, spansOf } from "./shapes.js";
+import { firstDifference, type Signature, type Signatures } from "./signatures.js";
+
+interface Block {
+  bytes: number;
+  /** Absent when signatures are not checked. */
+  signature?: Signature;
+}
+
+/** Plain data. A list of blocks has one for each rank, or one for all, or none. */
+export interface Claim {
+  party: string;
+  routine: string;
+  root?: string;
+  operator?: string;
+  counts?: string;
+  /** Of a reduction, the data that it combines. */
+  operand?: Block;
+  sends: Block[];
+  receives: Block[];
+}
+
+/** What all ranks must give alike, and the class of the error if they do not. */
+const COMMON = [
+  ["routine", "collective", "MPI_ERR_NOT_SAME"],
+  ["root", "root", "MPI_ERR_ROOT"],
+  ["operator", "operator", "MPI_ERR_OP"],
+  ["counts", "count", "MPI_ERR_COUNT"],
+] as const;
+
+function operatorName(op: Op | undefined): string | undefined {
+  if (typeof op === "function") return "a function";
+  return op?.name === "a user operator" && op.commutative
+    ? "a commutative user operator"
+    : op?.name;
+}
+
+/** This rank's claim. */
+export function claimOf(
+  call: ProgramCall,
+  shape: Shape,
+  signatures: Signatures | undefined,
+): Claim {
+  const { args, routine, values, party } = call;
+  const { rank, local } = call.core!;
+  const blocksOf = (which: "send" | "recv"): Block[] =>
+    spansOf(call, shape, which)
+      .slice(0, shape[which]?.[1] === "even" ? 1 : undefined)
+      .map(({ bytes, type }: Span) => ({ bytes, signature: signatures?.of(type) }));
+  const claim: Claim = {
+    party,
+    routine: values ? `${routine.name} of values` : routine.name,
+    sends: blocksOf("send"),
+    receives: blocksOf("recv"),
+  };
+  // On an intercommunicator, one group's ranks give different roots, and may give no operator.
+  if (local) return claim;
+  const { sends, receives } = claim;
+  if (shape.root !== undefined) claim.root = `root ${String(args[shape.root] ?? 0)}`;
+  if (shape.counts !== undefined) claim.counts = `counts ${Array.from(Object(args[shape.counts]))}`;
+  if (shape.op !== undefined) {
+    const operand = args[0] === IN_PLACE ? receives[0] : sends[0];
+    return {
+      ...claim,
+      operator: operatorName(args[shape.op] as Op),
+      operand,
+      sends: [],
+      receives: [],
+    };
+  }
+  if (args[0] === IN_PLACE && shape.root === undefined) {
+    claim.sends = shape.send?.[1] === "one" && receives.length > 1 ? [receives[rank]] : receives;
+  }
+  return claim;
+}
+
+function compareBlocks(one: Block, other: Block): [ErrorClass, string, string, string] | undefined {
+  const difference =
+    one.signature &&
+    other.signature &&
+    firstDifference(one.signature, other.signature, Math.min(one.bytes, other.bytes));
+  if (difference) {
+    const { at, names } = difference;
+    return ["MPI_ERR_TYPE", "type", names[0], `${names[1]}, at byte ${at}`];
+  }
+  if (one.bytes === other.bytes) return undefined;
+  return ["MPI_ERR_COUNT", "count", `${one.bytes} bytes`, `${other.bytes} bytes`];
+}
+
+function compareWithFirst(first: Claim, claim: Claim): Finding | undefined {
+  const parties = [first.party, claim.party];
+  const common = COMMON.find(([field]) => first[field] !== claim[field]);
+  const clash = common
+    ? ([common[2], common[1], first[common[0]], claim[common[0]]] as const)
+    : first.operand && claim.operand && compareBlocks(first.operand, claim.operand);
+  if (clash === undefined) return undefined;
+  const [code, what, one, other] = clash;
+  return {
+    code,
+    summary: `${what} mismatch: the first rank has ${one} and the second has ${other}`,
+    parties,
+  };
+}
+
+/** The first disagreement among the claims of all ranks, if there is one. */
+export function judgeClaims(claims: readonly Claim[]): Finding | undefined {
+  for (const claim of claims) {
+    const finding = compareWithFirst(claims[0], claim);
+    if (finding) return finding;
+  }
+  const blockFor = (blocks: Block[], rank: number): Block => blocks[blocks.length > 1 ? rank : 0];
+  for (const [source, sender] of claims.entries()) {
+    if (sender.sends.length === 0) continue;
+    for (const [dest, receiver] of claims.entries()) {
+      if (receiver.receives.length === 0) continue;
+      const clash = compareBlocks(
+        blockFor(sender.sends, dest),
+        blockFor(receiver.receives, source),
+      );
+      if (clash === undefined) continue;
+      const [code, what, sent, expected] = clash;
+      const summary = `${what} mismatch: the first rank sends ${sent} and the second expects ${expected}`;
+      return { code, summary, parties: [sender.party, receiver.party] };
+    }
+  }
+  return undefined;
+}

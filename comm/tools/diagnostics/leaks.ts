@@ -1,0 +1,98 @@
+/** For `MPI_FLAGS=l`: lists what a thread made and never freed, when it ends. */
+import { Keyval } from "../../../datatypes/attributes.js";
+import { Datatype } from "../../../datatypes/datatype.js";
+import { Op } from "../../../datatypes/op.js";
+import { Comm } from "../../comm.js";
+import { MpiFile } from "../../file/file.js";
+import { Group, GROUP_EMPTY } from "../../group.js";
+import { type Wrapper, wrapMethod } from "../../interception.js";
+import { MatchedMessage } from "../../matched-message.js";
+import { endings } from "../../membership.js";
+import { MpiRequest, PersistentRequest } from "../../request.js";
+import { MpiWindow } from "../../window/window.js";
+import { addLayer } from "../layers.js";
+import { programCall } from "./program-call.js";
+
+/** A class, what to say of an object that is left, and the method that lets go of one. */
+const KINDS: [{ prototype: object }, string, string][] = [
+  [PersistentRequest, "persistent request never freed", "free"],
+  [MpiRequest, "request never completed", "free"],
+  [MatchedMessage, "matched message never received", "start"],
+  [Comm, "communicator never freed", "free"],
+  [MpiWindow, "window never freed", "free"],
+  [MpiFile, "file never closed", "close"],
+  [Datatype, "datatype never freed", "free"],
+  [Group, "group never freed", "free"],
+  [Op, "operator never freed", "free"],
+  [Keyval, "keyval never freed", "free"],
+];
+
+/** These return an object that they did not make. */
+const MAKES_NOTHING =
+  /^MPI_(Init|Type_commit|Type_match_size|Comm_get_parent|\w+_get_attr|Wait|Test)$/;
+
+/** What to say of each object that is left. */
+const live = new Map<object, string>();
+
+function noteMade(object: unknown, party: () => string): void {
+  const kind = KINDS.find(([{ prototype }]) =>
+    Object.prototype.isPrototypeOf.call(prototype, object as object),
+  );
+  if (kind && object !== GROUP_EMPTY) live.set(object as object, `${kind[1]}\n  ${party()}`);
+}
+
+function report(): void {
+  const counts = new Map<string, number>();
+  for (const [object, text] of live) {
+    // Another thread may have freed its own copy of a communicator.
+    if (!(object instanceof Comm && object.core.freed))
+      counts.set(text, (counts.get(text) ?? 0) + 1);
+  }
+  live.clear();
+  for (const [text, count] of counts) {
+    console.error(`MPI leak: ${text}${count > 1 ? ` (${count} times)` : ""}`);
+  }
+}
+
+/** Starts to keep track of this thread's objects. */
+export function trackLeaks(): void {
+  addLayer((inner, { name }) => {
+    if (MAKES_NOTHING.test(name)) return inner;
+    return function (...args) {
+      const result = inner.apply(this, args);
+      noteMade(result, () => programCall()!.party);
+      return result;
+    };
+  });
+  const releasing: Wrapper = (inner) =>
+    function (...args) {
+      const result = inner.apply(this, args);
+      live.delete(this as object);
+      return result;
+    };
+  for (const [{ prototype }, , method] of KINDS) wrapMethod(prototype, method, releasing);
+  wrapMethod(
+    MpiRequest.prototype,
+    "conclude",
+    (inner) =>
+      function () {
+        const text = live.get(this);
+        if (!(this instanceof PersistentRequest)) live.delete(this);
+        const result = inner.call(this);
+        // The communicator of an `idup` is made here, for the call that made the request.
+        if (text && result instanceof Comm) noteMade(result, () => text.split("\n  ")[1]);
+        return result;
+      },
+  );
+  for (const ending of ["finalize", "leave"]) {
+    wrapMethod(
+      endings as object,
+      ending,
+      (inner) =>
+        function (...args) {
+          report();
+          inner.apply(this, args);
+        },
+    );
+  }
+}

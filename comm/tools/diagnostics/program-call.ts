@@ -1,0 +1,97 @@
+/** The call that the program is making. */
+import { Special } from "../../../actors/route.js";
+import type { CommCore } from "../../core.js";
+import { type Method, wrapMethod } from "../../interception.js";
+import { membership } from "../../membership.js";
+import { PersistentRequest } from "../../request.js";
+import { addLayer, currentGate, type Routine } from "../layers.js";
+import { placeAbove } from "./places.js";
+
+const SEND = /^MPI_(I?[sbr]?send|[SBR]?send_init|Sendrecv(_replace)?)$/i;
+const RECEIVE = /^MPI_(I?recv|Recv_init|I?m?probe)$/i;
+
+/** One call, with its arguments as the program gave them. */
+export class ProgramCall {
+  private readonly gate: Method = currentGate()!;
+  private found: string | undefined = undefined;
+
+  constructor(
+    readonly routine: Routine,
+    readonly target: unknown,
+    readonly args: readonly unknown[],
+  ) {}
+
+  /** The communicator, for a method of one, of its `values` or of a matched message. */
+  get core(): CommCore | undefined {
+    const { core } = this.target as { core?: CommCore };
+    return core?.route ? core : undefined;
+  }
+
+  /** Whether it moves values and not arrays. */
+  get values(): boolean {
+    return this.routine.holder === "Values" || this.routine.method.endsWith("Value");
+  }
+
+  /** The file and line. The first look must come while the call is running. */
+  get place(): string {
+    return (this.found ??= placeAbove(this.gate));
+  }
+
+  /** Its line in a finding. Ranks are those of the world. */
+  get party(): string {
+    const { endpoint } = (this.core?.scheduler ?? membership.own!).handle;
+    return `rank ${endpoint}: ${this.routine.name}${this.peer()} at ${this.place}`;
+  }
+
+  private peer(): string {
+    const { routine, args, core } = this;
+    const sends = SEND.test(routine.name);
+    if (!core || !(sends || RECEIVE.test(routine.name))) return "";
+    if (routine.name.startsWith("MPI_Sendrecv")) return "";
+    const hasData = sends || (!this.values && !routine.method.endsWith("probe"));
+    const peer = (args[Number(hasData)] ?? Special.Any) as number;
+    const { endpoints } = core.route;
+    const who =
+      peer === Special.Any ? "any rank" : peer < 0 ? "PROC_NULL" : `rank ${endpoints[peer]}`;
+    return ` ${sends ? "to" : "from"} ${who}`;
+  }
+}
+
+let running: ProgramCall | undefined;
+let starting: ProgramCall | undefined;
+const origins = new WeakMap<object, ProgramCall>();
+
+/** Undefined outside any call. While a persistent request starts, it is the call that made it. */
+export function programCall(): ProgramCall | undefined {
+  return starting ?? running;
+}
+
+/** Makes `programCall` work in the layers, and the wrappers of `start`, that were added before. */
+export function followCalls(): void {
+  wrapMethod(
+    PersistentRequest.prototype,
+    "start",
+    (inner) =>
+      function () {
+        starting = origins.get(this);
+        try {
+          inner.call(this);
+        } finally {
+          starting = undefined;
+        }
+      },
+  );
+  addLayer(
+    (inner, routine) =>
+      function (...args) {
+        const call = (running = new ProgramCall(routine, this, args));
+        try {
+          const result = inner.apply(this, args);
+          if (result instanceof PersistentRequest && call.place) origins.set(result, call);
+          return result;
+        } finally {
+          running = undefined;
+        }
+      },
+  );
+}

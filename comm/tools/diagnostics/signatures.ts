@@ -1,0 +1,101 @@
+/** Type signatures: the sequence of basic types in some data, whatever its layout. */
+import type { Datatype } from "../../../datatypes/datatype.js";
+import type { Layout } from "../../../datatypes/layout.js";
+import {
+  BOOL,
+  COMPLEX128,
+  COMPLEX64,
+  PACKED,
+  TYPES_BY_KIND,
+} from "../../../datatypes/predefined.js";
+
+/** So many bytes of one basic type. */
+type Run = [name: string, bytes: number];
+
+/** That of one item, as plain data. */
+export interface Signature {
+  runs: Run[];
+  /** False if it has more runs than were kept. */
+  whole: boolean;
+}
+
+/** What `comm.values` sends and receives. */
+export const VALUE: Signature = { runs: [["a value", 1]], whole: true };
+
+const NAMES = new Map(
+  [...TYPES_BY_KIND, PACKED, BOOL, COMPLEX64, COMPLEX128].map((type) => [
+    type.layout.basic,
+    type.name,
+  ]),
+);
+
+/** Returns false once there is no room for more. */
+function append(runs: Run[], layout: Layout, count: number, most: number): boolean {
+  const name = NAMES.get(layout.basic);
+  if (name === undefined) {
+    const { parts } = layout;
+    if (parts.length === 1) return append(runs, parts[0].layout, parts[0].count * count, most);
+    for (let item = 0; item < count && parts.length > 0; item++) {
+      if (!parts.every((part) => append(runs, part.layout, part.count, most))) return false;
+    }
+    return true;
+  }
+  const last = runs.at(-1);
+  if (last?.[0] === name) last[1] += layout.size * count;
+  else if (runs.length < most) runs.push([name, layout.size * count]);
+  else return false;
+  return true;
+}
+
+/** Works out signatures, once for each type. */
+export class Signatures {
+  /** Whether any was cut short. */
+  overflowed = false;
+  private readonly known = new WeakMap<Datatype, Signature>();
+
+  constructor(readonly mostRuns: number) {}
+
+  of(type: Datatype): Signature {
+    if (this.known.has(type)) return this.known.get(type)!;
+    const runs: Run[] = [];
+    const signature = { runs, whole: append(runs, type.layout, 1, this.mostRuns) };
+    this.overflowed ||= !signature.whole;
+    this.known.set(type, signature);
+    return signature;
+  }
+}
+
+function compatible(sent: string, expected: string): boolean {
+  return sent === expected || [sent, expected].some((name) => name === "BYTE" || name === "PACKED");
+}
+
+/** Where two rows of items first differ within `bytes`, and what each has there. */
+export function firstDifference(
+  one: Signature,
+  other: Signature,
+  bytes: number,
+): { at: number; names: string[] } | undefined {
+  const cursors = [one, other].map(({ runs, whole }) => ({
+    runs,
+    whole,
+    index: 0,
+    end: whole && runs.length === 1 ? Infinity : (runs[0]?.[1] ?? 0),
+  }));
+  if (cursors.some(({ runs }) => runs.length === 0)) return undefined;
+  for (let at = 0; at < bytes;) {
+    const names = cursors.map(({ runs, index }) => runs[index][0]);
+    if (!compatible(names[0], names[1])) return { at, names };
+    at = Math.min(cursors[0].end, cursors[1].end);
+    let repeats = true;
+    for (const cursor of cursors) {
+      if (cursor.end === Infinity) continue;
+      repeats &&= cursor.end === at && cursor.index === cursor.runs.length - 1;
+      if (cursor.end > at) continue;
+      cursor.index = (cursor.index + 1) % cursor.runs.length;
+      if (cursor.index === 0 && !cursor.whole) return undefined;
+      cursor.end += cursor.runs[cursor.index][1];
+    }
+    if (repeats) break;
+  }
+  return undefined;
+}

@@ -1,0 +1,99 @@
+/** Puts the checks that a thread's settings ask for in place. */
+import type { Scheduler } from "../../../actors/scheduler/scheduler.js";
+import { MpiError } from "../../../datatypes/errors.js";
+import { type Wrapper, wrapMethod } from "../../interception.js";
+import { endings, endJob } from "../../membership.js";
+import { MpiRequest } from "../../request.js";
+import { addLayer, currentGate } from "../layers.js";
+import { watchMessages } from "../messages.js";
+import { checkCollectives } from "./agreement.js";
+import { BufferChecks } from "./buffer-checks.js";
+import { Findings } from "./findings.js";
+import { readDiagnosticFlags } from "./flags.js";
+import { guardHandles } from "./handles.js";
+import { trackLeaks } from "./leaks.js";
+import { MessageChecks } from "./message-checks.js";
+import { followCalls } from "./program-call.js";
+import { Signatures } from "./signatures.js";
+
+let messageChecks: MessageChecks | undefined;
+let started = false;
+/** Of the rank that this thread joined last. A pool's worker gets a new one after a failure. */
+let latest: Scheduler;
+
+const fatal: Wrapper = (inner) =>
+  function (...args) {
+    try {
+      return inner.apply(this, args);
+    } catch (error) {
+      if (error instanceof MpiError) endJob(error);
+      throw error;
+    }
+  };
+
+function makeErrorsFatal(): void {
+  addLayer(fatal);
+  // An awaited request fails outside any call.
+  wrapMethod(MpiRequest.prototype as object, "conclude", (inner) => {
+    const guarded = fatal(inner);
+    return function () {
+      return (currentGate() ? inner : guarded).call(this);
+    };
+  });
+}
+
+function installChecks(text: string): MessageChecks {
+  const flags = readDiagnosticFlags(text);
+  const findings = new Findings(flags.throws);
+  const signatures = new Signatures(flags.signatureRuns);
+  const checks = new MessageChecks(flags, signatures, findings);
+  watchMessages(checks);
+  checkCollectives(flags.signatures ? signatures : undefined, findings);
+  if (flags.checksBuffers) new BufferChecks(findings).install();
+  if (flags.guardsHandles) guardHandles(findings);
+  if (!flags.throws) makeErrorsFatal();
+
+  const warnOfOverflow = (): void => {
+    if (!signatures.overflowed || !flags.signatures) return;
+    const most = signatures.mostRuns;
+    findings.warn(
+      "overflow",
+      `long signature: types were compared only for their first ${most} runs`,
+      [`rank ${latest.handle.endpoint}: raise x${most} in MPI_DLIB_FLAGS`],
+    );
+  };
+  wrapMethod(
+    endings,
+    "finalize",
+    (inner) =>
+      function () {
+        checks.finish(latest);
+        warnOfOverflow();
+        inner.call(this);
+      },
+  );
+  wrapMethod(
+    endings,
+    "leave",
+    (inner) =>
+      function (scheduler) {
+        warnOfOverflow();
+        inner.call(this, scheduler);
+      },
+  );
+  return checks;
+}
+
+/** Starts diagnostics and the search for leaks, as far as the settings ask for them. */
+export function startDiagnostics(scheduler: Scheduler): void {
+  const { diagnostics, leaks } = scheduler.settings.tools!;
+  if (diagnostics === undefined && !leaks) return;
+  latest = scheduler;
+  if (!started) {
+    started = true;
+    if (diagnostics !== undefined) messageChecks = installChecks(diagnostics);
+    if (leaks) trackLeaks();
+    followCalls();
+  }
+  messageChecks?.join(scheduler);
+}

@@ -1,0 +1,74 @@
+/** The objects on which the methods of `ROUTINES` are found. */
+import { Keyval } from "../../datatypes/attributes.js";
+import { Datatype } from "../../datatypes/datatype.js";
+import { Op } from "../../datatypes/op.js";
+import { Values } from "../collectives/values.js";
+import { Comm } from "../comm.js";
+import { MpiFile } from "../file/file.js";
+import { GeneralizedRequest } from "../generalized-request.js";
+import { Group } from "../group.js";
+import { Info } from "../info.js";
+import { Intercomm } from "../intercomm.js";
+import { Intracomm } from "../intracomm.js";
+import { MatchedMessage } from "../matched-message.js";
+import { endings } from "../membership.js";
+import { MpiRequest, PersistentRequest } from "../request.js";
+import { Status } from "../status.js";
+import { CartComm } from "../topology/cart-comm.js";
+import { DistGraphComm } from "../topology/dist-graph-comm.js";
+import { GraphComm } from "../topology/graph-comm.js";
+import { MpiWindow } from "../window/window.js";
+
+/** What a method is called on, by the holder's name. */
+export interface Holders {
+  Comm: Comm;
+  Values: Values;
+  Intracomm: Intracomm;
+  Intercomm: Intercomm;
+  CartComm: CartComm;
+  GraphComm: GraphComm;
+  DistGraphComm: DistGraphComm;
+  MpiRequest: MpiRequest<unknown>;
+  PersistentRequest: PersistentRequest<unknown>;
+  GeneralizedRequest: GeneralizedRequest<unknown>;
+  MatchedMessage: MatchedMessage;
+  Status: Status;
+  Group: Group;
+  Datatype: Datatype;
+  DatatypeClass: typeof Datatype;
+  Op: Op;
+  OpClass: typeof Op;
+  Keyval: Keyval;
+  KeyvalClass: typeof Keyval;
+  Info: Info;
+  MpiWindow: MpiWindow;
+  MpiFile: MpiFile;
+  endings: { finalize(): void };
+}
+
+/** Plain functions have a slot each instead. */
+export const HOLDERS: Holders = {
+  Comm: Comm.prototype,
+  Values: Values.prototype,
+  Intracomm: Intracomm.prototype,
+  Intercomm: Intercomm.prototype,
+  CartComm: CartComm.prototype,
+  GraphComm: GraphComm.prototype,
+  DistGraphComm: DistGraphComm.prototype,
+  MpiRequest: MpiRequest.prototype,
+  PersistentRequest: PersistentRequest.prototype,
+  GeneralizedRequest: GeneralizedRequest.prototype,
+  MatchedMessage: MatchedMessage.prototype,
+  Status: Status.prototype,
+  Group: Group.prototype,
+  Datatype: Datatype.prototype,
+  DatatypeClass: Datatype,
+  Op: Op.prototype,
+  OpClass: Op,
+  Keyval: Keyval.prototype,
+  KeyvalClass: Keyval,
+  Info: Info.prototype,
+  MpiWindow: MpiWindow.prototype,
+  MpiFile: MpiFile.prototype,
+  endings,
+};

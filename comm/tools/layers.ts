@@ -1,0 +1,125 @@
+/** Puts layers around the MPI calls that the program makes, and around no call made within them. */
+import { checkFunction } from "../../datatypes/checks.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { type Method, wrapMethod } from "../interception.js";
+import type { RoutineName } from "./calls.js";
+import { HOLDERS } from "./holders.js";
+import { functionSlots } from "./interface.js";
+import { ROUTINES } from "./routines.js";
+
+/** One method or function, as a routine. */
+export interface Routine {
+  readonly name: RoutineName;
+  /** The place of `name` in `ROUTINE_NAMES`. */
+  readonly index: number;
+  readonly holder: keyof typeof ROUTINES;
+  readonly method: string;
+}
+
+/** Makes a method that does something more around `inner`, or returns `inner` to leave it alone. */
+export type Layer = (inner: Method, routine: Routine) => Method;
+
+interface Binding extends Routine {
+  readonly owner: object;
+  readonly key: string;
+  layers: Layer[];
+  /** What calls go through once they are past the gate. */
+  layered?: Method;
+  /** The method inside the gate. */
+  inner?: Method;
+  unwrap?: () => void;
+}
+
+const rows = Object.entries(ROUTINES).flatMap(([holder, methods]) =>
+  Object.entries(methods).flatMap(([method, name]) => {
+    const [owner, key] =
+      holder === "functions"
+        ? [functionSlots.get(method)!, "run"]
+        : [HOLDERS[holder as keyof typeof HOLDERS], method];
+    return key in owner ? [{ name, holder, method, owner, key } as Omit<Binding, "index">] : [];
+  }),
+);
+
+/** In the same order in every thread. */
+export const ROUTINE_NAMES = [...new Set(rows.map(({ name }) => name))].sort();
+
+const indexes = new Map(ROUTINE_NAMES.map((name, index) => [name, index]));
+const bindings: Binding[] = rows.map((row) => ({
+  ...row,
+  index: indexes.get(row.name)!,
+  layers: [],
+}));
+
+let entered: Method | undefined;
+
+/** The function that the program called, if it is inside a call: the stack above it is not its own. */
+export function currentGate(): Method | undefined {
+  return entered;
+}
+
+function stack(binding: Binding): void {
+  binding.layered = binding.layers.reduce((inner, layer) => layer(inner, binding), binding.inner!);
+}
+
+function gateFor(binding: Binding, inner: Method): Method {
+  binding.inner = inner;
+  stack(binding);
+  const gate: Method = function (...args) {
+    if (entered !== undefined) return inner.apply(this, args);
+    entered = gate;
+    try {
+      return binding.layered!.apply(this, args);
+    } finally {
+      entered = undefined;
+    }
+  };
+  return gate;
+}
+
+function setLayers(binding: Binding, layers: Layer[]): void {
+  binding.layers = layers;
+  if (layers.length === 0) {
+    binding.unwrap?.();
+    binding.unwrap = undefined;
+  } else if (binding.unwrap) {
+    stack(binding);
+  } else {
+    binding.unwrap = wrapMethod(binding.owner, binding.key, (inner) => gateFor(binding, inner));
+  }
+}
+
+/** Adds the outermost layer of the routines named, or of all. Returns a function that removes it. */
+export function addLayer(layer: Layer, names?: readonly RoutineName[]): () => void {
+  const chosen = bindings.filter(({ name }) => names?.includes(name) ?? true);
+  for (const binding of chosen) setLayers(binding, [...binding.layers, layer]);
+  return () => {
+    for (const binding of chosen) {
+      setLayers(
+        binding,
+        binding.layers.filter((each) => each !== layer),
+      );
+    }
+  };
+}
+
+function checkNames(names: unknown): RoutineName[] | undefined {
+  if (names === "*") return undefined;
+  const list = Array.isArray(names) ? names : [names];
+  for (const name of list) {
+    if (indexes.has(name)) continue;
+    throw new MpiError("MPI_ERR_ARG", `${quote(name)} is not a routine that can be intercepted`);
+  }
+  return list;
+}
+
+/** The public `intercept`. */
+export function intercept(names: unknown, interceptor: unknown): () => void {
+  const run = checkFunction(interceptor as Method, "an interceptor");
+  const layer: Layer = (inner, { name, holder, method }) =>
+    function (...args) {
+      const target = holder === "functions" || holder === "endings" ? undefined : this;
+      const call = { name, method, target, args, values: holder === "Values" };
+      return run(call, () => inner.apply(this, args));
+    };
+  return addLayer(layer, checkNames(names));
+}

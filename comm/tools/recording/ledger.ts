@@ -1,0 +1,126 @@
+/** One thread's counters for a profile, and their sum over a rank. */
+import { Slot } from "../../../actors/mailbox/threads.js";
+import type { Scheduler } from "../../../actors/scheduler/scheduler.js";
+import { ROUTINE_NAMES } from "../layers.js";
+import { Deposits, Switch } from "./rank-state.js";
+import { Bins, type RankProfile, type Spent, type Traffic } from "./records.js";
+
+const enum RoutineField {
+  Calls,
+  Overhead,
+  Blocking,
+  Count,
+}
+
+const enum PeerField {
+  Waited,
+  Smallest,
+  Largest,
+  /** The messages and the bytes of each bin follow. */
+  Bins,
+}
+
+/** Counters by routine or, with `peer`, for one peer. */
+interface Page {
+  counters: Float64Array;
+  peer?: number;
+}
+
+function spentIn(pages: Page[], indexes: number[]): Spent {
+  const sum = (field: RoutineField): number =>
+    pages
+      .flatMap(({ counters }) =>
+        indexes.map((index) => counters[index * RoutineField.Count + field]),
+      )
+      .reduce((total, each) => total + each, 0);
+  return {
+    calls: sum(RoutineField.Calls),
+    overhead: sum(RoutineField.Overhead),
+    blocking: sum(RoutineField.Blocking),
+  };
+}
+
+function trafficIn(pages: Page[], peer: number): Traffic {
+  const all = (field: number): number[] => pages.map(({ counters }) => counters[field]);
+  const sum = (field: number): number => all(field).reduce((total, each) => total + each);
+  const bins = Array.from({ length: Bins.Count }, (_, bin) => ({
+    bin,
+    messages: sum(PeerField.Bins + 2 * bin),
+    bytes: sum(PeerField.Bins + 2 * bin + 1),
+  })).filter(({ messages }) => messages > 0);
+  const largest = all(PeerField.Largest).reduce((a, b) => Math.max(a, b));
+  const smallest = all(PeerField.Smallest).reduce((a, b) => Math.min(a, b), largest);
+  return { peer, waited: sum(PeerField.Waited), smallest, largest, bins };
+}
+
+/** Only its thread writes to it, so the counters need no atomics. */
+export class Ledger {
+  readonly switch: Switch;
+  private readonly routines: Float64Array;
+  private readonly peers: (Float64Array | undefined)[] = [];
+  private readonly deposits: Deposits<Page>;
+  /** In the main thread, those of all threads. Its own page of routines is the first. */
+  private readonly pages: Page[] = [];
+
+  constructor(readonly scheduler: Scheduler) {
+    this.switch = new Switch(scheduler, "profile", scheduler.settings.tools!.profile!.startsOff);
+    this.deposits = new Deposits(scheduler, "profile", (page) => this.pages.push(page));
+    this.routines = this.newCounters(ROUTINE_NAMES.length * RoutineField.Count);
+    this.deposits.leave({ counters: this.routines });
+  }
+
+  countCall(index: number, elapsed: number, blocked: number): void {
+    const { routines } = this;
+    const at = index * RoutineField.Count;
+    routines[at + RoutineField.Calls]++;
+    routines[at + RoutineField.Overhead] += elapsed - blocked;
+    routines[at + RoutineField.Blocking] += blocked;
+  }
+
+  countMessage(peer: number, bytes: number): void {
+    const counters = this.peers[peer] ?? this.addPeer(peer);
+    let bin = 0;
+    for (let limit = Bins.FirstLimit; bytes > limit && bin < Bins.Count - 1; limit *= Bins.Growth)
+      bin++;
+    counters[PeerField.Bins + 2 * bin]++;
+    counters[PeerField.Bins + 2 * bin + 1] += bytes;
+    if (bytes < counters[PeerField.Smallest]) counters[PeerField.Smallest] = bytes;
+    if (bytes > counters[PeerField.Largest]) counters[PeerField.Largest] = bytes;
+  }
+
+  countWait(peer: number, waited: number): void {
+    (this.peers[peer] ?? this.addPeer(peer))[PeerField.Waited] += waited;
+  }
+
+  /** In the main thread: what all threads of the rank have counted. */
+  total(): Pick<RankProfile, "main" | "further" | "routines" | "peers"> {
+    this.deposits.gather();
+    const threads = this.pages.filter(({ peer }) => peer === undefined);
+    const byPeer: Page[][] = [];
+    for (const page of this.pages) {
+      if (page.peer! < this.scheduler.handle.size) (byPeer[page.peer!] ??= []).push(page);
+    }
+    const everything = [...ROUTINE_NAMES.keys()];
+    return {
+      main: spentIn(threads.slice(0, 1), everything),
+      further: { threads: threads.length - 1, ...spentIn(threads.slice(1), everything) },
+      routines: ROUTINE_NAMES.map((name, index) => ({ name, ...spentIn(threads, [index]) })).filter(
+        ({ calls }) => calls > 0,
+      ),
+      peers: byPeer.flatMap(trafficIn),
+    };
+  }
+
+  private addPeer(peer: number): Float64Array {
+    const counters = this.newCounters(PeerField.Bins + 2 * Bins.Count);
+    counters[PeerField.Smallest] = Infinity;
+    this.deposits.leave({ counters, peer });
+    return (this.peers[peer] = counters);
+  }
+
+  private newCounters(length: number): Float64Array {
+    return this.scheduler.desk.slot === Slot.Main
+      ? new Float64Array(length)
+      : new Float64Array(new SharedArrayBuffer(length * 8));
+  }
+}

@@ -1,0 +1,127 @@
+/** One thread's trace events, in a buffer of fixed size that it empties into the recorder. */
+import { hostname } from "node:os";
+import type { Scheduler } from "../../../actors/scheduler/scheduler.js";
+import { ROUTINE_NAMES } from "../layers.js";
+import { MessageIds } from "./message-ids.js";
+import { Deposits, rankMemory, Switch } from "./rank-state.js";
+import { EventField, machineTime, type Recorder } from "./records.js";
+
+const enum Limit {
+  Events = 8192,
+  ClockSamples = 5,
+}
+
+const enum Word {
+  /** The events in the buffer. */
+  Length,
+  /** 1 while a thread empties the buffer. The main thread keeps it at the rank's end. */
+  Claim,
+  Count,
+}
+
+/** A thread's buffer, or without `events` the news that the thread has emptied it for good. */
+interface Page {
+  thread: number;
+  words: Int32Array;
+  events?: Float64Array;
+}
+
+/** What to add to this machine's clock to get the recorder's. Exactly 0 if they are one clock. */
+function measureOffset(recorder: Recorder): number {
+  const samples = Array.from({ length: Limit.ClockSamples }, () => {
+    const asked = machineTime();
+    const told = recorder.clock(undefined);
+    const doubt = (machineTime() - asked) / 2;
+    return { offset: told - asked - doubt, doubt };
+  });
+  if (samples.every(({ offset, doubt }) => Math.abs(offset) <= doubt)) return 0;
+  return samples.reduce((best, each) => (each.doubt < best.doubt ? each : best)).offset;
+}
+
+/** Emptying it blocks until the recorder has written the events, so memory is bounded. */
+export class Track {
+  readonly switch: Switch;
+  readonly ids: MessageIds;
+  private readonly own: Required<Page>;
+  private readonly deposits: Deposits<Page>;
+  private readonly pages = new Map<number, Page>();
+  /** What one call records after the buffer is full, since it cannot be emptied in mid-call. */
+  private spill: number[] = [];
+  private clockOffset: number | undefined = undefined;
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly recorder: Recorder,
+  ) {
+    this.switch = new Switch(scheduler, "trace", scheduler.settings.tools!.trace!.startsOff);
+    this.ids = new MessageIds(scheduler);
+    this.own = {
+      thread: Atomics.add(new Int32Array(rankMemory(scheduler, "tracks", 4)), 0, 1),
+      words: new Int32Array(new SharedArrayBuffer(Word.Count * 4)),
+      events: new Float64Array(new SharedArrayBuffer(Limit.Events * EventField.Count * 8)),
+    };
+    this.deposits = new Deposits(scheduler, "trace", (page) => {
+      if (page.events) this.pages.set(page.thread, page);
+      else this.pages.delete(page.thread);
+    });
+    this.deposits.leave(this.own);
+  }
+
+  get full(): boolean {
+    return this.own.words[Word.Length] === Limit.Events;
+  }
+
+  /** Takes the fields of `EventField`. */
+  add(...fields: [number, number, number, number, number, number]): void {
+    if (this.full) return void this.spill.push(...fields);
+    const { words, events } = this.own;
+    const length = words[Word.Length];
+    events.set(fields, length * EventField.Count);
+    Atomics.store(words, Word.Length, length + 1);
+  }
+
+  /** Empties this thread's buffer. */
+  flush(): void {
+    if (Atomics.exchange(this.own.words, Word.Claim, 1) !== 0) return;
+    const { spill } = this;
+    this.spill = [];
+    try {
+      this.handIn(this.own, spill);
+    } finally {
+      Atomics.store(this.own.words, Word.Claim, 0);
+    }
+  }
+
+  /** A further thread ends. */
+  leave(): void {
+    this.flush();
+    this.deposits.leave({ ...this.own, events: undefined });
+  }
+
+  /** The rank ends: empties the buffers of all its threads, living or not. */
+  close(): void {
+    this.flush();
+    this.deposits.gather();
+    for (const page of this.pages.values()) {
+      if (Atomics.exchange(page.words, Word.Claim, 1) === 0) this.handIn(page, []);
+    }
+  }
+
+  private handIn({ thread, words, events }: Page, spill: number[]): void {
+    const length = Atomics.exchange(words, Word.Length, 0) * EventField.Count;
+    if (length === 0) return;
+    const all = Array.from(events!.subarray(0, length)).concat(spill);
+    const { endpoint: rank, machines } = this.scheduler.handle;
+    const clockOffset = (this.clockOffset ??= measureOffset(this.recorder));
+    const origin = { rank, thread, host: hostname(), machine: machines[rank], clockOffset };
+    const most = Limit.Events * EventField.Count;
+    for (let first = 0; first < all.length; first += most) {
+      const part = all.slice(first, first + most);
+      const names: Record<number, string> = {};
+      for (let at = EventField.What; at < part.length; at += EventField.Count) {
+        if (part[at] >= 0) names[part[at]] = ROUTINE_NAMES[part[at]];
+      }
+      this.recorder.trace({ ...origin, names, events: part });
+    }
+  }
+}

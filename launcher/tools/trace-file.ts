@@ -1,0 +1,112 @@
+/** Writes a trace in Chrome's JSON format as its events arrive. It keeps none of them. */
+import { closeSync, openSync, writeFileSync } from "node:fs";
+import { EventField, EventKind, type TraceBatch } from "../../comm/tools/recording/records.js";
+
+/** Changes only if a reader of earlier traces would misread a new one. */
+const FORMAT = 1;
+
+/** Each rank is a process, and each of its threads a track. */
+export class TraceFile {
+  private descriptor: number | undefined;
+  private problem: string | undefined = undefined;
+  private separator = "";
+  private readonly named = new Set<string>();
+  /** The first that each machine reported, so that its ranks stay exactly in step. */
+  private readonly offsets = new Map<number, number>();
+
+  /** `origin` is the time, on mpirun's clock, that the trace calls 0. */
+  constructor(
+    private readonly path: string,
+    private readonly origin: number,
+  ) {
+    this.descriptor = openSync(path, "w");
+    this.write(`{"displayTimeUnit":"ns","otherData":{"format":${FORMAT}},"traceEvents":[`);
+  }
+
+  add(batch: TraceBatch): void {
+    const lines = [...this.headings(batch), ...this.events(batch)].map((each) =>
+      JSON.stringify(each),
+    );
+    this.write(`${this.separator}\n${lines.join(",\n")}`);
+    this.separator = ",";
+  }
+
+  /** Returns what went wrong, if anything. Later events are dropped. */
+  close(): string | undefined {
+    this.write("\n]}\n");
+    if (this.descriptor !== undefined) closeSync(this.descriptor);
+    this.descriptor = undefined;
+    return this.problem;
+  }
+
+  private *headings({ rank, thread, host }: TraceBatch): Generator<object> {
+    if (this.named.has(`${rank} ${thread}`)) return;
+    this.named.add(`${rank} ${thread}`);
+    const track = { ph: "M", pid: rank + 1, tid: threadId(rank, thread) };
+    yield { ...track, name: "process_name", args: { name: `rank ${rank} on ${host}` } };
+    yield { ...track, name: "process_sort_index", args: { sort_index: rank } };
+    yield { ...track, name: "thread_name", args: { name: thread ? `thread ${thread}` : "main" } };
+  }
+
+  private *events({
+    rank,
+    thread,
+    machine,
+    clockOffset,
+    names,
+    events,
+  }: TraceBatch): Generator<object> {
+    if (!this.offsets.has(machine)) this.offsets.set(machine, clockOffset);
+    const shift = this.offsets.get(machine)! - this.origin;
+    const nanoseconds = (time: number): number => Math.round((time + shift) * 1e6);
+    const [pid, tid] = [rank + 1, threadId(rank, thread)];
+    for (let at = 0; at < events.length; at += EventField.Count) {
+      const [what, time, endOrId, peer, tag, bytes] = events.slice(at, at + EventField.Count);
+      const ts = nanoseconds(time) / 1e3;
+      if (what >= 0) {
+        const dur = (nanoseconds(endOrId) - nanoseconds(time)) / 1e3;
+        yield { ph: "X", pid, tid, ts, dur, name: names[what], cat: "call" };
+        continue;
+      }
+      const sent = what === EventKind.Sent || what === EventKind.SentIdly;
+      const args = sent ? { to: peer, tag, bytes } : { from: peer, tag, bytes };
+      // An arrow needs a slice at each end.
+      if (what === EventKind.SentIdly || what === EventKind.ReceivedIdly)
+        yield {
+          ph: "X",
+          pid,
+          tid,
+          ts,
+          dur: 0.001,
+          name: sent ? "sent" : "received",
+          cat: "message",
+        };
+      yield {
+        ph: sent ? "s" : "f",
+        bp: "e",
+        pid,
+        tid,
+        ts,
+        id: endOrId,
+        name: "message",
+        cat: "message",
+        args,
+      };
+    }
+  }
+
+  /** A full disk is no reason to end the job before its work is done. */
+  private write(text: string): void {
+    if (this.descriptor === undefined || this.problem !== undefined) return;
+    try {
+      writeFileSync(this.descriptor, text);
+    } catch (error) {
+      this.problem = `cannot write ${this.path}: ${(error as Error).message}`;
+    }
+  }
+}
+
+/** Viewers take 0 for the kernel's idle task, and expect no two threads to share a number. */
+function threadId(rank: number, thread: number): number {
+  return rank + 1 + thread * 100_000;
+}
