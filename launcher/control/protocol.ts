@@ -17,7 +17,10 @@ import type { Times } from "../reports/times.js";
 import type { Descriptor } from "../stdio/output.js";
 
 /** What holds for all entries of a job. */
-export type JobOptions = Omit<Job, "entries">;
+export type JobOptions = Omit<Job, "entries"> & {
+  /** mpirun's input is a terminal, so a prompt must not wait for its newline. */
+  interactive?: boolean;
+};
 
 /** The ranks of one host process. Its first rank also names it. */
 export interface Share {
@@ -122,8 +125,6 @@ export interface AgentPlan {
   input: "inherited" | "sent";
   /** Output goes where the agent's does, or to mpirun: in one stream if both go to one place. */
   output: "inherited" | "separate" | "merged";
-  /** A person types the input, so a prompt must not wait for its newline. */
-  interactive: boolean;
 }
 
 /** The part of a plan that says what runs. */

@@ -2,7 +2,6 @@
  * `init()` in a process that a launcher started as one rank. The rank is the main thread, which
  * may block, so a worker is the member of the job.
  */
-import { fstatSync } from "node:fs";
 import { isMainThread, MessageChannel, receiveMessageOnPort, Worker } from "node:worker_threads";
 import { membership } from "../../comm/membership.js";
 import { leaveRank } from "../../comm/runtime.js";
@@ -32,7 +31,8 @@ function live(posting: Posting, { stage, output }: Enrolment, tell: (news: Parti
   }
   const halt = part as (news: Parting) => never;
   const streams = takeStreams(posting, output, halt);
-  if (fstatSync(0).isCharacterDevice() && process.stdin.isTTY) streams.stopHolding();
+  const { input, interactive } = posting.options;
+  if (interactive && (input === posting.handle.endpoint || input === "all")) streams.stopHolding();
   becomeRank(posting, output, streams, halt);
 
   let failure: Parting | undefined;

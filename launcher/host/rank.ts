@@ -72,7 +72,8 @@ export default function startRank(task: RankTask): Promise<never> {
   process.argv.splice(1, Infinity, task.program.path, ...task.args);
 
   const streams = takeStreams(task, task.output, halt);
-  if ([rank, "all"].includes(task.options.input)) connectInput(streams.stopHolding);
+  const { input, interactive } = task.options;
+  if (input === rank || input === "all") connectInput(streams.stopHolding, interactive);
 
   // Outside the task, since piscina would catch an error and keep the thread.
   setImmediate(() => {

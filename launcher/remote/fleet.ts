@@ -47,6 +47,7 @@ export class Fleet implements Execution {
     private readonly observer: Observer,
     private readonly cargo?: Buffer,
   ) {
+    this.options = { ...options, interactive: isatty(0) };
     this.printer = new Printer(options.output.buffering === "line", ({ code, message }) =>
       this.failure.open(failureOfReport("the job", { kind: "cannotWrite", code, text: message })),
     );
@@ -169,7 +170,6 @@ export class Fleet implements Execution {
       variables: {},
       input: "sent",
       output,
-      interactive: isatty(0),
     } as const;
     const branch = new Branch(wire, { ...usual, ...part }, printer, (failure) =>
       this.fail(failure),

@@ -13,12 +13,10 @@ function releasedWhilePaused(socket: Socket): Socket {
     .on("newListener", (event) => event === "readable" && socket.ref());
 }
 
-function open(onTerminal: () => void): Readable {
+function open(onTerminal: () => void, typed: boolean): Readable {
   const tty = require("node:tty") as typeof import("node:tty");
-  if (tty.isatty(0)) {
-    onTerminal();
-    return releasedWhilePaused(new tty.ReadStream(0));
-  }
+  if (typed || tty.isatty(0)) onTerminal();
+  if (tty.isatty(0)) return releasedWhilePaused(new tty.ReadStream(0));
   const kind = fstatSync(0);
   if (!kind.isFIFO() && !kind.isSocket()) return createReadStream("", { fd: 0, autoClose: false });
   // A file stream would wait for a pipe in the thread pool, where nothing can interrupt it.
@@ -29,13 +27,13 @@ function open(onTerminal: () => void): Readable {
 
 /**
  * Gives this worker the standard input of the process. Nothing is read before the program asks.
- * `onTerminal` runs if it does ask and the input is a terminal.
+ * `onTerminal` runs if it does ask and the input is a terminal, or is `typed` at a distant one.
  */
-export function connectInput(onTerminal: () => void): void {
+export function connectInput(onTerminal: () => void, typed = false): void {
   let input: Readable | undefined;
   Object.defineProperty(process, "stdin", {
     configurable: true,
     enumerable: true,
-    get: () => (input ??= Object.assign(open(onTerminal), { fd: 0 })),
+    get: () => (input ??= Object.assign(open(onTerminal, typed), { fd: 0 })),
   });
 }

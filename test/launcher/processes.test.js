@@ -199,6 +199,21 @@ withAddon(
   },
 );
 
+withAddon("a remote rank's prompt shows on mpirun's terminal", async (t) => {
+  const body = `if (rank === 0) {
+    const { createInterface } = await import("node:readline/promises");
+    const asker = createInterface(process.stdin, process.stdout);
+    console.log("got " + (await asker.question("name? ")));
+    asker.close();
+  }`;
+  const prefix = ["python3", "-c", "import pty, sys; pty.spawn(sys.argv[1:])"];
+  const entries = ["-h alpha -np 2 main.mjs"];
+  const { child, ended, printed } = startAppfile(t, entries, body, { prefix });
+  await printed(/name\? /);
+  child.stdin.write("pi\n");
+  t.is((await ended).stdout, "name? pi\r\ngot pi\r\n");
+});
+
 const exchange = (
   mebibytes,
 ) => `const fill = (owner) => Buffer.alloc(${mebibytes} * 2 ** 20, "from " + owner + ",");
