@@ -13,8 +13,7 @@ type Effect = (flags: Flags, argument: string) => string | void;
 
 const LONGEST_SPIN_MILLISECONDS = 10_000;
 const NO_EFFECT: Effect = () => {};
-const PRINTED_BY_MPIRUN: Effect = () => {};
-const NOT_YET: Effect = () => "is not supported yet";
+const FOR_MPIRUN: Effect = () => {};
 
 function setSpin(flags: Flags, digits: string): string | void {
   const spin = digits === "" ? LONGEST_SPIN_MILLISECONDS : Number(digits);
@@ -36,10 +35,12 @@ const VARIABLES: Record<string, [RegExp, Effect][]> = {
     [/^f$/, (flags) => void (flags.errorsFatal = true)],
     [/^o$/, (flags) => void (flags.topologyReport = true)],
     [/^(i|\+E2|C|E|Eon|Eoff)$/, NO_EFFECT],
-    [/^(D|T)$/, PRINTED_BY_MPIRUN],
+    [/^(D|T|egdb)$/, FOR_MPIRUN],
     [/^l$/, (flags) => void (flags.tools = { leaks: true })],
-    [/^egdb$/, NOT_YET],
-    [/^e(dde|xdb|adb|wdb|ladebug)$/, () => "names a debugger that cannot debug JavaScript"],
+    [
+      /^e(dde|xdb|adb|wdb|ladebug)$/,
+      () => "names a debugger that cannot debug JavaScript; use -inspect or egdb",
+    ],
   ],
   MPI_MT_FLAGS: [
     [/^ct$/, (flags) => void (flags.progressThread = true)],

@@ -26,6 +26,8 @@ export interface Entry {
   user?: string;
   /** From `MPI_WORKDIR` or `-wdir`, absolute. It must exist. Absent means `Job.directory`. */
   directory?: string;
+  /** From `MPI_FLAGS=egdb`. */
+  underGdb?: boolean;
   /** From mpirun.all: the bundled program, relative to the folder that holds what was sent. */
   shippedAs?: string;
 }
@@ -90,6 +92,16 @@ export interface MemoryChoices {
   totalBytes?: number;
 }
 
+/** `-inspect` and its relatives. */
+export interface InspectChoices {
+  /** A rank waits for a debugger, and stops at its first line. */
+  waits: boolean;
+  /** The port of rank 0, which the others follow. 0 takes any free ports. */
+  firstPort: number;
+  /** Absent means all. */
+  ranks?: [first: number, last: number][];
+}
+
 /** Ranks are numbered through the entries in order. */
 export interface Job {
   entries: Entry[];
@@ -120,6 +132,7 @@ export interface Job {
   linkSeconds: number;
   /** `MPI_DEADLOCK`: the time between two looks for a deadlock, or 0 for none. */
   deadlockSeconds: number;
+  inspect?: InspectChoices;
   /** `-v`: say how the job is set up. */
   verbose: boolean;
   /** `-d`: also say each step of starting and ending it. Implies `verbose`. */

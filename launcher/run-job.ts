@@ -1,6 +1,7 @@
 /** mpirun's side of a job: it starts the hosts, watches for signals, reports and exits. */
 import { constants } from "node:os";
 import { deadline, Latch } from "./control/patience.js";
+import { rerunAtGdbPrompt } from "./debug/gdb.js";
 import { applyAssignments, locateProgram } from "./entry.js";
 import type { Execution } from "./execution.js";
 import type { Entry, Failure, Job } from "./job.js";
@@ -29,7 +30,8 @@ function becomeHost({ entries, srun, isolate, directory }: Job): Entry | undefin
     variables,
     directory,
   );
-  if (kind === "command") return undefined;
+  if (kind === "module" && entry.underGdb) rerunAtGdbPrompt();
+  if (kind === "command" || entry.underGdb) return undefined;
   if (entry.directory !== undefined) {
     try {
       process.chdir(entry.directory);
@@ -86,7 +88,7 @@ async function supervise(job: Job, cargo?: Buffer): Promise<void> {
       signalled.open({ exitCode: 128 + constants.signals[name] });
     });
   }
-  observer.list(job.entries);
+  observer.list(job.entries, () => execution.view());
   const failure = await Promise.race([
     execution.run(),
     deadline(job, () => execution.view()),

@@ -3,6 +3,7 @@
 
 static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportAffinity(env, exports);
+  ExportBacktrace(env, exports);
   ExportCopy(env, exports);
   ExportExit(env, exports);
   ExportFiles(env, exports);

@@ -117,6 +117,9 @@ export interface Addon extends FabricFunctions, Files, Kernels {
   /** The descriptors of a new pipe. */
   createPipe(): { reading: number; writing: number };
 
+  /** Has a fatal signal print the native stack of its thread, and name this thread as `rank`. */
+  traceFatalSignals(rank: number): void;
+
   /** Ends the process without waiting for its threads or running exit handlers. */
   exitAtOnce(code: number): never;
 }

@@ -4,6 +4,7 @@
 #include <napi.h>
 
 void ExportAffinity(Napi::Env env, Napi::Object exports);
+void ExportBacktrace(Napi::Env env, Napi::Object exports);
 void ExportCopy(Napi::Env env, Napi::Object exports);
 void ExportExit(Napi::Env env, Napi::Object exports);
 void ExportFiles(Napi::Env env, Napi::Object exports);

@@ -2,6 +2,7 @@
 import { resolve } from "node:path";
 import { Limit } from "../../actors/mailbox/inbox-layout.js";
 import { quote } from "../../datatypes/errors.js";
+import { UNDER_GDB_VARIABLE } from "../debug/gdb.js";
 import { applyAssignments, type Variables } from "../entry.js";
 import { type Entry, type Job, MOST_RANKS_PER_HOST, plainJob } from "../job.js";
 import { placeOnHosts, readHostfile, totalRanks } from "./hostfile.js";
@@ -49,12 +50,14 @@ function applyVariables({ job, variables, notes }: Choices): void {
     if (MPI_WORKDIR && job.srun) notes.push("MPI_WORKDIR has no effect with srun: use its --chdir");
     else if (MPI_WORKDIR) job.entries[index].directory ??= resolve(job.directory, MPI_WORKDIR);
     const flags = MPI_FLAGS.split(",").map((flag) => flag.trim());
+    if (flags.includes("egdb") && !variables[UNDER_GDB_VARIABLE])
+      job.entries[index].underGdb = true;
     job.printsTimes ||= flags.includes("T");
     job.printsMemory ||= flags.includes("D");
   });
 }
 
-function checkSize({ entries, srun, isolate, input }: Job): void {
+function checkSize({ entries, srun, isolate, input, inspect }: Job): void {
   const size = totalRanks(entries);
   if (size > Limit.Ranks) {
     throw new UsageError(`the job has ${size} ranks, over the limit of ${Limit.Ranks}`);
@@ -65,6 +68,10 @@ function checkSize({ entries, srun, isolate, input }: Job): void {
     throw new UsageError(
       `${ranks} ranks of ${program} are over the limit of ${MOST_RANKS_PER_HOST} for ${where}`,
     );
+  }
+  const inspected = Math.max(...(inspect?.ranks?.flat() ?? []));
+  if (!srun && inspected >= size) {
+    throw new UsageError(`-inspect-ranks names rank ${inspected}: the job has ${size} ranks`);
   }
   if (!srun && input !== "all" && input >= size) {
     throw new UsageError(`-stdio=i${input} names no rank: the job has ${size}`);

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { askForView } from "../deadlock/inquiry.js";
 import {
   type JobFile,
   ownUser,
@@ -55,6 +56,9 @@ runCommand(MPIJOB, async (args): Promise<Printout | void> => {
   for (const id of ids) {
     const job = jobs.find(({ mpirun }) => mpirun.pid === id);
     if (job === undefined) complain(MPIJOB, `there is no job ${id}`);
-    else console.log(`${ids.length > 1 ? `JOB ${id}\n` : ""}${rankTable(job)}`);
+    else
+      console.log(
+        `${ids.length > 1 ? `JOB ${id}\n` : ""}${rankTable(job)}\n\n${await askForView(job)}`,
+      );
   }
 });

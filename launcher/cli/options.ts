@@ -1,5 +1,6 @@
 /** The one table of mpirun's options. Parsing, `-help` and the man page all come from it. */
 import { quote } from "../../datatypes/errors.js";
+import { INSPECT_OPTIONS } from "../debug/options.js";
 import type { Job } from "../job.js";
 import { TOOL_OPTIONS } from "../tools/options.js";
 import { ENTRY_OPTIONS, type EntryChoices, readRanks } from "./entry-options.js";
@@ -27,7 +28,6 @@ type Switch = { [Key in keyof Job]-?: Job[Key] extends boolean ? Key : never }[k
 
 /** A timer cannot wait longer than 2^31 ms. */
 const LONGEST_TIMEOUT_SECONDS = 2_000_000;
-const NOT_YET = "it is not supported yet";
 
 function turnsOn(name: string, key: Switch, summary: string): Option<Choices> {
   return { names: [name], summary, apply: ({ job }) => (job[key] = true) };
@@ -143,6 +143,7 @@ export const JOB_OPTIONS: Option<Choices>[] = [
   turnsOn("-v", "verbose", "Report how the job is set up, and what has no effect."),
   turnsOn("-d", "debug", "Like -v, and report each step of starting and ending the job."),
   ...TOOL_OPTIONS,
+  ...INSPECT_OPTIONS,
   ...PRINTOUT_OPTIONS,
 
   noEffect(["-1sided", "-spawn"], "no feature has to be switched on"),
@@ -155,8 +156,10 @@ export const JOB_OPTIONS: Option<Choices>[] = [
     },
   },
 
-  refused(["-inspect", "-inspect-brk"], NOT_YET),
-  refused(["-tv"], "the TotalView debugger cannot debug JavaScript"),
+  refused(
+    ["-tv"],
+    "the TotalView debugger cannot debug JavaScript; use -inspect or MPI_FLAGS=egdb",
+  ),
   refused(["-mpi32"], "there is no 32-bit runtime"),
   refused(["-prun"], "there is no support for Quadrics RMS; use -srun with Slurm"),
   refused(["-client", "-server"], "there is no support for IMPI"),

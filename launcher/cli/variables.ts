@@ -44,7 +44,7 @@ function numbers(name: string, value: string, parts: string[], least: number): n
 export const VARIABLES: Variable[] = [
   row("MPIRUN_OPTIONS", "Options that come before those of the command line."),
   row("MPIRUN_SYSTEM_OPTIONS", "Options that come before those, for administrators to set."),
-  row("MPI_FLAGS", "Flags with commas between: y#, z, f, l, o, s#, D and T."),
+  row("MPI_FLAGS", "Flags with commas between: y#, z, f, l, o, s#, egdb, D and T."),
   row("MPI_MT_FLAGS", "Flags with commas between: ct, single, fun, serial and mult."),
   row(
     "MPI_DEADLOCK",
@@ -57,6 +57,7 @@ export const VARIABLES: Variable[] = [
       }
     },
   ),
+  row("MPI_NOBACKTRACE", "If set, a fatal signal prints no backtrace."),
   row("MPI_NATIVE", "0 runs without the addon, in one process."),
   row("MPI_WORKDIR", "The ranks' working directory. Each entry may have its own."),
   row(
@@ -181,6 +182,5 @@ export const VARIABLES: Variable[] = [
   noEffect("MPI_CPU_SPIN", "ranks are bound to cores at once"),
   noEffect("MPI_MAX_WINDOW", "there is no limit on windows"),
   noEffect("MPI_PAGE_ALIGN_MEM", "arrays are allocated by Node"),
-  noEffect("MPI_NOBACKTRACE", "a fatal signal prints no backtrace"),
   noEffect("TOTALVIEW", "there is no support for TotalView"),
 ];

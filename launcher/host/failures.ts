@@ -57,6 +57,8 @@ export async function failureOfReport(
       };
     case "aborted":
       return failureOfAbort(who, report.code);
+    case "cannotInspect":
+      return { exitCode: 1, message: `${who} cannot open its inspector: ${report.text}` };
     case "cannotWrite":
       // A reader that has had enough, as in `mpirun ... | head`, ends any command in silence.
       if (report.code === "EPIPE" || report.code === "ECONNRESET")

@@ -1,6 +1,9 @@
 /** What a rank's first thread does at its start and its end, be it a worker or a process's main. */
 import { enterRank } from "../../comm/runtime.js";
+import { addon } from "../../native/addon.js";
 import { bindRank } from "../binding.js";
+import { inspectRank } from "../debug/inspector.js";
+import type { Program } from "../program/program.js";
 import { recordTimes } from "../reports/times.js";
 import { Output, type OutputHandle } from "../stdio/output.js";
 import { redirectStreams, type Streams, type Style } from "../stdio/streams.js";
@@ -36,7 +39,7 @@ export function takeStreams(posting: Posting, output: OutputHandle, halt: Halt):
 
 /** Makes this thread the rank. */
 export function becomeRank(
-  posting: Posting,
+  posting: Posting & { program?: Program },
   output: OutputHandle,
   streams: Streams,
   halt: Halt,
@@ -53,6 +56,9 @@ export function becomeRank(
       return halt({ kind: "aborted", code });
     },
   });
+  if (process.env.MPI_NOBACKTRACE === undefined) addon?.traceFatalSignals(handle.endpoint);
+  const text = options.inspect && inspectRank(options.inspect, handle.endpoint, posting.program);
+  if (text) halt({ kind: "cannotInspect", text });
 }
 
 /** Calls `listener` for an error that the program does not handle, and that so ends the thread. */

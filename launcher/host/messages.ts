@@ -29,6 +29,7 @@ export type Report =
   | { kind: "threw"; text: string; rejection: boolean; syntaxWithoutPlace: boolean }
   | { kind: "unsettled" }
   | { kind: "aborted"; code: number }
+  | { kind: "cannotInspect"; text: string }
   | { kind: "cannotWrite"; code: string | undefined; text: string };
 
 /** A report's wrapping, which tells it from whatever the program posts to `parentPort`. */

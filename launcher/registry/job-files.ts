@@ -21,6 +21,8 @@ export interface JobRecord {
   mpirun: Stamp;
   user: string;
   processes: ProcessRecord[];
+  /** What the ranks were doing when mpijob last asked. */
+  view?: { serial: number; text: string };
 }
 
 /** A job and its file. */
@@ -69,7 +71,8 @@ function isStamp(stamp: Stamp | undefined): boolean {
   return Number.isInteger(stamp?.pid) && stamp!.pid > 0 && typeof stamp!.started === "string";
 }
 
-function readJobFile(path: string): JobFile[] {
+/** The job in this file, or none. */
+export function readJobFile(path: string): JobFile[] {
   try {
     const record: JobRecord = JSON.parse(fs.readFileSync(path, "utf8"));
     const stamps = [record.mpirun, ...record.processes.flatMap(({ stamp }) => stamp ?? [])];

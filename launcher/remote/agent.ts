@@ -18,6 +18,7 @@ import {
 } from "../control/protocol.js";
 import { streamWire } from "../control/stream-wire.js";
 import { type Wire, wirePair } from "../control/wire.js";
+import { unattendedGdb } from "../debug/gdb.js";
 import { applyAssignments, locateProgram } from "../entry.js";
 import type { Invitation } from "../host/enrolment.js";
 import { failureOfExit } from "../host/failures.js";
@@ -120,7 +121,15 @@ export class Agent {
         const share = { ...whole, ...part };
         const { input } = plan.options;
         const getsInput = input === "all" || ranksOf(share).includes(input);
-        const command = { path, args: entry.args, directory, variables, getsInput, wired: false };
+        const command = {
+          path,
+          args: entry.args,
+          directory,
+          variables,
+          getsInput,
+          wired: false,
+          underGdb: entry.underGdb,
+        };
         if (kind === "command") await this.startCommand(share, command);
         else this.startHost(share, command);
         shares.push(share);
@@ -189,8 +198,11 @@ export class Agent {
 
   private start(share: Share, command: Command): Ward {
     if (this.stopping) throw new Error("the job has ended");
-    const child = new Child(command, this.plan, this.reaper, (descriptor, bytes) =>
-      this.channel.ask("output", share.firstRank, descriptor, bytes),
+    const child = new Child(
+      command.underGdb ? { ...command, ...unattendedGdb(command.path, command.args) } : command,
+      this.plan,
+      this.reaper,
+      (descriptor, bytes) => this.channel.ask("output", share.firstRank, descriptor, bytes),
     );
     const ward: Ward = { child, isCommand: !command.wired, unsent: [] };
     this.wards.set(share.firstRank, ward);
@@ -206,7 +218,10 @@ export class Agent {
     const who = command.wired ? `the process of ${name}` : name;
     if ("error" in exit) {
       const { code } = exit.error as NodeJS.ErrnoException;
-      return { exitCode: 1, message: `${name} cannot start ${command.path} (${code})` };
+      return {
+        exitCode: 1,
+        message: `${name} cannot start ${command.underGdb ? "gdb" : command.path} (${code})`,
+      };
     }
     const { code, signal } = exit;
     if (signal === null) return code === 0 ? undefined : failureOfExit(who, code!, undefined);

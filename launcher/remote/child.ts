@@ -20,6 +20,7 @@ export interface Command {
   getsInput: boolean;
   /** It gets a socket as descriptor 3. */
   wired: boolean;
+  underGdb?: boolean;
 }
 
 /** How a process ended, or why it never began. */

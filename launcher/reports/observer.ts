@@ -48,7 +48,7 @@ export class Observer {
   ) {}
 
   /** Makes the job known to mpijob, before any login that may hang. */
-  list(entries: Entry[]): void {
+  list(entries: Entry[], view: () => Promise<string | undefined>): void {
     const { printsId, verbose } = this.options;
     this.entries = entries;
     let next = 0;
@@ -56,6 +56,7 @@ export class Observer {
       next += ranks;
       return { firstRank: next - ranks, ranks, program, host };
     });
+    this.listing.offerViews(view);
     const problem = this.listing.open();
     if (printsId) console.error(`mpirun: job id ${process.pid}`);
     if (problem && (printsId || verbose)) {

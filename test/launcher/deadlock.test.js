@@ -4,7 +4,8 @@ import { join } from "node:path";
 import { RankPool } from "actor-mpi";
 import { addon } from "#source/native/addon.js";
 import { sideBySide } from "../support/side-by-side.js";
-import { lines, mpirun, project, root, startRanks } from "../support/mpirun.js";
+import { workplace } from "../support/commands.js";
+import { lines, mpirun, project, root, startMpirun, startRanks } from "../support/mpirun.js";
 
 const folder = join(root, "test/fixtures/deadlock");
 const programs = join(folder, "programs.ts");
@@ -209,3 +210,27 @@ sideBySide("with reports off a deadlock lasts, and bad settings are refused", as
   await t.throwsAsync(startPool(t, { MPI_DEADLOCK: "0.1" }), { message });
   t.regex((await mpirun(["-e", "MPI_DEADLOCK=0.1", "main.js"])).stderr, message);
 });
+
+if (addon) {
+  sideBySide("a stopped process is not accused, and mpijob shows who waits for it", async (t) => {
+    const place = workplace(t, {
+      "main.mjs": `import { init } from "actor-mpi"; const world = init();
+        if (world.rank === 1) console.log(String(process.pid)), process.kill(process.pid, "SIGSTOP");
+        world.values.recv(1 - world.rank, 6);`,
+    });
+    const options = { cwd: place.cwd, env: { ...place.env, ...env } };
+    const { child, printed, ended } = startMpirun(["-isolate", "-np", 2, "main.mjs"], options);
+    t.teardown(() => child.kill("SIGKILL"));
+    const pid = Number(await printed(/\n/));
+    let view = "";
+    while (!/rank 0: in[^]*no answer/.test(view) && child.exitCode === null)
+      view = (await place.run("mpijob", ["-j", child.pid])).stdout;
+    t.regex(
+      view,
+      /\n\n  rank 0: in values.recv at .*main.mjs:3\n +waiting for a message from rank 1/,
+    );
+    t.regex(view, /rank 1: no answer from the process\n$/);
+    process.kill(pid, "SIGCONT");
+    t.regex((await ended).stderr, /nothing can release ranks 0-1/);
+  });
+}

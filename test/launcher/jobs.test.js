@@ -41,7 +41,7 @@ onLinux(
         [id, "3", "app.mjs"],
       ],
     );
-    const ranks = cells(await run("mpijob", ["-j", id])).slice(1);
+    const ranks = cells(await run("mpijob", ["-j", id])).slice(1, 4);
     t.deepEqual(
       ranks.map((each) => each.toSpliced(1, 1)),
       pids.map((pid, rank) => [String(rank), pid, "x", "app.mjs"]),
