@@ -16,6 +16,7 @@ const sameWithoutAddon = [
   "test/launcher/command-line.test.js",
   "test/launcher/control.test.js",
   "test/launcher/cores.test.js",
+  "test/launcher/knots.test.js",
   "test/launcher/pool-types.test.js",
   "test/soak/checks.test.js",
 ].map(normalize);

@@ -24,6 +24,9 @@ const OWNERS: Record<string, string> = {
 /** The library's own endings, in whichever way the program set them off. */
 const ENDINGS: Record<string, string> = { leaveRank: "finalize", leaveThread: "its ending" };
 
+/** The frame by which a call enters its interceptors, whose own frames are not the caller's. */
+const GATE = /^ +at (?:\w+\.)?gate\b.*\btools\.cjs:/;
+
 function stackText(): string {
   const { stackTraceLimit } = Error;
   try {
@@ -42,11 +45,14 @@ export function currentCall(): CallSite {
   const library = distFile("") + sep;
   let call = "an MPI call";
   let ending: string | undefined;
-  for (const line of stackText().split("\n")) {
+  const lines = stackText().split("\n");
+  const gate = lines.findIndex((line) => GATE.test(line));
+  for (const [depth, line] of lines.entries()) {
     const [, name = "", named, namedRow, bare, bareRow] = FRAME.exec(line) ?? [];
     const location = named ?? bare;
     if (location === undefined || location.startsWith("node:")) continue;
     const file = location.startsWith("file:///") ? fileURLToPath(location) : location;
+    if (!file.startsWith(library) && depth < gate) continue;
     if (!file.startsWith(library))
       return { call: ending ?? call, place: `${file}:${namedRow ?? bareRow}` };
     const [, owner, alias, own] = NAME.exec(name) ?? [];

@@ -111,6 +111,7 @@ export class World {
     this.deaths.push(failure);
     if (failure.message !== undefined) this.say(failure.message);
     for (const channel of this.channels) channel.tell("ranksFailed", ranks);
+    for (const rank of ranks) this.surveyor.ended.add(rank);
     if (this.gone.size < this.size) return true;
     const { exitCode } = this.deaths[0];
     this.outcome.open(this.anyEndedWell ? undefined : { exitCode, message: "every rank has died" });
@@ -203,7 +204,11 @@ export class World {
     const watch = new Watch(
       {
         look: (withTallies) => this.surveyor.look(withTallies),
-        deadlocked: (_, message) => this.outcome.open({ exitCode: 1, message }),
+        deadlocked: (knot, message) => {
+          // A program that recovers from faults may have any running rank revoke what others wait on.
+          if (options.survives && new Set([...knot, ...this.gone]).size < this.size) return;
+          this.outcome.open({ exitCode: 1, message });
+        },
       },
       options.deadlockSeconds,
     );

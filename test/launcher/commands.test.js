@@ -145,7 +145,7 @@ test.serial("-timeout ends a job that hangs", async (t) => {
   const { run } = workplace(t, { "app.mjs": `${START} world.values.recv(1 - rank);` });
   const { code, stderr } = await run("mpirun", "-timeout 0.3 -np 2 app.mjs");
   t.is(code, 124);
-  t.regex(stderr, /0\.3/);
+  t.regex(stderr, /timeout of 0\.3 s\n +ranks? 0/);
 });
 
 withAddon(

@@ -192,15 +192,21 @@ sideBySide("a wait for ranks that have ended throws, with its near misses", asyn
   ]);
 });
 
-sideBySide("a world of one reports its own deadlock", async (t) => {
-  const cwd = project(t, { "main.cjs": `\nrequire("actor-mpi").init().values.recv();` });
-  const options = { cwd, env: { ...process.env, ...env }, timeout: 60_000 };
-  const [error, , stderr] = await new Promise((resolve) =>
-    execFile(process.execPath, ["main.cjs"], options, (...outcome) => resolve(outcome)),
-  );
-  t.is(error.code, 1);
-  t.regex(stderr, /release rank 0\n +rank 0: in values.recv at .*main\.cjs:2\n/);
-});
+sideBySide(
+  "a world of one reports its own deadlock, at the line that called its interceptor",
+  async (t) => {
+    const cwd = project(t, {
+      "main.cjs": `const mpi = require("actor-mpi"); mpi.intercept("*", (_, proceed) => proceed());
+      mpi.init().values.recv();`,
+    });
+    const options = { cwd, env: { ...process.env, ...env }, timeout: 60_000 };
+    const [error, , stderr] = await new Promise((resolve) =>
+      execFile(process.execPath, ["main.cjs"], options, (...outcome) => resolve(outcome)),
+    );
+    t.is(error.code, 1);
+    t.regex(stderr, /release rank 0\n +rank 0: in values.recv at .*main\.cjs:2\n/);
+  },
+);
 
 sideBySide("with reports off a deadlock lasts, and bad settings are refused", async (t) => {
   const pool = await startPool(t, { MPI_DEADLOCK: "off" });
@@ -227,10 +233,25 @@ if (addon) {
       view = (await place.run("mpijob", ["-j", child.pid])).stdout;
     t.regex(
       view,
-      /\n\n  rank 0: in values.recv at .*main.mjs:3\n +waiting for a message from rank 1/,
+      /\n\n +rank 0: in values.recv at .*main.mjs:3\n +waiting for a message from rank 1/,
     );
     t.regex(view, /rank 1: no answer from the process\n$/);
     process.kill(pid, "SIGCONT");
     t.regex((await ended).stderr, /nothing can release ranks 0-1/);
   });
 }
+
+sideBySide(
+  "with -ha a running rank may revoke a knot, and the survivors' own is reported",
+  async (t) => {
+    const cwd = project(t, {
+      "main.mjs": `import { init } from "actor-mpi"; const world = init(); const comm = world.dup();
+      if (world.rank === 2) await new Promise((done) => setTimeout(done, 1000)), comm.revoke(), process.exit(3);
+      try { comm.values.recv(1 - world.rank); } catch (error) { console.log(error.code); }
+      world.values.recv(1 - world.rank);`,
+    });
+    const { code, stdout, stderr } = await mpirun(["-ha", "-np", 3, "main.mjs"], { cwd, env });
+    t.deepEqual([code, lines(stdout)], [1, Array(2).fill("MPI_ERR_REVOKED")]);
+    t.regex(stderr, /nothing can release ranks 0-1\n[^]*rank 2: ended/);
+  },
+);

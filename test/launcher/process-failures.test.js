@@ -44,11 +44,12 @@ withAddon("a wrapper that fails after its rank has ended fails the job", async (
 });
 
 const BLOCKED = `world.barrier(); console.log("waiting", process.ppid); world.values.recv();`;
+const UNREPORTED = { MPI_DEADLOCK: "off" };
 
 for (const signal of ["SIGINT", "SIGKILL"]) {
   withAddon(`${signal} to mpirun leaves no process on any host`, async (t) => {
     const entries = ["node main.mjs", "-h alpha main.mjs"];
-    const { child, cwd, ended, printed } = startAppfile(t, entries, BLOCKED);
+    const { child, cwd, ended, printed } = startAppfile(t, entries, BLOCKED, { env: UNREPORTED });
     await printed(/(waiting.*\n){2}/);
     child.kill(signal);
     t.like(await ended, { signal, stderr: "" });
@@ -81,7 +82,7 @@ withAddon("Ctrl-Z stops the ranks of every host, and they go on afterwards", asy
 });
 
 withAddon("a host that falls silent ends the job", async (t) => {
-  const env = { MPI_LINK_TIMEOUT: "2" };
+  const env = { ...UNREPORTED, MPI_LINK_TIMEOUT: "2" };
   const { cwd, ended, printed } = startAppfile(t, ["-h alpha main.mjs"], BLOCKED, { env });
   const agent = /\d+/.exec(await printed(/\n/))[0];
   t.true(processesIn(cwd).includes(agent));
