@@ -1,5 +1,7 @@
 // For its effect: `init()` joins the job of a launcher that started this process.
 import "./launcher/host/join.js";
+// Likewise: a world of one can spawn, and use ports.
+import "./launcher/dynamic/alone.js";
 // For its effect: a world of one reports its own deadlock.
 import "./launcher/deadlock/alone.js";
 
@@ -127,14 +129,7 @@ export {
   type ErrorCode,
 } from "./comm/errors/codes.js";
 export { ERRORS_ARE_FATAL, ERRORS_RETURN, type ErrorHandler } from "./comm/errors/handlers.js";
-export {
-  getVersion,
-  KEYVALS,
-  parentComm,
-  processorName,
-  wtick,
-  wtime,
-} from "./comm/environment.js";
+export { getVersion, KEYVALS, processorName, wtick, wtime } from "./comm/environment.js";
 export {
   GeneralizedRequest,
   grequestComplete,
@@ -159,3 +154,21 @@ export { registerRepresentation, type Conversions } from "./comm/file/representa
 export type { Agreement } from "./comm/recovery/agreement.js";
 export { intercept, pcontrol, traceOff, traceOn } from "./comm/tools/interface.js";
 export type { Interceptor, RoutineCall, RoutineName, RoutineResult } from "./comm/tools/calls.js";
+export { parentComm } from "./comm/dynamic/parent.js";
+export { joinComm } from "./comm/dynamic/join.js";
+export {
+  closePort,
+  lookupName,
+  openPort,
+  publishName,
+  unpublishName,
+  type LookupOptions,
+  type PortOptions,
+} from "./comm/dynamic/ports.js";
+export type { ConnectOptions } from "./comm/dynamic/rendezvous.js";
+export type {
+  ProgramOptions,
+  SpawnCommand,
+  SpawnMultipleOptions,
+  SpawnOptions,
+} from "./comm/dynamic/spawn.js";

@@ -174,7 +174,7 @@ export class Mailboxes {
 
   /** Wakes the threads of one of this process's ranks, to look at their goals again. */
   wake(rank: number): void {
-    if (!this.disposed) this.own.get(rank)!.header.ringRegardless();
+    if (!this.disposed) this.own.get(rank)?.header.ringRegardless();
   }
 
   /** Makes every blocked or later call of this process's ranks throw `MPI_ERR_REVOKED`. */

@@ -50,6 +50,8 @@ export interface Settings {
   appNumber?: number;
   /** Absent unless some tool is on. */
   tools?: ToolSettings;
+  /** The rank's world was spawned, so `init()` meets its parents. */
+  spawned?: boolean;
 }
 
 /** The settings of a rank that was given no flags. */

@@ -6,6 +6,7 @@ import { Collectives } from "./collectives/collectives.js";
 import { Values } from "./collectives/values.js";
 import type { CommCore } from "./core.js";
 import { ranksWithin, splitCore, startDuplicate } from "./derivation.js";
+import { disconnectCore } from "./dynamic/departure.js";
 import { errorClass, errorString, type ErrorCode } from "./errors/codes.js";
 import { ErrorRouter, ERRORS_RETURN, type ErrorHandler } from "./errors/handlers.js";
 import { checkGroup, Group, type GroupComparison } from "./group.js";
@@ -127,11 +128,16 @@ export abstract class Comm extends Collectives implements Disposable {
 
   /** Deletes the attributes and refuses further use. Operations in progress still complete. */
   free(): void {
-    this.core.check();
-    const name = predefinedName(this.core);
-    if (name) throw new MpiError("MPI_ERR_COMM", `${name} cannot be freed`);
+    this.checkFreeable();
     this.finalizing();
     this.core.free();
+  }
+
+  /** Like `free`, once this thread's messages have arrived. It lets go of other worlds. Collective. */
+  disconnect(): void {
+    this.checkFreeable();
+    this.finalizing();
+    disconnectCore(this.core);
   }
 
   /** Frees it at the end of a `using` block, unless it is predefined or already freed. */
@@ -201,6 +207,12 @@ export abstract class Comm extends Collectives implements Disposable {
     const core = splitCore(this.core, color, group.rank ?? 0);
     if (!core || Group.of(core.members, undefined).compare(group) === "identical") return core;
     throw new MpiError("MPI_ERR_GROUP", "the members of the group did not all pass the same group");
+  }
+
+  private checkFreeable(): void {
+    this.core.check();
+    const name = predefinedName(this.core);
+    if (name) throw new MpiError("MPI_ERR_COMM", `${name} cannot be freed`);
   }
 
   private ownAttributes(): Attributes {

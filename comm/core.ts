@@ -35,6 +35,8 @@ export class CommCore {
   /** Beside `route`, so that no receive of the user's can take a collective's message. */
   readonly collectiveRoute: Route;
   readonly health: Health;
+  /** Whether `route` leads to a rank of another world. */
+  readonly spansWorlds: boolean;
   private state: Int32Array;
 
   /** `local` is given for an intercommunicator: its own group, as an intracommunicator. */
@@ -61,6 +63,8 @@ export class CommCore {
     // The local group's rounds are part of the intercommunicator's collectives.
     if (local) local.collectiveRoute.obstacle = this.health.ofCollective;
     this.state = sharedState ?? new Int32Array(StateWord.Count);
+    this.spansWorlds = endpoints.some((endpoint) => endpoint >= scheduler.handle.size);
+    if (sharedState === undefined) this.useGuests(1);
   }
 
   get freed(): boolean {
@@ -107,7 +111,7 @@ export class CommCore {
 
   /** Makes every later call throw, in all threads. Operations in progress complete. */
   free(): void {
-    this.state[StateWord.Freed] = 1;
+    if (Atomics.exchange(this.state, StateWord.Freed, 1) === 0) this.useGuests(-1);
     this.scheduler.names.name(this.route.context, "");
     this.local?.free();
     // A subscription to its messages has to end.
@@ -122,6 +126,15 @@ export class CommCore {
       this.state = shared;
     }
     return this.state;
+  }
+
+  /** A guest keeps its endpoint while it is used. A core on a context aside counts for nothing. */
+  private useGuests(change: number): void {
+    const { context, endpoints } = this.route;
+    const { mailbox, transports } = this.scheduler;
+    if (!this.spansWorlds || context % Context.Step !== 0 || mailbox.revoked) return;
+    for (const endpoint of endpoints)
+      if (transports.guests.has(endpoint)) transports.guests.use(endpoint, change);
   }
 
   private refuse(): never {

@@ -23,6 +23,7 @@ export function aside({ scheduler, parts }: CommCore, offset: Aside): Values {
 
 /** What a rank tells the others. `localContext` is for an intercommunicator's own group. */
 export interface Offer {
+  /** Good only for the rank that holds the offer: see `seated`. */
   endpoint: number;
   context: number;
   localContext: number;
@@ -35,6 +36,11 @@ export function makeOffer(core: CommCore, color: number | null, key: number): Of
   const { scheduler, members, rank } = core;
   const context = scheduler.newContext();
   return { endpoint: members[rank], context, localContext: scheduler.newContext(), color, key };
+}
+
+/** Offers that have arrived, with this rank's endpoints for their makers. Worlds differ in these. */
+export function seated(offers: Offer[], endpoints: ArrayLike<number>): Offer[] {
+  return offers.map((offer, rank) => ({ ...offer, endpoint: endpoints[rank] }));
 }
 
 /** The core of the group `fellows`, in that order, or with `remote` of an intercommunicator. */
@@ -57,8 +63,9 @@ export function coreOf(
 
 /** Every rank's offer: those of the own group, then for an intercommunicator the remote one's. */
 export function gatherOffers(core: CommCore, mine: Offer): [Offer[], Offer[]?] {
-  const fellows = new Values(core.local ?? core).allgather(mine);
-  return core.local ? [fellows, new Values(core).allgather(mine)] : [fellows];
+  const from = (side: CommCore): Offer[] =>
+    seated(new Values(side).allgather(mine), side.route.endpoints);
+  return core.local ? [from(core.local), from(core)] : [from(core)];
 }
 
 /** The ranks that gave `color`, by key and then by rank. Null for no colour or an empty side. */
@@ -102,7 +109,9 @@ export function startDuplicate<T>(core: CommCore, adopt: (core: CommCore) => T):
   const requests = sides.map((side) => new Values(side).iallgather(mine));
   const all = new AllOf(requests.flatMap(({ operation }) => operation ?? []));
   return new MpiRequest(core.scheduler, all, () => {
-    const [fellows, remote] = requests.map((request) => request.conclude());
+    const [fellows, remote] = sides.map((side, index) =>
+      seated(requests[index].conclude(), side.route.endpoints),
+    );
     return adopt(coreOf(core, mine, fellows, remote));
   });
 }
@@ -121,11 +130,12 @@ export function groupCore(core: CommCore, ranks: number[], tag: number): CommCor
   const channel = aside(core, Aside.GroupCreation);
   const mine = makeOffer(core, 0, 0);
   const [leader, ...others] = ranks;
+  const endpoints = ranks.map((rank) => core.members[rank]);
   if (core.rank !== leader) {
     channel.send(mine, leader, tag);
-    return coreOf(core, mine, channel.recv<Offer[]>(leader, tag));
+    return coreOf(core, mine, seated(channel.recv<Offer[]>(leader, tag), endpoints));
   }
   const offers = [mine, ...others.map((rank) => channel.recv<Offer>(rank, tag))];
   for (const rank of others) channel.send(offers, rank, tag);
-  return coreOf(core, mine, offers);
+  return coreOf(core, mine, seated(offers, endpoints));
 }

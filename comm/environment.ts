@@ -2,8 +2,8 @@ import { hostname } from "node:os";
 import { Keyval } from "../datatypes/attributes.js";
 import type { Comm } from "./comm.js";
 import { ANY_SOURCE, PROC_NULL, TAG_UB } from "./constants.js";
+import { universeSizeOf } from "./dynamic/spawn.js";
 import { lastUsedCode } from "./errors/codes.js";
-import type { Intercomm } from "./intercomm.js";
 import { spansMachines } from "./topology/placing.js";
 
 /** Seconds since some moment in the past. All ranks of a machine read the same steady clock. */
@@ -27,11 +27,6 @@ export function getVersion(): { version: number; subversion: number } {
   return { version: 2, subversion: 0 };
 }
 
-/** The ranks that spawned this job, or null for a job that was not spawned. */
-export function parentComm(): Intercomm | null {
-  return null;
-}
-
 /** The keys of the attributes that every communicator has. */
 export const KEYVALS = Object.freeze({
   /** The largest tag. */
@@ -42,8 +37,8 @@ export const KEYVALS = Object.freeze({
   IO: Keyval.computed(() => ANY_SOURCE),
   /** Whether all ranks of the communicator read one clock. */
   WTIME_IS_GLOBAL: Keyval.computed((comm: Comm) => !spansMachines(comm.core)),
-  /** How many ranks the job's machines can usefully run. Not set without a launcher. */
-  UNIVERSE_SIZE: Keyval.computed((comm: Comm) => comm.core.scheduler.settings.universeSize),
+  /** How many ranks the job's machines can usefully run: by default, one on each core. */
+  UNIVERSE_SIZE: Keyval.computed((comm: Comm) => universeSizeOf(comm.core.scheduler)),
   /** The index of this rank's program among those of its job. Not set without a launcher. */
   APPNUM: Keyval.computed((comm: Comm) => comm.core.scheduler.settings.appNumber),
   /** The error class or code that this thread added last, or else the last predefined class. */

@@ -1,9 +1,9 @@
 import { checkIndex } from "../datatypes/checks.js";
-import { MpiError, type ErrorClass } from "../datatypes/errors.js";
-import { Values } from "./collectives/values.js";
 import { checkComm, Comm } from "./comm.js";
 import type { CommCore } from "./core.js";
 import { aside, Aside, coreOf, gatherOffers, makeOffer, type Offer } from "./derivation.js";
+import { meet } from "./dynamic/meeting.js";
+import type { Line } from "./dynamic/rounds.js";
 import { Group } from "./group.js";
 import { Intracomm } from "./intracomm.js";
 
@@ -36,7 +36,12 @@ export class Intercomm extends Comm {
     core.check();
     const mine = makeOffer(core, 0, high ? 1 : 0);
     const sides = gatherOffers(core, mine) as Offer[][];
-    sides.sort(([a], [b]) => a.key - b.key || a.endpoint - b.endpoint);
+    const [own, other] = sides.map(([first]) =>
+      core.scheduler.transports.guests.cardOf(first.endpoint),
+    );
+    const comesFirst = own.world === other.world ? own.rank < other.rank : own.world < other.world;
+    if (!comesFirst) sides.reverse();
+    sides.sort(([a], [b]) => a.key - b.key);
     return this.bequeath(new Intracomm(coreOf(core, mine, sides.flat())));
   }
 
@@ -45,24 +50,12 @@ export class Intercomm extends Comm {
   }
 }
 
-/** The remote group, or why the leader could not get it, so that the others do not wait for ever. */
-type LeaderReport = Offer[] | { code: ErrorClass; problem: string };
-
-function meetLeader(
-  fellows: Offer[],
-  peer: Comm | null,
-  leader: number,
-  tag: number,
-): LeaderReport {
-  try {
-    const { core } = checkComm(peer);
-    checkIndex(leader, core.route.endpoints.length, "the remote leader", "MPI_ERR_RANK");
-    const tags = { sendTag: tag, recvTag: tag };
-    return aside(core, Aside.Leaders).sendrecv<Offer[]>(fellows, leader, leader, tags);
-  } catch (error) {
-    if (!(error instanceof MpiError)) throw error;
-    return { code: error.code, problem: error.message.slice(`${error.code}: `.length) };
-  }
+function lineTo(peer: Comm | null, leader: number, tag: number): Line {
+  const { core } = checkComm(peer);
+  checkIndex(leader, core.route.endpoints.length, "the remote leader", "MPI_ERR_RANK");
+  const channel = aside(core, Aside.Leaders);
+  const tags = { sendTag: tag, recvTag: tag };
+  return { exchange: (said) => channel.sendrecv(said, leader, leader, tags), close: () => {} };
 }
 
 /** Joins the group of `core` to another, whose leader its own reaches through `peer`. */
@@ -74,16 +67,7 @@ export function joinGroups(
   tag: number,
 ): Intercomm {
   core.check();
-  const leads =
-    checkIndex(localLeader, core.size, "the local leader", "MPI_ERR_RANK") === core.rank;
-  const mine = makeOffer(core, 0, 0);
-  const [fellows] = gatherOffers(core, mine);
-  const report = leads ? meetLeader(fellows, peer, remoteLeader, tag) : undefined;
-  const remote = new Values(core).bcast(report, localLeader);
-  if (!Array.isArray(remote)) throw new MpiError(remote.code, remote.problem);
-  const members = new Set(core.members);
-  if (remote.some(({ endpoint }) => members.has(endpoint))) {
-    throw new MpiError("MPI_ERR_COMM", "the two groups of an intercommunicator must not overlap");
-  }
-  return new Intercomm(coreOf(core, mine, fellows, remote));
+  const leader = checkIndex(localLeader, core.size, "the local leader", "MPI_ERR_RANK");
+  const openLine = (): Line => lineTo(peer, remoteLeader, tag);
+  return new Intercomm(meet(core, { leader, openLine, code: "MPI_ERR_OTHER" }));
 }

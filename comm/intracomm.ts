@@ -3,11 +3,18 @@ import { checkChoice } from "../datatypes/checks.js";
 import { Comm } from "./comm.js";
 import type { CommCore } from "./core.js";
 import { groupCore, ranksWithin, splitCore } from "./derivation.js";
+import { type ConnectOptions, meetAtPort } from "./dynamic/rendezvous.js";
+import {
+  type SpawnCommand,
+  spawnCore,
+  type SpawnMultipleOptions,
+  type SpawnOptions,
+} from "./dynamic/spawn.js";
 import { MpiFile } from "./file/file.js";
 import type { OpenOptions } from "./file/mode.js";
 import { openFile } from "./file/open.js";
 import { checkGroup, type Group } from "./group.js";
-import { joinGroups, type Intercomm } from "./intercomm.js";
+import { Intercomm, joinGroups } from "./intercomm.js";
 import type { CartComm } from "./topology/cart-comm.js";
 import type { DistGraphComm } from "./topology/dist-graph-comm.js";
 import {
@@ -45,9 +52,13 @@ export class Intracomm extends Comm {
 
   /** One communicator for each machine, whose ranks can share memory. Null for no type. */
   splitType(type: "shared" | null | undefined, key = 0): Intracomm | null {
+    this.core.check();
     const { scheduler, members } = this.core;
     const shares = checkChoice(type, ["shared", null, undefined], "the split type") === "shared";
-    return this.split(shares ? scheduler.machineOf(members[this.rank]) : null, key);
+    // Worlds number their machines differently, so a machine's first rank stands for it.
+    const machine = scheduler.machineOf(members[this.rank]);
+    const first = members.findIndex((member) => scheduler.machineOf(member) === machine);
+    return this.split(shares ? first : null, key);
   }
 
   /** A communicator of `group`, or null outside it. Ranks may pass different, disjoint groups. */
@@ -73,6 +84,29 @@ export class Intracomm extends Comm {
     tag = 0,
   ): Intercomm {
     return this.bequeath(joinGroups(this.core, localLeader, peer, remoteLeader, tag));
+  }
+
+  /** Starts a new world that runs `program`, and joins it to this group. If that fails, all throw. */
+  spawn(program: string | URL | null, options: SpawnOptions = {}): Intercomm {
+    return this.joined(spawnCore(this.core, [{ ...options, program }], options));
+  }
+
+  /** Like `spawn`, for one world of several programs, whose ranks are numbered in their order. */
+  spawnMultiple(
+    commands: readonly SpawnCommand[] | null,
+    options: SpawnMultipleOptions = {},
+  ): Intercomm {
+    return this.joined(spawnCore(this.core, commands, options));
+  }
+
+  /** Waits until a group connects to `port`, which the root has opened, and joins it to this one. */
+  accept(port: string | null, options: ConnectOptions = {}): Intercomm {
+    return this.joined(meetAtPort(this.core, "accept", port, options));
+  }
+
+  /** Joins this group to the one that accepts at the root's `port`. If that fails, all throw. */
+  connect(port: string | null, options: ConnectOptions = {}): Intercomm {
+    return this.joined(meetAtPort(this.core, "connect", port, options));
   }
 
   /** The ranks as a grid, or null on those that are left over. */
@@ -148,11 +182,21 @@ export class Intracomm extends Comm {
 
   /** Opens a file that all ranks can reach. If one rank cannot, all throw. */
   openFile(path: string | URL, options: OpenOptions = {}): MpiFile {
-    return new MpiFile(openFile(new Intracomm(splitCore(this.core, 0, 0)!), path, options));
+    const own = new Intracomm(splitCore(this.core, 0, 0)!);
+    try {
+      return new MpiFile(openFile(own, path, options));
+    } catch (error) {
+      own.core.free();
+      throw error;
+    }
   }
 
   private derived(core: CommCore | null): Intracomm | null {
     return core && this.bequeath(new Intracomm(core));
+  }
+
+  private joined(core: CommCore): Intercomm {
+    return this.bequeath(new Intercomm(core));
   }
 
   private placed<Class extends Intracomm>({ core, topology }: Placed): Class | null {

@@ -2,8 +2,8 @@ import { Slot } from "../actors/mailbox/threads.js";
 import type { RankHandle } from "../actors/rank-handle.js";
 import { closeRank, flushThread } from "../actors/scheduler/ending.js";
 import { Scheduler } from "../actors/scheduler/scheduler.js";
-import { type MpiError, observeErrors } from "../datatypes/errors.js";
 import { loadTools } from "./tools/interface.js";
+import { type ErrorClass, type MpiError, observeErrors } from "../datatypes/errors.js";
 
 /** What a rank needs from whatever started it. */
 export interface RankLauncher {
@@ -12,7 +12,7 @@ export interface RankLauncher {
   /** Starts a thread that calls `runProgressThread(handle)`. */
   startProgressThread?(handle: RankHandle): void;
   /** Calls a service of mpirun with plain data, and blocks while the rank's messages keep moving. */
-  ask?(service: string, question: unknown): unknown;
+  ask?(service: string, question: unknown, scheduler?: Scheduler, code?: ErrorClass): unknown;
 }
 
 /** Which ranks this thread acts for. A worker of the user's may serve several. */

@@ -9,8 +9,10 @@ import { DEFAULT_SETTINGS, type ThreadLevel } from "../actors/settings.js";
 import { checkChoice, checkObject } from "../datatypes/checks.js";
 import { MpiError } from "../datatypes/errors.js";
 import { builtInCore, worldCore } from "./core.js";
+import { meetParents } from "./dynamic/spawn.js";
 import { Intracomm } from "./intracomm.js";
 import { endings, membership, type RankLauncher, schedulerFor } from "./membership.js";
+import { parentCores } from "./sharing.js";
 
 /** What `init` can be asked for. Only the first call counts. */
 export interface InitOptions {
@@ -54,6 +56,7 @@ function initialize(scheduler: Scheduler, threadLevel: ThreadLevel): Predefined 
     scheduler.mailbox.share();
     membership.launcher.startProgressThread!(scheduler.handle);
   }
+  if (settings.spawned) parentCores.set(scheduler, meetParents(made.world.core));
   return made;
 }
 

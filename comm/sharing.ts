@@ -23,6 +23,8 @@ export interface CommHandle<Attached = unknown> {
   readonly core: SharedCore;
   /** @internal The world's and the self communicator's, so that `init()` works in the thread. */
   readonly builtIn: readonly Int32Array[];
+  /** @internal So that `parentComm()` works there too. */
+  readonly parent: SharedCore | undefined;
   /** @internal What the communicator's class needs beyond the core. */
   readonly details: unknown;
 }
@@ -34,6 +36,9 @@ function describe(core: CommCore): SharedCore {
 function rebuild(scheduler: Scheduler, { parts, state, local }: SharedCore): CommCore {
   return new CommCore(scheduler, parts, local && rebuild(scheduler, local), state);
 }
+
+/** In a world that was spawned: this thread's core of the communicator to the parents. */
+export const parentCores = new WeakMap<Scheduler, CommCore>();
 
 const attached = new WeakSet<Scheduler>();
 const BUILT_IN = [Context.World, Context.Self] as const;
@@ -51,10 +56,12 @@ export function shareCore<Attached>(core: CommCore, details: unknown): CommHandl
   }
   scheduler.mailbox.share();
   scheduler.mailbox.threads.expect(1);
+  const parent = parentCores.get(scheduler);
   return {
     rank: { ...scheduler.handle, settings: { ...scheduler.settings, threadLevel: level } },
     core: describe(core),
     builtIn: BUILT_IN.map((context) => builtInCore(scheduler, context).shareState()),
+    parent: parent && describe(parent),
     details,
   };
 }
@@ -70,6 +77,8 @@ export function attachCore(handle: CommHandle): CommCore {
   const isNew = !attached.has(scheduler);
   attached.add(scheduler);
   scheduler.mailbox.locked(() => isNew && scheduler.dispatcher.reaper.sweep(true));
+  if (isNew && handle.parent && !parentCores.has(scheduler))
+    parentCores.set(scheduler, rebuild(scheduler, handle.parent));
   const builtIn = BUILT_IN.map((context, index) =>
     builtInCore(scheduler, context, handle.builtIn[index]),
   );

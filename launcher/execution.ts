@@ -1,4 +1,5 @@
 import type { Failure } from "./job.js";
+import type { Printer } from "./remote/printer.js";
 
 /** A job under way, as mpirun sees it wherever its ranks are. Call the methods in this order. */
 export interface Execution {
@@ -14,4 +15,16 @@ export interface Execution {
   print(text: string): void;
   /** Writes what is left of the output, and then mpirun's last words. */
   conclude(message: string | undefined): Promise<void> | void;
+}
+
+/** What a world has from the family of worlds that make up its job. */
+export interface Kin {
+  /** Answers what the world itself does not. An absent host is mpirun's. */
+  serve(
+    service: string,
+    question: unknown,
+    asker: { rank: number; appNumber: number; host?: string },
+  ): unknown;
+  /** For a world that is not the first. */
+  printer?: Printer;
 }

@@ -109,6 +109,12 @@ export interface Job {
   directory: string;
   /** Start through srun, with these options of its own. There is then one entry, with no host. */
   srun?: string[];
+  /** `MPI_SPAWN_SRUNOPTIONS`, in words. */
+  spawnSrun?: string[];
+  /** `MPI_NAME_FOLDER`: where published names are kept. */
+  nameFolder?: string;
+  /** This is a world that a rank has spawned. Under srun, its entries then count its tasks. */
+  spawned?: boolean;
   /** `MPI_REMSH`, in words. It is run as `...remoteShell [-l user] host command`. */
   remoteShell: string[];
   /** `MPI_ROOT`: the package's folder on remote hosts. Absent means the same as here. */
@@ -154,6 +160,8 @@ export interface Failure {
   exitCode: number;
   /** What to tell the user, if anything. */
   message?: string;
+  /** Under `-ha`: all ranks of one world have died, which the job's other worlds survive. */
+  extinct?: boolean;
   /** Present if it is the death of just these ranks, which `-ha` survives. */
   ranks?: number[];
 }

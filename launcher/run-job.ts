@@ -2,6 +2,7 @@
 import { constants } from "node:os";
 import { deadline, Latch } from "./control/patience.js";
 import { rerunAtGdbPrompt } from "./debug/gdb.js";
+import { Family } from "./dynamic/family.js";
 import { applyAssignments, locateProgram } from "./entry.js";
 import type { Execution } from "./execution.js";
 import type { Entry, Failure, Job } from "./job.js";
@@ -72,9 +73,13 @@ async function runAsTask(task: PmiTask, job: Job): Promise<never> {
 async function begin(job: Job, observer: Observer, cargo?: Buffer): Promise<Execution> {
   const { entries, ...options } = job;
   const entry = becomeHost(job);
-  if (entry === undefined)
-    return new (await import("./remote/fleet.js")).Fleet(entries, options, observer, cargo);
-  return new (await import("./host/in-process.js")).InProcess(entry, options, observer);
+  const family = new Family(options, cargo);
+  if (entry === undefined) {
+    const { Fleet } = await import("./remote/fleet.js");
+    return family.around(new Fleet(entries, options, observer, cargo, family.kin(entries)));
+  }
+  const { InProcess } = await import("./host/in-process.js");
+  return family.around(new InProcess(entry, options, observer, family.kinOfOwn(entry)));
 }
 
 async function supervise(job: Job, cargo?: Buffer): Promise<void> {

@@ -24,6 +24,7 @@ const workerEntries = {
 const separateEntries = {
   agent: "launcher/remote/agent-main.ts",
   host: "launcher/host/host-main.ts",
+  steward: "launcher/dynamic/steward-main.ts",
   "member-worker": "launcher/host/member-worker.ts",
   collecting: "launcher/tools/collecting.ts",
   compiler: "launcher/program/compiler.ts",

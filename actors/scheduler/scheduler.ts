@@ -65,9 +65,12 @@ export class Scheduler {
     this.spare = new Receive(this.desk);
   }
 
-  /** The machine of an endpoint. Those of this world are numbered from 0; a guest's is -1. */
+  /** The machine of an endpoint, as this world numbers them from 0. A distant guest's is -1. */
   machineOf(endpoint: number): number {
-    return this.handle.machines[endpoint] ?? -1;
+    const { machines, endpoint: own } = this.handle;
+    const { guests } = this.transports;
+    if (!guests.has(endpoint)) return machines[endpoint];
+    return guests.describe(endpoint).nearby ? machines[own] : -1;
   }
 
   /** A context on which this rank has never received. */

@@ -22,6 +22,13 @@ export interface Card {
   readonly inbox?: MemoryAddress;
   readonly ringShape?: RingShape;
   readonly epoch?: number;
+  /** Of a guest: loopback does not lead to it. */
+  readonly elsewhere?: boolean;
+}
+
+/** Tells a rank from all others, and sorts the same way everywhere. */
+export function nameOf({ world, rank }: Card): string {
+  return `${world} ${rank}`;
 }
 
 interface Note {
@@ -91,10 +98,15 @@ export class Guests {
       : { world, rank: endpoint };
   }
 
+  /** Whether a guest shares memory with this rank, this rank's endpoint there, and its uses. */
+  describe(endpoint: number): { nearby: boolean; slot: number; uses: number } {
+    const { mapping, slot, uses } = this.mailbox.locked(() => this.note(endpoint));
+    return { nearby: mapping !== undefined, slot, uses };
+  }
+
   /** The endpoint of each card, or -1 for a stranger. */
   find(cards: readonly Card[]): number[] {
     const { directory, handle } = this.mailbox;
-    const nameOf = ({ world, rank }: Card): string => `${world} ${rank}`;
     const known = this.mailbox.locked(
       () =>
         new Map(
@@ -119,7 +131,13 @@ export class Guests {
       // A guest from before a reset may have written on.
       const { inbox, ringShape } = mailbox.handle;
       clearRegion(inbox, ringStart(ringShape, endpoint), ringPayloadStart(ringShape));
-      if (!nearby && this.relayNumber === 0) this.startRelay();
+      if (!nearby) {
+        if (this.relayNumber === 0) this.startRelay();
+        // The loss of an earlier guest may have been reported after its dismissal.
+        this.relay!.part(endpoint);
+        const outbound = this.words[StoreWord.GuestOutbound];
+        clearRegion(outbound, ringStart(ringShape, endpoint), ringPayloadStart(ringShape));
+      }
       const mapping = nearby ? openMemoryFile(card.inbox!) : undefined;
       mailbox.directory.write(endpoint, { card, mapping, slot: -1, uses: 0 } satisfies Note);
       return endpoint;

@@ -48,9 +48,9 @@ export class Site implements Channel {
   }
 }
 
-function machinesOf({ members, scheduler }: CommCore): number[] | undefined {
-  const machines = Array.from(members, (endpoint) => scheduler.machineOf(endpoint));
+function machinesOf({ members, scheduler, spansWorlds }: CommCore): number[] | undefined {
   // Ranks of different worlds number machines differently, and must still pick one algorithm.
-  if (machines.includes(-1)) return undefined;
+  if (spansWorlds) return undefined;
+  const machines = Array.from(members, (endpoint) => scheduler.machineOf(endpoint));
   return machines.every((machine) => machine === machines[0]) ? undefined : machines;
 }

@@ -168,11 +168,16 @@ export class MpiFile extends CollectiveAccess implements Disposable {
       });
     } catch (error) {
       if (mode.deleteOnClose && team.rank === 0) rmSync(storage.path, { force: true });
+      team.comm.core.free();
       throw error;
     } finally {
       state.release();
     }
-    if (mode.deleteOnClose) team.onRoot("close", () => deleteFile(storage.path));
+    try {
+      if (mode.deleteOnClose) team.onRoot("close", () => deleteFile(storage.path));
+    } finally {
+      team.comm.core.free();
+    }
   }
 
   /** Closes it at the end of a `using` block, unless it is closed. */

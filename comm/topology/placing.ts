@@ -86,7 +86,8 @@ export function spansMachines(core: CommCore): boolean {
 
 /** The caller's rank after reordering, if it gets one. With a `title`, rank 0 may report. */
 export function reorderedRank(core: CommCore, graph: Graph, title?: string): number | undefined {
-  const machines = machinesOf(core);
+  // All ranks must come to one order, and those of different worlds know the machines differently.
+  const machines = core.spansWorlds ? new Int32Array(core.size) : machinesOf(core);
   const mapping = mapOntoMachines(graph, machines);
   if (title && core.rank === 0 && core.scheduler.settings.topologyReport) {
     process.stdout.write(describeMapping(title, graph, machines, mapping));

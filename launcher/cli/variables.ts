@@ -1,4 +1,5 @@
 /** The table of the variables that mpirun knows. The man page comes from it too. */
+import { resolve } from "node:path";
 import { quote } from "../../datatypes/errors.js";
 import { readDeadlockSeconds } from "../deadlock/period.js";
 import type { Job } from "../job.js";
@@ -143,6 +144,20 @@ export const VARIABLES: Variable[] = [
       else notes.push(`${name} has no effect without -srun`);
     },
   },
+  row(
+    "MPI_SPAWN_SRUNOPTIONS",
+    "Options for the srun that starts spawned ranks.",
+    (job, value, name) => {
+      job.spawnSrun = textsOf(splitWords(value, name));
+    },
+  ),
+  row(
+    "MPI_NAME_FOLDER",
+    "A folder through which the jobs of several machines share published names.",
+    (job, value) => {
+      job.nameFolder = resolve(job.directory, value);
+    },
+  ),
   row("MPI_USESRUN", "1 implies -srun, and sorts the options between mpirun and srun."),
   row(
     "MPI_USESRUN_IGNORE_ARGS",
@@ -177,7 +192,6 @@ export const VARIABLES: Variable[] = [
   ),
   noEffect("MPI_ELANLOCK MPI_USE_LIBELAN MPI_USE_LIBELAN_SUB", "there is no support for Elan"),
   noEffect("MPI_PRUNOPTIONS MPI_SPAWN_PRUNOPTIONS", "there is no support for prun"),
-  noEffect("MPI_SPAWN_SRUNOPTIONS", "spawning is not supported yet"),
   noEffect("MP_GANG", "there is no gang scheduling"),
   noEffect("MPI_CPU_SPIN", "ranks are bound to cores at once"),
   noEffect("MPI_MAX_WINDOW", "there is no limit on windows"),

@@ -54,6 +54,8 @@ export interface Identity {
 
 /** Where all ranks are, and what that means for one host. */
 export interface Layout {
+  /** A name that no other world has. */
+  world: string;
   /** The machine of each rank, numbered from 0. */
   machines: number[];
   /** The ranks that compete with the host's own, which are included, and all of their cores. */

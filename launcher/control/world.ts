@@ -3,6 +3,7 @@ import { hostname } from "node:os";
 import { viewOf } from "../deadlock/report.js";
 import { Surveyor } from "../deadlock/surveyor.js";
 import { Watch } from "../deadlock/watch.js";
+import type { Kin } from "../execution.js";
 import type { Failure } from "../job.js";
 import type { Observer, Placed } from "../reports/observer.js";
 import { noteUnusedNetwork } from "../reports/unused-network.js";
@@ -77,6 +78,7 @@ export class World {
     private readonly options: JobOptions,
     private readonly say: (message: string) => void,
     private readonly observer?: Observer,
+    private readonly kin?: Kin,
   ) {
     this.size = seats.reduce((sum, { ranks }) => sum + ranks, 0);
     this.channels = seats.map((seat) => this.listen(seat));
@@ -114,7 +116,8 @@ export class World {
     for (const rank of ranks) this.surveyor.ended.add(rank);
     if (this.gone.size < this.size) return true;
     const { exitCode } = this.deaths[0];
-    this.outcome.open(this.anyEndedWell ? undefined : { exitCode, message: "every rank has died" });
+    const extinction = { exitCode, message: "every rank has died", extinct: true };
+    this.outcome.open(this.anyEndedWell ? undefined : extinction);
     return true;
   }
 
@@ -148,8 +151,10 @@ export class World {
       say: (message) =>
         this.say(this.seats.length > 1 ? `${nameOf(seat, seat.host)}: ${message}` : message),
       serve: (rank, service, question) => {
-        if (!Object.hasOwn(this.services, service)) throw new Error(`mpirun has no ${service}`);
-        return this.services[service as keyof Services](question as never, rank);
+        if (Object.hasOwn(this.services, service))
+          return this.services[service as keyof Services](question as never, rank);
+        if (this.kin === undefined) throw new Error(`mpirun has no ${service}`);
+        return this.kin.serve(service, question, { ...seat, rank });
       },
     });
     void channel.closed.then(async (reason) => {
@@ -235,8 +240,9 @@ export class World {
     const unused = networked ? undefined : await noteUnusedNetwork(this.options.network);
     if (unused && this.options.verbose) this.say(unused);
     const secret = networked ? (await import("../network/handshake.js")).makeSecret() : undefined;
+    const world = `${Date.now().toString(36)}${Math.random().toString(36).slice(1)}`;
     const all = await this.askAll((channel, index) =>
-      channel.ask("open", { machines, rivals: rivals[index], cores, secret }),
+      channel.ask("open", { world, machines, rivals: rivals[index], cores, secret }),
     );
     const protocols = await this.askAll((channel) => channel.ask("connect", all));
     return seats.map((seat, index) => ({

@@ -26,15 +26,19 @@ function allowedProcessors(): number[] {
 }
 
 /** Containers share a boot id, and count as machines of their own. So do the nodes of Slurm. */
-export function identify(beacon: MemoryAddress): Identity {
-  const kernel = bootId();
-  const machine = [
-    kernel,
+export function machineName(): string {
+  return [
+    bootId(),
     hostname(),
     process.getuid!(),
     process.env.SLURMD_NODENAME,
     ...["pid", "net", "ipc", "user"].map(namespace),
   ].join(" ");
+}
+
+/** What this process tells its world. */
+export function identify(beacon: MemoryAddress): Identity {
+  const [kernel, machine] = [bootId(), machineName()];
   const { pid } = process;
   return { hostname: hostname(), pid, kernel, machine, processors: allowedProcessors(), beacon };
 }

@@ -2,7 +2,7 @@
 import type { JobOptions } from "../control/protocol.js";
 import { wirePair } from "../control/wire.js";
 import { World } from "../control/world.js";
-import type { Execution } from "../execution.js";
+import type { Execution, Kin } from "../execution.js";
 import type { Entry, Failure } from "../job.js";
 import type { Observer } from "../reports/observer.js";
 import { type Descriptor, Output } from "../stdio/output.js";
@@ -15,11 +15,15 @@ export class InProcess implements Execution {
   private readonly member: Member;
   private readonly world: World;
 
-  constructor({ program, args, ranks }: Entry, options: JobOptions, observer: Observer) {
+  constructor({ program, args, ranks }: Entry, options: JobOptions, observer: Observer, kin: Kin) {
     const [wire, far] = wirePair();
     this.member = new Member(far, new Host(program, args, this.output));
     const seat = { firstRank: 0, ranks, appNumber: 0, wire };
-    this.world = new World([seat], options, (message) => this.conclude(message), observer);
+    this.world = new World([seat], options, (message) => this.conclude(message), observer, kin);
+  }
+
+  get outlet(): Output {
+    return this.output;
   }
 
   run(): Promise<Failure | undefined> {

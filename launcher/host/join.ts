@@ -58,7 +58,13 @@ function joinJob(): void {
   const stage = new Int32Array(new SharedArrayBuffer(4));
   const enrolment: Enrolment = { origin, port, stage, output: Output.create().handle };
   // It runs none of the program's code, so it has no use for the program's preloads.
-  const options = { workerData: enrolment, transferList: [port], execArgv: [] };
+  // If it spawns ranks, it closes pipes that the addon has opened.
+  const options = {
+    workerData: enrolment,
+    transferList: [port],
+    execArgv: [],
+    trackUnmanagedFds: false,
+  };
   new Worker(distFile("member-worker.cjs"), options).unref();
   Atomics.wait(stage, 0, Stage.Joining);
   const admission: Admission = receiveMessageOnPort(port1)!.message;

@@ -18,13 +18,14 @@ import {
   type WorldCalls,
 } from "../control/protocol.js";
 import type { Wire } from "../control/wire.js";
+import { LazyEnvoy } from "../dynamic/lazy-envoy.js";
 import type { Failure } from "../job.js";
 import type { Switchboard } from "../network/switchboard.js";
 import { ownStamp } from "../registry/stamp.js";
 import { newTimes, readTimes } from "../reports/times.js";
 import { ringShapeOf } from "../ring-shape.js";
 import { listenForAborts } from "../threads/abort.js";
-import { cgroupQuota } from "./cores.js";
+import { cgroupQuota, usableCores } from "./cores.js";
 import { failureOfAbort } from "./failures.js";
 import { identify, sees } from "./identity.js";
 import type { Posting } from "./messages.js";
@@ -81,8 +82,12 @@ export class Member {
   private readonly aborts = listenForAborts((rank, code) =>
     this.fail(failureOfAbort(`rank ${rank}`, code)),
   );
+  private readonly envoy = new LazyEnvoy();
   private readonly questions = listenForQuestions(
-    (...question) => this.channel.ask("serve", ...question),
+    (rank, service, question) =>
+      this.envoy.serves(service)
+        ? this.envoy.serve(service, question, this.plan.options)
+        : this.channel.ask("serve", rank, service, question),
     (rank) => this.mailboxes!.wake(rank),
   );
 
@@ -145,13 +150,14 @@ export class Member {
   }
 
   private async open(layout: Layout): Promise<Addresses> {
-    const { machines, secret } = (this.layout = layout);
+    const { world, machines, secret } = (this.layout = layout);
     const { firstRank, worldSize, options } = this.plan;
     const { network, memory } = options;
     const ranks = ranksOf(this.plan);
     const mailboxes = (this.mailboxes = new Mailboxes(worldSize, {
       ranks,
       machines,
+      world,
       networkOnly: network.networkOnly,
       doubleCopy: memory.doubleCopy,
       ringShape: ringShapeOf(memory, worldSize),
@@ -191,8 +197,16 @@ export class Member {
     if (this.hasFailed || this.dismissal.opened) return;
     const { plan } = this;
     const { appNumber, worldSize } = plan;
-    const universeSize = plan.options.universeSize ?? Math.max(worldSize, this.layout.cores ?? 0);
-    const settings = { ...this.settings, appNumber, universeSize, crowded: this.isCrowded() };
+    const universeSize =
+      plan.options.universeSize ??
+      Math.max(worldSize, this.layout.cores ?? Math.ceil(usableCores()));
+    const settings = {
+      ...this.settings,
+      appNumber,
+      universeSize,
+      spawned: plan.options.spawned,
+      crowded: this.isCrowded(),
+    };
     this.log(
       addonProblem === undefined
         ? "shared memory: native (mapped memory, futexes, single copy)"
@@ -259,6 +273,7 @@ export class Member {
     const stopped = await this.ranks.stop(() => this.mailboxes?.revoke());
     for (const line of this.switchboard?.summary() ?? []) this.channel.tell("say", line);
     this.switchboard?.close();
+    await this.envoy.close();
     if (stopped) this.mailboxes?.dispose();
     if (this.identity) closeMemoryFile(this.identity.beacon);
     this.channel.close();

@@ -3,10 +3,11 @@ import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from "node:w
 import { condition } from "../../actors/scheduler/ending.js";
 import type { Scheduler } from "../../actors/scheduler/scheduler.js";
 import { membership } from "../../comm/membership.js";
-import { MpiError } from "../../datatypes/errors.js";
+import { type ErrorClass, MpiError } from "../../datatypes/errors.js";
 import { inherited } from "../threads/inheritance.js";
 
-interface Question {
+/** What a rank posts. */
+export interface Question {
   rank: number;
   service: string;
   question: unknown;
@@ -26,22 +27,32 @@ function post(name: string, message: Question | Reply): void {
   }
 }
 
+/** Gives a rank's answer, or rejects with what to tell it. */
+export type Serve = (rank: number, service: string, question: unknown) => Promise<unknown>;
+
+/** Answers a question, from any thread of the process. */
+export async function reply(
+  { rank, service, question, replyChannel, replied }: Question,
+  serve: Serve,
+  wake: (rank: number) => void,
+): Promise<void> {
+  try {
+    post(replyChannel, { answer: await serve(rank, service, question) });
+  } catch (error) {
+    post(replyChannel, { problem: (error as Error).message });
+  }
+  Atomics.store(replied, 0, 1);
+  wake(rank);
+}
+
 /** The host's end of a channel, whose `name` it bequeaths. It does not keep the process alive. */
 export function listenForQuestions(
-  serve: (rank: number, service: string, question: unknown) => Promise<unknown>,
+  serve: Serve,
   wake: (rank: number) => void,
+  name = `actor-mpi.questions.${Math.random()}`,
 ): BroadcastChannel {
-  const channel = new BroadcastChannel(`actor-mpi.questions.${Math.random()}`);
-  channel.onmessage = async (event) => {
-    const { rank, service, question, replyChannel, replied } = (event as { data: Question }).data;
-    try {
-      post(replyChannel, { answer: await serve(rank, service, question) });
-    } catch (error) {
-      post(replyChannel, { problem: (error as Error).message });
-    }
-    Atomics.store(replied, 0, 1);
-    wake(rank);
-  };
+  const channel = new BroadcastChannel(name);
+  channel.onmessage = (event) => reply((event as { data: Question }).data, serve, wake);
   return channel.unref();
 }
 
@@ -50,18 +61,23 @@ export function askMpirun(
   service: string,
   question: unknown,
   scheduler: Scheduler = membership.own!,
+  code: ErrorClass = "MPI_ERR_OTHER",
 ): unknown {
   const questionChannel = inherited()?.questionChannel;
-  if (questionChannel === undefined) throw new MpiError("MPI_ERR_OTHER", "this rank has no mpirun");
+  if (questionChannel === undefined)
+    throw new MpiError(
+      code,
+      "in a world of one, this works only in threads that start after the main thread has spawned, or used a port or a name",
+    );
   const replies = new BroadcastChannel(`actor-mpi.reply.${Math.random()}`);
   try {
     const replied = new Int32Array(new SharedArrayBuffer(4));
     const rank = scheduler.handle.endpoint;
     post(questionChannel, { rank, service, question, replyChannel: replies.name, replied });
     scheduler.runUntil(condition(() => Atomics.load(replied, 0) === 1));
-    const reply: Reply = receiveMessageOnPort(replies as unknown as MessagePort)!.message;
-    if ("problem" in reply) throw new MpiError("MPI_ERR_OTHER", reply.problem);
-    return reply.answer;
+    const outcome: Reply = receiveMessageOnPort(replies as unknown as MessagePort)!.message;
+    if ("problem" in outcome) throw new MpiError(code, outcome.problem);
+    return outcome.answer;
   } finally {
     replies.close();
   }

@@ -1,8 +1,9 @@
 import { Mailboxes } from "../../actors/mailboxes.js";
 import type { Settings } from "../../actors/settings.js";
+import { PoolSteward } from "../dynamic/pool-steward.js";
 import { PoolRank, type RankListener, type WorkerSetup } from "./pool-rank.js";
 import { Ordered } from "./protocol.js";
-import { RankError } from "./rank-error.js";
+import { causeWithCode, RankError } from "./rank-error.js";
 import { surveyOf } from "../deadlock/knot.js";
 import type { Scene } from "../deadlock/report.js";
 
@@ -24,6 +25,7 @@ export class Crew {
   whole = false;
   private readonly ranks: PoolRank[] = [];
   private readonly mailboxes: Mailboxes;
+  private readonly steward: PoolSteward;
   /** From a release until the next mend: the ranks that have yet to stand down. */
   private stragglers: Map<PoolRank, Promise<unknown>> | undefined;
   private onFailure: RankListener["failed"] | undefined;
@@ -37,6 +39,13 @@ export class Crew {
     private readonly listener: RankListener,
   ) {
     this.mailboxes = new Mailboxes(size);
+    this.steward = new PoolSteward(
+      () => this.ranks.map(({ rank }) => this.mailboxes.handle(rank, settings).inbox as number),
+      setup.output.handle,
+      setup.options.env,
+      ({ rank, exitCode, message = "a spawned world cannot write its output" }) =>
+        this.fail(rank, causeWithCode("ERR_SPAWNED_WORLD_FAILED", message, { exitCode })),
+    );
   }
 
   /** Starts a function on every rank. Throws if `args` cannot be cloned. */
@@ -63,6 +72,7 @@ export class Crew {
   release(): void {
     if (this.stragglers) return;
     this.whole = false;
+    void this.steward.dismiss();
     this.mailboxes.revoke();
     const stragglers = (this.stragglers = new Map());
     for (const rank of this.ranks) {
@@ -88,8 +98,10 @@ export class Crew {
       const stragglers = this.stragglers!;
       await waitAtMost(this.graceMilliseconds, Promise.all(stragglers.values()));
       await Promise.all([...stragglers.keys()].map((rank) => rank.terminate()));
+      await this.steward.dismiss();
       if (this.disbanded) return;
       this.mailboxes.reset();
+      this.steward.resume();
       // A further thread may have been terminated in the middle of a write.
       this.setup.output.breakLock();
       this.stragglers = undefined;
@@ -110,6 +122,7 @@ export class Crew {
   async disband(): Promise<void> {
     this.disbanded = true;
     this.whole = false;
+    await this.steward.close(this.graceMilliseconds);
     this.mailboxes.revoke();
     await Promise.all(this.ranks.map((rank) => rank.terminate()));
     this.mailboxes.dispose();
@@ -118,14 +131,16 @@ export class Crew {
   private enlist(rank: number): void {
     const handle = this.mailboxes.handle(rank, this.settings);
     if (this.ranks[rank]?.alive) return this.ranks[rank].rejoin(handle);
-    this.ranks[rank] = new PoolRank(rank, handle, this.setup, {
+    this.ranks[rank] = new PoolRank(rank, handle, this.setup, this.steward.questions.name, {
       ...this.listener,
-      failed: (rank, cause) => {
-        // What a rank throws after a release is a consequence, not news.
-        if (this.stragglers) return;
-        this.whole = false;
-        (this.onFailure ?? this.listener.failed)(rank, cause);
-      },
+      failed: (rank, cause) => this.fail(rank, cause),
     });
+  }
+
+  private fail(rank: number, cause: unknown): void {
+    // What a rank throws after a release is a consequence, not news.
+    if (this.stragglers) return;
+    this.whole = false;
+    (this.onFailure ?? this.listener.failed)(rank, cause);
   }
 }

@@ -43,6 +43,7 @@ export class PoolRank {
     readonly rank: number,
     handle: RankHandle,
     { program, output, options }: WorkerSetup,
+    questionChannel: string,
     private readonly listener: RankListener,
   ) {
     const piscina = startWorkers("pool-worker", 1, options);
@@ -72,6 +73,7 @@ export class PoolRank {
       handle,
       output: output.handle,
       abortChannel: aborts.name,
+      questionChannel,
       port: port2,
       credit: this.credit,
     };

@@ -4,6 +4,7 @@ import type { RankHandle } from "../../actors/rank-handle.js";
 import type { Intracomm } from "../../comm/intracomm.js";
 import { abandonCall, beginCall, endCall, enterRank } from "../../comm/runtime.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
+import { askMpirun } from "../host/questions.js";
 import { type Exports, loadProgram } from "../program/load.js";
 import { Output } from "../stdio/output.js";
 import { redirectStreams, type Streams } from "../stdio/streams.js";
@@ -35,9 +36,13 @@ class PoolWorker {
   }
 
   async load(): Promise<void> {
-    const { output, abortChannel, program, port } = this.enlistment;
-    bequeath({ output, abortChannel });
-    enterRank(this.handle, { abort: (code) => this.abort(code), startProgressThread });
+    const { output, abortChannel, questionChannel, program, port } = this.enlistment;
+    bequeath({ output, abortChannel, questionChannel });
+    enterRank(this.handle, {
+      abort: (code) => this.abort(code),
+      startProgressThread,
+      ask: askMpirun,
+    });
     this.exports = await loadProgram(program);
     port.on("message", (order: Order) => this.obey(order));
     port.on("messageerror", (error) => this.report([Reported.Threw, packError(error)]));

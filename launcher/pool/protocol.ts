@@ -11,6 +11,8 @@ export interface Enlistment {
   output: OutputHandle;
   /** Where the rank's further threads report an abort. */
   abortChannel: string;
+  /** Where its threads ask for spawns, ports and names. */
+  questionChannel: string;
   port: MessagePort;
   /** One word: how many more values the rank may yield before the pool has passed some on. */
   credit: Int32Array;

@@ -76,7 +76,12 @@ export class RankPool<Module = UntypedModule> {
     checkRange("grace", grace, 0, LONGEST_TIMER);
 
     const env = { ...(process.env as Record<string, string>), ...options.env };
-    const settings = { ...DEFAULT_SETTINGS, ...readFlags(env), crowded: size > cores };
+    const settings = {
+      ...DEFAULT_SETTINGS,
+      ...readFlags(env),
+      crowded: size > cores,
+      universeSize: Math.max(size, Math.ceil(cores)),
+    };
     const deadlockSeconds = readDeadlockSeconds(env.MPI_DEADLOCK);
     const program = await prepareProgram(module);
     const setup = { program, output: Output.create(), options: { env, resourceLimits } };

@@ -57,11 +57,16 @@ function checkPrivate(user: number): string {
   throw new RegistryError(`${folder} is not a folder that only user ${user} can open`);
 }
 
+/** This user's folder, which is made if it is missing. */
+export function ownFolder(): string {
+  fs.mkdirSync(folderOf(ownUser()), { recursive: true, mode: 0o700 });
+  return checkPrivate(ownUser());
+}
+
 /** Writes or replaces a job's file, so that a reader never sees half of it. Gives its path. */
 export function writeJobFile(record: JobRecord): string {
-  fs.mkdirSync(folderOf(ownUser()), { recursive: true, mode: 0o700 });
   const { space, pid } = record.mpirun;
-  const path = join(checkPrivate(ownUser()), `${space}.${pid}.json`);
+  const path = join(ownFolder(), `${space}.${pid}.json`);
   fs.writeFileSync(`${path}.new`, JSON.stringify(record), { mode: 0o600 });
   fs.renameSync(`${path}.new`, path);
   return path;

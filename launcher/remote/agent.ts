@@ -90,7 +90,7 @@ export class Agent {
       this.stopping = true;
       this.signal("SIGKILL");
       for (const { wire } of this.wards.values()) wire?.close();
-      return this.drain();
+      return this.drain().then(() => this.reaper.close());
     });
   }
 

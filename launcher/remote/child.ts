@@ -49,7 +49,9 @@ export class Child {
     const tap = (descriptor: Descriptor): number => {
       const { reading, writing } = addon!.createPipe();
       const pipe = new Socket({ fd: reading, writable: false });
-      const prompts = plan.worldSize === 1 || (getsInput && plan.options.interactive === true);
+      const prompts =
+        (plan.worldSize === 1 && !plan.options.spawned) ||
+        (getsInput && plan.options.interactive === true);
       const { buffering } = plan.options.output;
       taps.push(new Tap(pipe, buffering, prompts, (bytes) => send(descriptor, bytes)));
       given.push(writing);

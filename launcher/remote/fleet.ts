@@ -6,7 +6,7 @@ import { Latch, within } from "../control/patience.js";
 import { type AgentPlan, type JobOptions, ranksOf } from "../control/protocol.js";
 import { type Wire, wirePair } from "../control/wire.js";
 import { World } from "../control/world.js";
-import type { Execution } from "../execution.js";
+import type { Execution, Kin } from "../execution.js";
 import { failureOfReport } from "../host/failures.js";
 import type { Entry, Failure } from "../job.js";
 import type { Observer } from "../reports/observer.js";
@@ -18,6 +18,7 @@ import { Reaper } from "./reaper.js";
 import { RemoteShell } from "./remote-shell.js";
 import { type Site, sitesOf } from "./sites.js";
 import { Srun } from "./srun.js";
+import { onSuspension } from "./suspension.js";
 import { numberTasks } from "./tasks.js";
 
 /** An agent kills after a second, and may then read a pipe for another. */
@@ -37,24 +38,36 @@ export class Fleet implements Execution {
   private readonly starters: (RemoteShell | Srun)[] = [];
   private readonly watched: WatchedWire[] = [];
   private reaper?: Reaper;
+  private agent?: Agent;
   private world?: World;
   private stopping = false;
+  private ignoreSuspension?: () => void;
   private feeder?: Feeder;
 
   constructor(
     private readonly entries: Entry[],
     private readonly options: JobOptions,
-    private readonly observer: Observer,
+    private readonly observer: Observer | undefined,
     private readonly cargo?: Buffer,
+    private readonly kin?: Kin,
   ) {
     this.options = { ...options, interactive: isatty(0) };
-    this.printer = new Printer(options.output.buffering === "line", ({ code, message }) =>
-      this.failure.open(failureOfReport("the job", { kind: "cannotWrite", code, text: message })),
-    );
+    this.printer =
+      kin?.printer ??
+      new Printer(options.output.buffering === "line", ({ code, message }) =>
+        this.failure.open(failureOfReport("the job", { kind: "cannotWrite", code, text: message })),
+      );
+  }
+
+  get outlet(): Printer {
+    return this.printer;
   }
 
   run(): Promise<Failure | undefined> {
-    process.on("SIGTSTP", this.suspend);
+    this.ignoreSuspension = onSuspension({
+      pause: () => this.pause(),
+      resume: () => this.resume(),
+    });
     const outcome = this.conduct().catch((error) => {
       if (!(error instanceof ControlError)) throw error;
       return { exitCode: 1, message: error.message };
@@ -72,7 +85,7 @@ export class Fleet implements Execution {
 
   async stop(failure: Failure | undefined): Promise<boolean> {
     this.stopping = true;
-    process.off("SIGTSTP", this.suspend);
+    this.ignoreSuspension?.();
     this.feeder?.stop();
     const { branches, world } = this;
     if (failure !== undefined && world !== undefined) {
@@ -85,6 +98,7 @@ export class Fleet implements Execution {
     const patient = world !== undefined && !branches.some(({ lost }) => lost);
     for (const { channel } of branches) channel.close();
     await Promise.all(this.starters.map((starter) => starter.close(patient)));
+    await within(STOP_MILLISECONDS, Promise.all([this.agent?.done, this.reaper?.close()]));
     return true;
   }
 
@@ -109,6 +123,7 @@ export class Fleet implements Execution {
       options,
       (text) => this.printer.say(text),
       this.observer,
+      this.kin,
     ));
     this.sendInput();
     const failure = await world.run();
@@ -125,7 +140,7 @@ export class Fleet implements Execution {
     const worldSize = this.entries.reduce((sum, { ranks }) => sum + ranks, 0);
     if (host === undefined) {
       const [wire, far] = wirePair();
-      new Agent(far);
+      this.agent = new Agent(far);
       const input = this.options.input === "all" ? "sent" : "inherited";
       return this.addBranch(wire, { entries, worldSize, input });
     }
@@ -144,13 +159,14 @@ export class Fleet implements Execution {
   }
 
   private async startTasks(): Promise<void> {
-    const srun = new Srun(this.options, new Reaper("TERM"));
+    const srun = new Srun(this.options, (this.reaper = new Reaper("TERM")));
     this.starters.push(srun);
     const stdio = srun.ownsStdio ? ({ input: "inherited", output: "inherited" } as const) : {};
-    const [entry] = this.entries;
+    const programs = this.entries.flatMap(({ ranks }, index) => Array<number>(ranks).fill(index));
     const launches = numberTasks(await srun.start()).map(({ wire, host, firstRank, tasks }) => {
       this.watched.push(wire);
-      const entries = [{ entry, firstRank, ranks: 1, appNumber: 0 }];
+      const appNumber = programs[firstRank] ?? 0;
+      const entries = [{ entry: this.entries[appNumber], firstRank, ranks: 1, appNumber }];
       const variables = libraryVariables();
       return this.addBranch(wire, { host, entries, worldSize: tasks, variables, ...stdio });
     });
@@ -203,14 +219,13 @@ export class Fleet implements Execution {
     if (readers.length > 0) this.feeder = new Feeder(readers);
   }
 
-  /** Ctrl-Z. The hosts are not in the terminal's process group, so they have to be told. */
-  private readonly suspend = (): void => {
+  private pause(): void {
     for (const { channel } of this.branches) channel.tell("signal", "SIGSTOP");
     for (const wire of this.watched) wire.rest();
-    setImmediate(() => {
-      process.kill(process.pid, "SIGSTOP");
-      this.feeder?.adjust();
-      for (const { channel } of this.branches) channel.tell("signal", "SIGCONT");
-    });
-  };
+  }
+
+  private resume(): void {
+    this.feeder?.adjust();
+    for (const { channel } of this.branches) channel.tell("signal", "SIGCONT");
+  }
 }

@@ -11,6 +11,7 @@ import { deadline, Latch, within } from "../control/patience.js";
 import type { JobOptions } from "../control/protocol.js";
 import { type Wire, wirePair } from "../control/wire.js";
 import { type Seat, World } from "../control/world.js";
+import { Family } from "../dynamic/family.js";
 import { Observer } from "../reports/observer.js";
 import { Output } from "../stdio/output.js";
 import { exitAtOnce } from "../host/exit.js";
@@ -92,12 +93,24 @@ async function gather(pmi: Pmi, own: TaskHello, wire: Wire, job: JobOptions): Pr
 async function coordinate(seats: Seat[], job: JobOptions): Promise<void> {
   if (job.printsId) say("-j has no effect: the job is the launcher's, and mpijob does not list it");
   const observer = new Observer(job, print);
-  const world = new World(seats, job, say, observer);
-  const failure = await Promise.race([world.run(), deadline(job, () => world.view())]);
-  if (failure !== undefined) await world.settle();
+  // Slurm's tasks spawn further steps. Those of other launchers spawn as mpirun's ranks do.
+  const family = new Family({ ...job, srun: process.env.SLURM_STEP_ID ? [] : undefined });
+  const world = new World(seats, job, say, observer, family.kin([]));
+  family.around({
+    outlet: Output.create(),
+    run: () => world.run(),
+    view: () => world.view(),
+    settle: () => world.settle(),
+    stop: async () => true,
+    print,
+    conclude: (message) => void (message !== undefined && say(message)),
+  });
+  const failure = await Promise.race([family.run(), deadline(job, () => family.view())]);
+  if (failure !== undefined) await family.settle();
+  await family.stop(failure);
   observer.finished(failure === undefined);
   // Before any task exits, since the launcher may then kill the rest.
-  if (failure?.message !== undefined) say(failure.message);
+  await family.conclude(failure?.message);
   await within(PARTING_MILLISECONDS, world.dismiss(failure));
 }
 

@@ -2,7 +2,7 @@
 import { fstatSync, write } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import type { Descriptor } from "../stdio/output.js";
+import type { Descriptor, Output } from "../stdio/output.js";
 
 const NEWLINE = Buffer.from("\n");
 const PAUSE_MILLISECONDS = 2;
@@ -29,10 +29,11 @@ export class Printer {
   private readonly unfinished = new Map<Descriptor, unknown>();
   private readonly broken = new Set<Descriptor>();
 
-  /** With `wholeLines`, a writer never continues another's line. */
+  /** With `wholeLines`, a writer never continues another's line. `threads` write beside it. */
   constructor(
     private readonly wholeLines: boolean,
     private readonly onError: (error: NodeJS.ErrnoException) => void,
+    private readonly threads?: Output,
   ) {
     const [out, error] = [fstatSync(1), fstatSync(2)];
     this.merged = out.dev === error.dev && out.ino === error.ino;
@@ -46,7 +47,12 @@ export class Printer {
     return (this.written = this.written.then(async () => {
       if (this.broken.has(descriptor)) return;
       try {
-        await writeFully(descriptor, interrupts ? Buffer.concat([NEWLINE, bytes]) : bytes);
+        const write = (midLine: boolean): Promise<void> =>
+          writeFully(
+            descriptor,
+            interrupts || (midLine && this.wholeLines) ? Buffer.concat([NEWLINE, bytes]) : bytes,
+          );
+        await (this.threads?.takeTurn(descriptor, bytes, write) ?? write(false));
       } catch (error) {
         this.broken.add(descriptor);
         this.onError(error as NodeJS.ErrnoException);

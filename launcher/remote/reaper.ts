@@ -19,6 +19,8 @@ export function signalGroup({ pid }: ChildProcess, signal: NodeJS.Signals): void
 export class Reaper {
   private readonly groups = new Set<number | undefined>();
   private readonly pipe: Socket;
+  private readonly shell: ChildProcess;
+  private readonly ended: Promise<unknown>;
 
   constructor(signal: "KILL" | "TERM") {
     const shell = spawn("/bin/sh", ["-c", SCRIPT, signal], {
@@ -26,8 +28,16 @@ export class Reaper {
       detached: true,
       stdio: ["pipe", "ignore", "ignore"],
     });
-    shell.on("error", () => {}).unref();
+    this.shell = shell;
+    this.ended = new Promise((resolve) => shell.on("error", resolve).on("exit", resolve).unref());
     this.pipe = (shell.stdin as Socket).on("error", () => {}).unref();
+  }
+
+  /** Ends the shell, and any group that is left. For a process that goes on after its children. */
+  async close(): Promise<void> {
+    this.shell.ref();
+    this.pipe.end();
+    await this.ended;
   }
 
   /** `child` leads a process group. */

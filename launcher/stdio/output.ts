@@ -100,6 +100,32 @@ export class Output {
     if (bytes[bytes.length - 1] === NEWLINE[0]) handle[unfinished] = 0;
   }
 
+  /**
+   * For a thread that must not block: has `write` put out `bytes` with no other thread's in between.
+   * It is told whether another has left a line unfinished.
+   */
+  async takeTurn(
+    descriptor: Descriptor,
+    bytes: Uint8Array,
+    write: (midLine: boolean) => Promise<void>,
+  ): Promise<void> {
+    const { handle } = this;
+    const writer = writerOf(threadId);
+    while (Atomics.compareExchange(handle, Word.Lock, 0, writer) !== 0) {
+      // The holder may have been terminated along with the job.
+      if (Atomics.load(handle, Word.Closed) === 1) break;
+      await new Promise((resolve) => setTimeout(resolve, 1));
+    }
+    try {
+      const unfinished = handle[Word.Merged] ? 1 : descriptor;
+      const midLine = handle[unfinished] !== 0 && handle[unfinished] !== writer;
+      handle[unfinished] = bytes.at(-1) === NEWLINE[0] ? 0 : writer;
+      await write(midLine);
+    } finally {
+      this.release(threadId);
+    }
+  }
+
   /** Frees the lock if this thread holds it. Call it for a worker that died while others go on. */
   release(thread: number): void {
     Atomics.compareExchange(this.handle, Word.Lock, writerOf(thread), 0);

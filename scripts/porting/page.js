@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { format } from "prettier";
-import { NOT_AVAILABLE, TABLE } from "./table.js";
+import { TABLE } from "./table.js";
 
 /** Where the page lives. */
 export const PAGE_FILE = join(import.meta.dirname, "../../docs/porting.md");
@@ -30,7 +30,6 @@ export const OBJECTS = {
 };
 
 function cell(form) {
-  if (form === NOT_AVAILABLE) return "Not available";
   return form.advice ?? form;
 }
 
@@ -42,14 +41,13 @@ function section([title, rows]) {
 /** The text of the page. */
 export function renderPage() {
   const forms = Object.values(TABLE).flatMap(Object.values);
-  const missing = forms.filter((form) => form === NOT_AVAILABLE).length;
   const objects = Object.entries(OBJECTS).map(([name, type]) => `\`${name}\` (\`${type}\`)`);
   const text = `<!-- Generated from scripts/porting/table.js by \`node scripts/porting/page.js\`. -->
 
 # Porting from C
 
-This page lists the functions of MPI-2.0 and the later ones in common use: ${forms.length} in all,
-of which ${missing} are not available.
+This page lists the functions of MPI-2.0 and the later ones in common use: ${forms.length} in all.
+Each has a binding or a stated equivalent.
 
 - A buffer, count and datatype become one [\`data\` argument](datatypes.md#buffers). In the v
   collectives it is \`{ data, counts, displacements, type }\`.

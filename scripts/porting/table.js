@@ -3,9 +3,6 @@
 // Each piece of code in a form must begin with an export of the package, or with one of the
 // objects that page.js lists. A test looks every one of them up on a running rank.
 
-/** A function that this library does not provide. */
-export const NOT_AVAILABLE = null;
-
 /** A function with no meaning in JavaScript, and what to do instead. */
 const instead = (advice) => ({ advice });
 
@@ -261,18 +258,18 @@ export const TABLE = {
     MPI_Info_free: "`info.free()`, which is optional",
   },
   "Dynamic processes": {
-    MPI_Comm_spawn: NOT_AVAILABLE,
-    MPI_Comm_get_parent: "`parentComm()`, which is always null",
-    MPI_Comm_spawn_multiple: NOT_AVAILABLE,
-    MPI_Open_port: NOT_AVAILABLE,
-    MPI_Close_port: NOT_AVAILABLE,
-    MPI_Comm_accept: NOT_AVAILABLE,
-    MPI_Comm_connect: NOT_AVAILABLE,
-    MPI_Publish_name: NOT_AVAILABLE,
-    MPI_Unpublish_name: NOT_AVAILABLE,
-    MPI_Lookup_name: NOT_AVAILABLE,
-    MPI_Comm_disconnect: NOT_AVAILABLE,
-    MPI_Comm_join: NOT_AVAILABLE,
+    MPI_Comm_spawn: "`comm.spawn(program, options)`",
+    MPI_Comm_get_parent: "`parentComm()`",
+    MPI_Comm_spawn_multiple: "`comm.spawnMultiple(commands, options)`",
+    MPI_Open_port: "`openPort()`",
+    MPI_Close_port: "`closePort(port)`",
+    MPI_Comm_accept: "`comm.accept(port)`",
+    MPI_Comm_connect: "`comm.connect(port)`",
+    MPI_Publish_name: "`publishName(service, port)`",
+    MPI_Unpublish_name: "`unpublishName(service)`",
+    MPI_Lookup_name: "`lookupName(service)`",
+    MPI_Comm_disconnect: "`comm.disconnect()`",
+    MPI_Comm_join: "`joinComm(socket)`, which is awaited",
   },
   "One-sided": {
     MPI_Win_create: "`comm.createWindow(data, { displacementUnit })`",

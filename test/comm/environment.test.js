@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { spawnSync } from "node:child_process";
 import { hostname } from "node:os";
 import test from "ava";
@@ -114,10 +115,10 @@ test("under mpirun, MPI_FLAGS=o reports once and f ends the job at a caught erro
   t.regex(stderr, /MPI_ERR_RANK.*7\n[^]*main\.mjs/);
 });
 
-test("the universe size and the program's number are the launcher's, or not set", (t) => {
+test("the universe size and the program's number are the launcher's, if there is one", (t) => {
   const { UNIVERSE_SIZE, APPNUM } = mpi.KEYVALS;
   const read = () => [UNIVERSE_SIZE, APPNUM].map((key) => world.getAttribute(key));
-  t.deepEqual(read(), [undefined, undefined]);
+  t.deepEqual(read(), [availableParallelism(), undefined]);
   Object.assign(world.core.scheduler.settings, { universeSize: 8, appNumber: 0 });
   t.deepEqual(read(), [8, 0]);
 });

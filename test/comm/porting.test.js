@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import test from "ava";
 import { OBJECTS, PAGE_FILE, renderPage } from "../../scripts/porting/page.js";
-import { NOT_AVAILABLE, TABLE } from "../../scripts/porting/table.js";
+import { TABLE } from "../../scripts/porting/table.js";
 import { onRanks } from "../support/ranks.js";
 
 const rows = Object.values(TABLE).flatMap(Object.entries);
@@ -12,13 +12,9 @@ test("the table has each listed function once", (t) => {
   t.deepEqual(rows.map(([name]) => name).sort(), text.match(/^MPI_\w+/gm).sort());
 });
 
-test("only dynamic processes lack functions", (t) => {
-  const lacking = Object.keys(TABLE).filter((title) =>
-    Object.values(TABLE[title]).includes(NOT_AVAILABLE),
-  );
-  const excused = ["Dynamic processes"];
+test("no function is lacking", (t) => {
   t.deepEqual(
-    lacking.filter((title) => !excused.includes(title)),
+    namesWhere((form) => !form),
     [],
   );
   for (const name of namesWhere((form) => form?.advice))

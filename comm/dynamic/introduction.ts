@@ -1,0 +1,128 @@
+/** Gives the ranks of two groups endpoints for each other, where they are of different worlds. */
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import type { Card, Guests } from "../../actors/transport/guests.js";
+import { isStillOpen } from "../../actors/transport/memory-files.js";
+import type { ErrorClass } from "../../datatypes/errors.js";
+import { dismissEnded } from "./departure.js";
+import type { Heard, Rounds, Speech } from "./rounds.js";
+import { ask, type Door, type Whereabouts } from "./services.js";
+
+/**
+ * What a rank knows of one rank of the other group: the endpoints that the two already have for
+ * each other, or -1, and whether it can open the other's inbox.
+ */
+type Acquaintance = [endpoint: number, slot: number, sees: boolean];
+
+/** A guest that was admitted for the rank `rank` of the other group. */
+interface Newcomer {
+  readonly rank: number;
+  readonly endpoint: number;
+  readonly nearby: boolean;
+}
+
+/** One rank's part. It holds its guests until `close`, by when a communicator has taken over. */
+export class Introduction {
+  private readonly guests: Guests;
+  private readonly endpoints: number[] = [];
+  private readonly held: number[] = [];
+  private readonly newcomers: Newcomer[] = [];
+  private here!: Whereabouts;
+  private acquaintances: Acquaintance[] = [];
+  private door: Door | null = null;
+  private opened = false;
+  private succeeded = false;
+
+  /** The side that `listens` waits for network connections, and the other makes them. */
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly cards: readonly Card[],
+    private readonly listens: boolean,
+    private readonly code: ErrorClass,
+  ) {
+    this.guests = scheduler.transports.guests;
+  }
+
+  /** Returns the endpoint of each card. Any rank may then send. */
+  run(rounds: Rounds): number[] {
+    const known = rounds.run(() => this.recognize());
+    const admitted = rounds.run(() => this.admit(known, rounds.subnet));
+    rounds.run(() => this.open(admitted), true);
+    this.succeeded = true;
+    return this.endpoints;
+  }
+
+  /** Lets go of the guests. Those of a failed introduction leave. */
+  close(): void {
+    const { guests, scheduler } = this;
+    if (this.door) ask(scheduler, this.code, "closeDoor", this.door);
+    for (const endpoint of this.held) guests.use(endpoint, -1);
+    if (this.succeeded) return;
+    for (const { endpoint, nearby } of this.newcomers) {
+      // The last round may have succeeded for the other side, which then writes to this ring.
+      if (!(nearby && this.opened)) guests.dismiss(endpoint);
+    }
+  }
+
+  private hold(endpoint: number): void {
+    this.guests.use(endpoint, 1);
+    this.held.push(endpoint);
+  }
+
+  private recognize(): Speech<Whereabouts, Acquaintance> {
+    const { guests, scheduler, cards } = this;
+    dismissEnded(scheduler);
+    this.here = ask(scheduler, this.code, "whereabouts", null);
+    const visible = cards.map(({ inbox }) => isStillOpen(inbox!));
+    this.acquaintances = scheduler.mailbox.locked(() =>
+      guests.find(cards).map((endpoint, rank): Acquaintance => {
+        if (endpoint < 0) return [-1, -1, visible[rank]];
+        if (!guests.has(endpoint)) return [endpoint, scheduler.handle.endpoint, false];
+        const { slot, uses } = guests.describe(endpoint);
+        // Another thread is dismissing it, or has yet to open it.
+        if (uses < 0 || slot < 0) return [-1, -1, visible[rank]];
+        this.hold(endpoint);
+        return [endpoint, slot, visible[rank]];
+      }),
+    );
+    return { all: this.here, each: this.acquaintances };
+  }
+
+  private admit(
+    { all: places, each }: Heard<Whereabouts, Acquaintance>,
+    subnet: string | undefined,
+  ): Speech<Door | null, number> {
+    const { guests, scheduler, endpoints, here } = this;
+    for (const [rank, [theirEndpoint, theirSlot, isSeen]] of each.entries()) {
+      const [endpoint, slot, sees] = this.acquaintances[rank];
+      endpoints[rank] = endpoint;
+      if (endpoint >= 0 && endpoint === theirSlot && slot === theirEndpoint) continue;
+      const nearby =
+        sees && isSeen && here.machine !== null && here.machine === places[rank].machine;
+      const card = { ...this.cards[rank], elsewhere: places[rank].stack !== here.stack };
+      scheduler.mailbox.locked(() => this.hold((endpoints[rank] = guests.admit(card, nearby))));
+      this.newcomers.push({ rank, endpoint: endpoints[rank], nearby });
+    }
+    const distant = this.newcomers.filter(({ nearby }) => !nearby);
+    if (this.listens && distant.length > 0) {
+      this.door = ask(scheduler, this.code, "openDoor", {
+        relay: guests.relayNumber,
+        endpoints: distant.map(({ endpoint }) => endpoint),
+        loopbackOnly: distant.every(({ rank }) => places[rank].stack === here.stack),
+        subnet,
+      });
+    }
+    return { all: this.door, each: endpoints };
+  }
+
+  private open({ all: doors, each: slots }: Heard<Door | null, number>): Speech<null, never> {
+    const { guests, newcomers } = this;
+    for (const { rank, endpoint } of newcomers) guests.open(endpoint, slots[rank]);
+    this.opened = true;
+    const calls = newcomers
+      .filter(({ nearby }) => !nearby && !this.listens)
+      .map(({ rank, endpoint }) => ({ endpoint, slot: slots[rank], door: doors[rank]! }));
+    if (calls.length > 0)
+      ask(this.scheduler, this.code, "callAtDoors", { relay: guests.relayNumber, calls });
+    return { all: null };
+  }
+}

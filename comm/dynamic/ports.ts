@@ -1,0 +1,72 @@
+/** Ports, and the names under which they are published. */
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import { checkObject, checkString } from "../../datatypes/checks.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import { init } from "../runtime.js";
+import { checkPort } from "./rendezvous.js";
+import { ask, checkTimeout } from "./services.js";
+
+/** The options of `openPort`. */
+export interface PortOptions {
+  /**
+   * Whether other machines can connect, or the subnet on which they can, written as for `-subnet`.
+   * By default they can if the rank's world or any of its guests is on another machine.
+   */
+  network?: boolean | string;
+}
+
+/** The options of `lookupName`. */
+export interface LookupOptions {
+  /** Milliseconds to wait for the name to be published. Default 0. */
+  timeout?: number;
+}
+
+function ownScheduler(): Scheduler {
+  const { core } = init();
+  core.check();
+  return core.scheduler;
+}
+
+function knowsOtherMachines({ handle, mailbox, transports: { guests } }: Scheduler): boolean {
+  if (handle.machines.some((machine) => machine !== handle.machines[0])) return true;
+  return mailbox.locked(() =>
+    guests.all().some(({ endpoint }) => guests.cardOf(endpoint).elsewhere),
+  );
+}
+
+/** Opens a port at which this rank can `accept`. Whoever has the name can connect: keep it secret. */
+export function openPort(options: PortOptions = {}): string {
+  const scheduler = ownScheduler();
+  const { network = knowsOtherMachines(scheduler) } = checkObject(options, "options");
+  if (typeof network !== "boolean" && (typeof network !== "string" || network === "")) {
+    const problem = `network must be true, false or a subnet, not ${quote(network)}`;
+    throw new MpiError("MPI_ERR_ARG", problem);
+  }
+  const inbox = scheduler.handle.inbox as number;
+  return ask(scheduler, "MPI_ERR_PORT", "openPort", { network, inbox });
+}
+
+/** Closes a port. Callers that wait fail, and connections that were made go on. */
+export function closePort(port: string): void {
+  ask(ownScheduler(), "MPI_ERR_PORT", "closePort", checkPort(port));
+}
+
+/** Lets this user's jobs look `port` up as `service`, until this job ends. */
+export function publishName(service: string, port: string): void {
+  const question = { service: checkString(service, "a service's name"), port: checkPort(port) };
+  ask(ownScheduler(), "MPI_ERR_SERVICE", "publishName", question);
+}
+
+/** Withdraws a name that this job has published. */
+export function unpublishName(service: string): void {
+  ask(ownScheduler(), "MPI_ERR_SERVICE", "unpublishName", checkString(service, "a service's name"));
+}
+
+/** The port that is published as `service`. Throws `MPI_ERR_NAME` if there is none. */
+export function lookupName(service: string, options: LookupOptions = {}): string {
+  const { timeout = 0 } = checkObject(options, "options");
+  return ask(ownScheduler(), "MPI_ERR_NAME", "lookupName", {
+    service: checkString(service, "a service's name"),
+    timeout: checkTimeout(timeout),
+  });
+}

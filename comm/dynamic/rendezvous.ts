@@ -1,0 +1,50 @@
+/** The two calls by which groups meet at a port. */
+import { checkIndex, checkObject } from "../../datatypes/checks.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import type { CommCore } from "../core.js";
+import { meet } from "./meeting.js";
+import type { Line } from "./rounds.js";
+import { ask, checkTimeout, DEFAULT_TIMEOUT } from "./services.js";
+
+/** The options of `accept` and `connect`. */
+export interface ConnectOptions {
+  /** The rank whose port and timeout count. Default 0. */
+  root?: number;
+  /** Milliseconds to wait for the other side. `connect` defaults to 60,000, `accept` to no limit. */
+  timeout?: number;
+}
+
+const CODE = "MPI_ERR_PORT";
+
+/** Returns `port` if it is a string. */
+export function checkPort(port: unknown): string {
+  if (typeof port === "string") return port;
+  throw new MpiError(CODE, `expected the name of a port, not ${quote(port)}`);
+}
+
+/** Accepts a connection or makes one, and returns the intercommunicator's core. Collective. */
+export function meetAtPort(
+  core: CommCore,
+  service: "accept" | "connect",
+  port: unknown,
+  options: ConnectOptions,
+): CommCore {
+  core.check();
+  const { scheduler } = core;
+  const listens = service === "accept";
+  const { root = 0, timeout = listens ? Infinity : DEFAULT_TIMEOUT } = checkObject(
+    options,
+    "options",
+  );
+  const openLine = (): Line => {
+    const question = { port: checkPort(port), timeout: checkTimeout(timeout) };
+    const { line, subnet } = ask(scheduler, CODE, service, question);
+    return {
+      subnet,
+      exchange: (message) => ask(scheduler, CODE, "exchange", { line, message }),
+      close: () => ask(scheduler, CODE, "hangUp", line),
+    };
+  };
+  const leader = checkIndex(root, core.size, "root", "MPI_ERR_ROOT");
+  return meet(core, { leader, openLine, code: CODE, listens });
+}

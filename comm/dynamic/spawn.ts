@@ -1,0 +1,134 @@
+/** Both sides of a spawn: the parents' call, and what a new world does in `init()`. */
+import { availableParallelism } from "node:os";
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { Limit } from "../../actors/mailbox/inbox-layout.js";
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import { checkIndex, checkList, checkObject } from "../../datatypes/checks.js";
+import { MpiError, quote } from "../../datatypes/errors.js";
+import type { CommCore } from "../core.js";
+import { meet } from "./meeting.js";
+import type { Line } from "./rounds.js";
+import { ask, checkTimeout, DEFAULT_TIMEOUT, type SpawnEntry } from "./services.js";
+
+/** How one program of a spawn runs. */
+export interface ProgramOptions {
+  /** How many ranks run it. Default 1. */
+  count?: number;
+  /** Its arguments. */
+  args?: readonly string[];
+  /** The machine on which they run. By default, the root's. */
+  host?: string;
+  /** Their working directory. By default, the root's. */
+  wdir?: string | URL;
+  /** Folders in which a bare name is looked for: a list, or a string with colons. */
+  path?: string | readonly string[];
+  /** Variables that they get, on top of those of the root's program. */
+  env?: Readonly<Record<string, string>>;
+}
+
+/** One program of `spawnMultiple`. */
+export interface SpawnCommand extends ProgramOptions {
+  /** A module or a command, as on mpirun's command line. */
+  program: string | URL;
+}
+
+/** What holds for a whole spawn. */
+export interface SpawnMultipleOptions {
+  /** The rank whose other arguments count. Default 0. */
+  root?: number;
+  /** Milliseconds that the new ranks have to call `init()`. Default 60,000. */
+  timeout?: number;
+}
+
+/** The options of `spawn`. */
+export interface SpawnOptions extends ProgramOptions, SpawnMultipleOptions {}
+
+const CODE = "MPI_ERR_SPAWN";
+
+function refuse(expectation: string, value: unknown): never {
+  throw new MpiError("MPI_ERR_ARG", `${expectation}, not ${quote(value)}`);
+}
+
+function checkText(value: unknown, what: string): string {
+  if (typeof value === "string" && !value.includes("\0")) return value;
+  return refuse(`${what} must be a string without a null character`, value);
+}
+
+function checkPath(value: unknown, what: string): string {
+  const isUrl = value instanceof URL || (typeof value === "string" && value.startsWith("file:"));
+  const path = checkText(isUrl ? fileURLToPath(value) : value, what);
+  return path || refuse(`${what} must be a path or a URL`, value);
+}
+
+function checkCommand(command: unknown): SpawnEntry {
+  const given = checkObject(command as SpawnCommand, "a command");
+  const { program, count = 1, args = [], host, wdir, path = [], env = {} } = given;
+  if (!Number.isInteger(count) || count < 1 || count > Limit.Guests)
+    refuse(`count must be an integer from 1 to ${Limit.Guests}`, count);
+  // The name becomes an argument of ssh or srun.
+  if (host !== undefined && !/^\w[\w.:%-]*$|^:[\w.:%]+$/.test(checkText(host, "host")))
+    refuse("host must be a machine's name or address", host);
+  const folders = typeof path === "string" ? path.split(":") : path;
+  return {
+    program: checkPath(program, "the program"),
+    count,
+    args: checkList(args, "args", "MPI_ERR_ARG", checkText),
+    host,
+    wdir: wdir === undefined ? undefined : resolve(checkPath(wdir, "wdir")),
+    path: checkList(folders, "path", "MPI_ERR_ARG", checkText).map((folder) => resolve(folder)),
+    env: Object.entries(checkObject(env, "env")).map(([name, value]) => [
+      /^[^=\0]+$/.test(name) ? name : refuse("each key of env must name a variable", name),
+      checkText(value, `env.${name}`),
+    ]),
+  };
+}
+
+/** How many ranks the job's machines can usefully run. */
+export function universeSizeOf({ settings, handle }: Scheduler): number {
+  return settings.universeSize ?? Math.max(handle.size, availableParallelism());
+}
+
+function startWorld({ scheduler }: CommCore, commands: unknown, timeout: unknown): Line {
+  const entries = checkList(commands, "the commands", "MPI_ERR_ARG", checkCommand);
+  const size = entries.reduce((sum, { count }) => sum + count, 0);
+  if (size < 1 || size > Limit.Guests) refuse(`a spawn starts 1 to ${Limit.Guests} ranks`, size);
+  const world = ask(scheduler, CODE, "spawn", {
+    entries,
+    timeout: checkTimeout(timeout),
+    directory: process.cwd(),
+    universeSize: universeSizeOf(scheduler),
+    allocation: process.env.SLURM_JOB_ID,
+  });
+  return {
+    exchange: (message, concluding) =>
+      ask(scheduler, CODE, "parley", { world, message, concluding }),
+    close: () => ask(scheduler, CODE, "endSpawn", world),
+  };
+}
+
+/** Starts a world that runs `commands`, and returns the core that leads to it. Collective. */
+export function spawnCore(
+  core: CommCore,
+  commands: unknown,
+  options: SpawnMultipleOptions,
+): CommCore {
+  core.check();
+  const { root = 0, timeout = DEFAULT_TIMEOUT } = checkObject(options, "options");
+  return meet(core, {
+    leader: checkIndex(root, core.size, "root", "MPI_ERR_ROOT"),
+    openLine: () => startWorld(core, commands, timeout),
+    code: CODE,
+    listens: true,
+  });
+}
+
+/** In a world that was spawned: returns the core that leads to its parents. Collective. */
+export function meetParents(world: CommCore): CommCore {
+  const line: Line = {
+    exchange: (message, concluding) =>
+      ask(world.scheduler, CODE, "parley", { message, concluding }),
+    close: () => {},
+  };
+  return meet(world, { leader: 0, openLine: () => line, code: CODE, listens: false });
+}

@@ -1,0 +1,35 @@
+/** A world of one gets a steward with its first question, and its process then ends as a job does. */
+import { Slot } from "../../actors/mailbox/threads.js";
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import { membership } from "../../comm/membership.js";
+import { leaveRank } from "../../comm/runtime.js";
+import { MpiError } from "../../datatypes/errors.js";
+import { askMpirun } from "../host/questions.js";
+import { Output } from "../stdio/output.js";
+import { bequeath, inherited } from "../threads/inheritance.js";
+import { type Instruction, startSteward, StewardStage } from "./steward.js";
+
+const START_MILLISECONDS = 60_000;
+
+function engageSteward({ handle }: Scheduler): void {
+  const output = inherited()?.output ?? Output.create().handle;
+  const stage = new Int32Array(new SharedArrayBuffer(4));
+  const questionChannel = `actor-mpi.questions.${handle.job}`;
+  const inboxes = [handle.inbox as number];
+  const steward = startSteward({ output, inboxes, alone: { questionChannel, stage } });
+  if (Atomics.wait(stage, 0, StewardStage.Starting, START_MILLISECONDS) === "timed-out")
+    throw new MpiError("MPI_ERR_OTHER", "cannot start the thread that serves dynamic processes");
+  bequeath({ ...inherited(), output, questionChannel });
+  process.on("exit", (code) => {
+    if (code === 0) leaveRank();
+    steward.postMessage((code === 0 ? "finish" : "stop") satisfies Instruction);
+    while (Atomics.load(stage, 0) !== StewardStage.Finished)
+      Atomics.wait(stage, 0, StewardStage.Serving);
+  });
+}
+
+membership.launcher.ask ??= (service, question, scheduler = membership.own!, code) => {
+  if (inherited()?.questionChannel === undefined && scheduler.desk.slot === Slot.Main)
+    engageSteward(scheduler);
+  return askMpirun(service, question, scheduler, code);
+};

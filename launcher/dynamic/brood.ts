@@ -1,0 +1,107 @@
+/** One spawned world, from its start to its end. */
+import { basename } from "node:path";
+import { Latch } from "../control/patience.js";
+import { wirePair } from "../control/wire.js";
+import type { Kin } from "../execution.js";
+import type { Failure, Job } from "../job.js";
+import { Fleet } from "../remote/fleet.js";
+import { Printer } from "../remote/printer.js";
+import type { Descriptor } from "../stdio/output.js";
+import { inTime, Line } from "./line.js";
+
+/** The two ends of a spawn's conversation. */
+export type Side = "parent" | "child";
+
+/** Passes a world's output to the job's printer, which must tell its hosts from other worlds'. */
+class WorldPrinter extends Printer {
+  constructor(
+    private readonly common: Printer,
+    private readonly name: string,
+  ) {
+    super(false, () => {});
+  }
+
+  override print(host: unknown, descriptor: Descriptor, bytes: Uint8Array): Promise<void> {
+    return this.common.print(`${this.name} ${host}`, descriptor, bytes);
+  }
+
+  override say(message: string): void {
+    this.common.say(`${this.name}: ${message}`);
+  }
+}
+
+/** Until it is born, which is when it has met its parents, its failure is only the spawn's. */
+export class Brood {
+  readonly name: string;
+  readonly fleet: Fleet;
+  /** It was born, and has ended without a failure. */
+  endedWell = false;
+  private readonly lines = wirePair().map((wire) => new Line(wire));
+  private readonly concluded = new Set<Side>();
+  private readonly born = new Latch();
+  /** Why the spawn has failed. */
+  private readonly refusal = new Latch<string>();
+  private stopped: Promise<unknown> | undefined;
+
+  /** `ancestor` is the rank of the first world from which it descends. */
+  constructor(
+    number: number,
+    readonly ancestor: number,
+    job: Job,
+    printer: Printer,
+    serve: Kin["serve"],
+    cargo?: Buffer,
+  ) {
+    const { entries, ...options } = job;
+    const programs = new Set(entries.map(({ program }) => basename(program)));
+    this.name = `spawned world ${number} (${[...programs].join(", ")})`;
+    const kin = { serve, printer: new WorldPrinter(printer, this.name) };
+    this.fleet = new Fleet(entries, options, undefined, cargo, kin);
+  }
+
+  /** Gives a failure that is the whole job's, with the world still to be stopped. Else it is gone. */
+  async run(timeout: number): Promise<Failure | undefined> {
+    // The system may refuse a process or a pipe.
+    const outcome = this.fleet.run().catch((error) => ({ exitCode: 1, message: String(error) }));
+    const ending = outcome.then((failure) =>
+      this.refuse(failure?.message ?? "its ranks ended without calling init()"),
+    );
+    if (!(await inTime(timeout, Promise.race([this.born.promise, this.refusal.promise, ending]))))
+      this.refuse(`its ranks did not all call init() within ${timeout} ms`);
+    if (!this.born.opened) return void (await this.stop({ exitCode: 1 }));
+    const failure = await outcome;
+    this.endedWell = failure === undefined;
+    if (failure === undefined || failure.extinct) return void (await this.stop(failure));
+    return { ...failure, message: failure.message && `${this.name}: ${failure.message}` };
+  }
+
+  /** Gives the other side's message of the same round. */
+  async parley(side: Side, message: unknown, concluding: boolean): Promise<unknown> {
+    const line = this.lines[Number(side === "child")];
+    if (concluding && !this.refusal.opened && this.concluded.add(side).size === 2) this.born.open();
+    line.send(message);
+    try {
+      return await line.receive(Infinity);
+    } catch (cause) {
+      throw new Error(`cannot start ${this.name}: ${await this.refusal.promise}`, { cause });
+    }
+  }
+
+  /** The parents have left their call. Resolves when the world is either born or gone. */
+  async release(): Promise<void> {
+    if (this.born.opened) return;
+    this.refuse("its parents have given up");
+    await this.stop({ exitCode: 1 });
+  }
+
+  stop(failure: Failure | undefined): Promise<unknown> {
+    this.refuse("the job has ended");
+    return (this.stopped ??= this.fleet.stop(failure));
+  }
+
+  private refuse(reason: string): void {
+    if (this.born.opened) return;
+    this.refusal.open(reason);
+    this.lines[0].close();
+  }
+}

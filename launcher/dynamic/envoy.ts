@@ -1,0 +1,110 @@
+/** Holds the sockets through which a process's ranks meet other worlds, since a rank may block. */
+import { InboxHeader } from "../../actors/mailbox/inbox-header.js";
+import type { HostServices } from "../../comm/dynamic/services.js";
+import type { Handlers } from "../control/channel.js";
+import { machineName, networkStack } from "../host/identity.js";
+import type { NetworkChoices } from "../job.js";
+import { localAddresses } from "../network/addresses.js";
+import { CHECK_MILLISECONDS } from "../network/contact.js";
+import { type DoorAddress, GuestLinks } from "./guest-links.js";
+import type { Line } from "./line.js";
+import { callPort, Port } from "./port.js";
+
+/** Both groups are in their calls by then, so a round takes only as long as its connections. */
+const ROUND_MILLISECONDS = 60_000;
+
+interface OpenPort {
+  readonly port: Port;
+  readonly subnet: string | undefined;
+  /** Of the rank that opened it. */
+  readonly owner: InboxHeader;
+}
+
+/** Serves `HostServices` until it is closed. */
+export class Envoy {
+  private readonly ports = new Map<string, OpenPort>();
+  private readonly lines = new Map<number, Line>();
+  private readonly links = new GuestLinks();
+  private readonly timer = setInterval(() => this.check(), CHECK_MILLISECONDS).unref();
+  private lastLine = 0;
+
+  readonly services: Handlers<HostServices> = {
+    whereabouts: () => ({
+      machine: this.network.networkOnly ? null : machineName(),
+      stack: networkStack(),
+    }),
+    openPort: ({ network, inbox }) => this.openPort(network, new InboxHeader(inbox)),
+    closePort: (name) => this.closePort(name),
+    accept: async ({ port: name, timeout }) => {
+      const { port, subnet } = this.portNamed(name);
+      return { line: this.keep(await port.accept(timeout)), subnet };
+    },
+    connect: async ({ port, timeout }) => ({ line: this.keep(await callPort(port, timeout)) }),
+    exchange: ({ line, message }) => this.exchange(this.lines.get(line)!, message),
+    hangUp: (line) => {
+      this.lines.get(line)!.close();
+      this.lines.delete(line);
+    },
+    openDoor: ({ relay, endpoints, loopbackOnly, subnet = this.network.subnet }) =>
+      this.links.openDoor(relay, endpoints, { ...this.network, loopbackOnly, subnet }),
+    closeDoor: (door) => this.links.closeDoor(door as DoorAddress),
+    callAtDoors: async ({ relay, calls }) => {
+      // After a failure the rank frees the endpoints, so no call may still be under way.
+      const outcomes = await Promise.allSettled(
+        calls.map(({ endpoint, slot, door }) =>
+          this.links.call(relay, endpoint, slot, door as DoorAddress),
+        ),
+      );
+      for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+    },
+  };
+
+  constructor(
+    private readonly network: NetworkChoices,
+    private readonly linkSeconds: number,
+  ) {}
+
+  close(): void {
+    clearInterval(this.timer);
+    for (const name of this.ports.keys()) this.closePort(name);
+    for (const line of this.lines.values()) line.close();
+    this.links.close();
+  }
+
+  private async openPort(network: boolean | string, owner: InboxHeader): Promise<string> {
+    const subnet = typeof network === "string" ? network : this.network.subnet;
+    const addresses = network ? await localAddresses({ ...this.network, subnet }) : [];
+    const port = new Port();
+    const name = await port.open(addresses);
+    this.ports.set(name, { port, subnet, owner });
+    return name;
+  }
+
+  private closePort(name: string): void {
+    this.portNamed(name).port.close();
+    this.ports.delete(name);
+  }
+
+  private portNamed(name: string): OpenPort {
+    const found = this.ports.get(name);
+    if (found !== undefined) return found;
+    throw new Error("this rank has no open port of that name");
+  }
+
+  private keep(line: Line): number {
+    this.lines.set(++this.lastLine, line);
+    return this.lastLine;
+  }
+
+  private exchange(line: Line, message: unknown): Promise<unknown> {
+    line.send(message);
+    return line.receive(ROUND_MILLISECONDS).catch((cause: Error) => {
+      throw new Error(`lost the other side: ${cause.message}`, { cause });
+    });
+  }
+
+  private check(): void {
+    this.links.check(this.linkSeconds);
+    for (const [name, { owner }] of this.ports) if (owner.ended) this.closePort(name);
+  }
+}

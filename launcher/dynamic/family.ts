@@ -1,0 +1,149 @@
+/** All the worlds of a job: its first, and those that any of them spawns. */
+import type { JobServices, SpawnRequest } from "../../comm/dynamic/services.js";
+import type { Handlers } from "../control/channel.js";
+import { Latch } from "../control/patience.js";
+import type { JobOptions } from "../control/protocol.js";
+import type { Execution, Kin } from "../execution.js";
+import type { Entry, Failure } from "../job.js";
+import type { Printer } from "../remote/printer.js";
+import type { Output } from "../stdio/output.js";
+import type { Brood } from "./brood.js";
+import type { Names } from "./names.js";
+import type { Heritage } from "./spawned-job.js";
+
+/** The first world. Its `outlet` is where it prints, which the others then share. */
+export type FirstWorld = Execution & { readonly outlet: Printer | Output };
+
+/**
+ * Serves `JobServices`. It ends when all its worlds have, and fails when one does. What only a
+ * spawn or a name needs is loaded then.
+ */
+export class Family implements Execution {
+  /** The spawned world whose failure was the first, if any. */
+  culprit: Brood | undefined;
+  private first!: FirstWorld;
+  private readonly failure = new Latch<Failure>();
+  /** The spawned worlds that still have processes, each with the promise of its end. */
+  private readonly living = new Map<Brood, Promise<void>>();
+  /** By number: those whose parents are still in their call. */
+  private readonly expected = new Map<number, Brood>();
+  private spawns = 0;
+  private anyEndedWell = false;
+  /** Under `-ha`: how the first world has died out, if it has. */
+  private extinction: Failure | undefined;
+  private stopping = false;
+  private printer: Printer | undefined;
+  private names: Promise<Names> | undefined;
+
+  constructor(
+    private readonly options: JobOptions,
+    private readonly cargo?: Buffer,
+  ) {}
+
+  /** What a world is given, whose ranks run `entries`. */
+  kin(entries: Pick<Entry, "user" | "environment">[], own?: () => Brood): Kin {
+    return {
+      serve: (service, question, { rank, host, appNumber }) => {
+        const { user, environment = [] } = entries[appNumber] ?? {};
+        const services = this.servicesFor({ host, user, environment }, rank, own?.());
+        if (!Object.hasOwn(services, service)) throw new Error(`mpirun has no ${service}`);
+        return services[service as keyof JobServices](question as never);
+      },
+    };
+  }
+
+  /** Like `kin`, for an entry whose variables this process has already taken on. */
+  kinOfOwn({ environment }: Entry): Kin {
+    const applied = environment.map(({ name }) => ({ name, value: [process.env[name]!] }));
+    return this.kin([{ environment: applied }]);
+  }
+
+  /** Takes the first world, before `run`. */
+  around(first: FirstWorld): this {
+    this.first = first;
+    return this;
+  }
+
+  run(): Promise<Failure | undefined> {
+    const all = this.first.run().then(async (failure) => {
+      if (failure !== undefined && !failure.extinct) return failure;
+      this.extinction = failure;
+      while (this.living.size > 0 && !this.failure.opened) await Promise.all(this.living.values());
+      if (this.failure.opened) return this.failure.promise;
+      return this.anyEndedWell ? undefined : failure;
+    });
+    return Promise.race([this.failure.promise, all]);
+  }
+
+  async view(): Promise<string | undefined> {
+    const spawned = [...this.living.keys()].map(async ({ name, fleet }) => {
+      const view = await fleet.view();
+      return view && `${name}:\n${view}`;
+    });
+    return (await Promise.all([this.first.view(), ...spawned])).filter(Boolean).join("\n");
+  }
+
+  async settle(): Promise<void> {
+    const fleets = [...this.living.keys()].map(({ fleet }) => fleet);
+    await Promise.all([this.first, ...fleets].map((world) => world.settle()));
+  }
+
+  async stop(failure: Failure | undefined): Promise<boolean> {
+    this.stopping = true;
+    const spawned = [...this.living.keys()].map((brood) => brood.stop(failure));
+    const [stopped] = await Promise.all([this.first.stop(failure ?? this.extinction), ...spawned]);
+    (await this.names)?.close();
+    return stopped;
+  }
+
+  print(text: string): void {
+    this.first.print(text);
+  }
+
+  async conclude(message: string | undefined): Promise<void> {
+    await this.printer?.written;
+    await this.first.conclude(message);
+  }
+
+  private servicesFor(root: Heritage, rank: number, own: Brood | undefined): Handlers<JobServices> {
+    const names = (): Promise<Names> =>
+      (this.names ??= import("./names.js").then(({ Names }) => new Names(this.options.nameFolder)));
+    return {
+      spawn: (request) => this.spawn(request, root, own?.ancestor ?? rank),
+      parley: ({ world, message, concluding }) =>
+        world === undefined
+          ? own!.parley("child", message, concluding)
+          : this.expected.get(world)!.parley("parent", message, concluding),
+      endSpawn: async (world) => {
+        await this.expected.get(world)!.release();
+        this.expected.delete(world);
+      },
+      publishName: async ({ service, port }) => (await names()).publish(service, port),
+      unpublishName: async (service) => (await names()).unpublish(service),
+      lookupName: async ({ service, timeout }) => (await names()).lookUp(service, timeout),
+    };
+  }
+
+  private async spawn(request: SpawnRequest, root: Heritage, ancestor: number): Promise<number> {
+    const { Brood } = await import("./brood.js");
+    const { spawnedJob } = await import("./spawned-job.js");
+    const { printerFor } = await import("./outlet.js");
+    if (this.stopping) throw new Error("the job has ended");
+    const number = ++this.spawns;
+    const job = spawnedJob(number, request, root, this.options);
+    this.printer ??= printerFor(this.first.outlet, this.options, this.failure.open);
+    const { serve } = this.kin(job.entries, () => brood);
+    const brood: Brood = new Brood(number, ancestor, job, this.printer, serve, this.cargo);
+    this.expected.set(number, brood);
+    const end = brood.run(request.timeout).then((failure) => {
+      this.anyEndedWell ||= brood.endedWell;
+      if (failure === undefined) this.living.delete(brood);
+      else {
+        this.culprit ??= brood;
+        this.failure.open(failure);
+      }
+    });
+    this.living.set(brood, end);
+    return number;
+  }
+}

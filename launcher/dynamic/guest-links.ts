@@ -1,0 +1,89 @@
+/** Makes the connections between ranks and their guests on other machines, and watches them. */
+import type { Socket } from "node:net";
+import { hostname } from "node:os";
+import { addon } from "../../native/addon.js";
+import { type AddressOptions, localAddresses } from "../network/addresses.js";
+import { silenceMilliseconds } from "../network/contact.js";
+import { descriptorOf } from "../network/descriptor.js";
+import { makeSecret } from "../network/handshake.js";
+import { Listener } from "../network/listener.js";
+import { type Candidate, reach } from "../network/reach.js";
+import type { Relay } from "../../native/relay.js";
+
+const IDENTITY = "door";
+
+/** Where one rank waits for its new guests. The secret serves for one introduction. */
+export interface DoorAddress {
+  host: string;
+  secret: string;
+  candidates: Candidate[];
+}
+
+/** The guest relays of a process's ranks, by their numbers. */
+export class GuestLinks {
+  private readonly relays = new Map<number, Relay>();
+  /** By secret. */
+  private readonly doors = new Map<string, Listener<number>>();
+
+  /** Each caller names the endpoint that it is to have, which must be one of `endpoints`. */
+  async openDoor(relay: number, endpoints: number[], where: AddressOptions): Promise<DoorAddress> {
+    const expected = new Set(endpoints);
+    const secret = makeSecret();
+    const door = new Listener<number>({ secret, identity: IDENTITY }, (call, socket) => {
+      try {
+        if (!expected.delete(call.request)) throw new Error("this rank is not expected");
+        // The caller sends nothing more until it has the reply, so the relay reads none of it.
+        this.adopt(relay, call.request, socket);
+        call.reply(null);
+      } catch (error) {
+        call.reply((error as Error).message);
+      }
+      socket.destroy();
+    });
+    this.doors.set(secret, door);
+    await door.listen(await localAddresses(where));
+    return { host: hostname(), secret, candidates: door.candidates };
+  }
+
+  closeDoor({ secret }: DoorAddress): void {
+    this.doors.get(secret)?.close();
+    this.doors.delete(secret);
+  }
+
+  /** Connects `endpoint` to a guest that knows this rank as `slot`. */
+  async call(relay: number, endpoint: number, slot: number, door: DoorAddress): Promise<void> {
+    const { host, secret, candidates } = door;
+    let socket: Socket | undefined;
+    try {
+      const reached = await reach<string | null>(candidates, { secret, identity: IDENTITY }, slot);
+      socket = reached.socket;
+      if (reached.reply !== null) throw new Error(reached.reply);
+      this.adopt(relay, endpoint, socket);
+    } catch (cause) {
+      const { message } = cause as Error;
+      throw new Error(`${hostname()} cannot connect to ${host}: ${message}`, { cause });
+    } finally {
+      socket?.destroy();
+    }
+  }
+
+  /** Tells ranks of the guests that they have lost. */
+  check(linkSeconds: number): void {
+    for (const [number, relay] of this.relays) {
+      for (let problem; (problem = relay.nextProblem(silenceMilliseconds(linkSeconds)));)
+        relay.peerEnded(problem.peer, true);
+      if (addon!.openRelay(number) === undefined) this.relays.delete(number);
+    }
+  }
+
+  close(): void {
+    for (const door of this.doors.values()) door.close();
+  }
+
+  private adopt(number: number, endpoint: number, socket: Socket): void {
+    const relay = this.relays.get(number) ?? addon!.openRelay(number);
+    if (relay === undefined) throw new Error("the rank has ended");
+    this.relays.set(number, relay);
+    relay.adopt(endpoint, descriptorOf(socket), socket.read() ?? Buffer.alloc(0));
+  }
+}

@@ -1,0 +1,86 @@
+/** The name service. A name is a file that only its user can read, so other jobs find it too. */
+import { createHash, randomUUID } from "node:crypto";
+import * as fs from "node:fs";
+import { join, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { quote } from "../../datatypes/errors.js";
+import { ownFolder, ownUser } from "../registry/job-files.js";
+import { isRunning, ownStamp, spaceHere, type Stamp } from "../registry/stamp.js";
+
+const LOOK_MILLISECONDS = 50;
+
+interface Publication {
+  port: string;
+  publisher: Stamp;
+}
+
+/** The names of one job. */
+export class Names {
+  /** The file of each name that it has published. */
+  private readonly published = new Map<string, string>();
+
+  /** Without a `folder`, the names are this machine's. */
+  constructor(private readonly folder: string | undefined) {}
+
+  publish(service: string, port: string): void {
+    const path = this.pathOf(service);
+    const taken = new Error(`the name ${quote(service)} is already published`);
+    if (this.read(path) !== undefined) throw taken;
+    const draft = `${path}.${randomUUID()}`;
+    const publication: Publication = { port, publisher: ownStamp()! };
+    fs.writeFileSync(draft, JSON.stringify(publication), { mode: 0o600, flag: "wx" });
+    try {
+      // A link appears whole, and never replaces another job's.
+      fs.linkSync(draft, path);
+    } catch (error) {
+      throw (error as NodeJS.ErrnoException).code === "EEXIST" ? taken : error;
+    } finally {
+      fs.rmSync(draft);
+    }
+    this.published.set(service, path);
+  }
+
+  unpublish(service: string): void {
+    const path = this.published.get(service);
+    if (path === undefined) throw new Error(`this job has not published ${quote(service)}`);
+    this.published.delete(service);
+    fs.rmSync(path, { force: true });
+  }
+
+  async lookUp(service: string, milliseconds: number): Promise<string> {
+    const path = this.pathOf(service);
+    for (const deadline = performance.now() + milliseconds; ;) {
+      const found = this.read(path);
+      if (found !== undefined) return found.port;
+      if (performance.now() >= deadline) throw new Error(`${quote(service)} is not published`);
+      await sleep(LOOK_MILLISECONDS, undefined, { ref: false });
+    }
+  }
+
+  close(): void {
+    for (const service of this.published.keys()) this.unpublish(service);
+  }
+
+  private pathOf(service: string): string {
+    const digest = createHash("sha256").update(service).digest("hex");
+    if (this.folder) return resolve(this.folder, `${ownUser()}.${digest}.name`);
+    return join(ownFolder(), `${spaceHere()}.${digest}.name`);
+  }
+
+  /** Removes a name whose job was killed, if that ran on this machine. */
+  private read(path: string): Publication | undefined {
+    let publication: Publication;
+    try {
+      // Others may be able to write to a folder that the user has chosen.
+      if (fs.lstatSync(path).uid !== ownUser()) throw new Error(`${path} is another user's`);
+      publication = JSON.parse(fs.readFileSync(path, "utf8"));
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === "ENOENT") return undefined;
+      throw error;
+    }
+    const { publisher } = publication;
+    if (publisher.space !== spaceHere() || isRunning(publisher)) return publication;
+    fs.rmSync(path, { force: true });
+    return undefined;
+  }
+}

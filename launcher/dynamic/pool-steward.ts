@@ -1,0 +1,63 @@
+/** A pool's side of dynamic processes. It costs no thread until a rank asks for something. */
+import { BroadcastChannel, type Worker } from "node:worker_threads";
+import { within } from "../control/patience.js";
+import type { Question } from "../host/questions.js";
+
+import type { OutputHandle } from "../stdio/output.js";
+import { type Instruction, type Loss, startSteward } from "./steward.js";
+
+/** Passes the ranks' questions to a steward, and replaces that when the pool starts afresh. */
+export class PoolSteward {
+  /** Where the ranks ask. */
+  readonly questions = new BroadcastChannel(`actor-mpi.questions.${Math.random()}`).unref();
+  private worker: Worker | undefined;
+  /** Resolves when the last steward has ended, and its worlds before it. */
+  private ended: Promise<unknown> = Promise.resolve();
+  private serving = true;
+
+  /** `onFailure` hears of a spawned world that has failed. */
+  constructor(
+    private readonly inboxes: () => number[],
+    private readonly output: OutputHandle,
+    private readonly env: Record<string, string> | undefined,
+    private readonly onFailure: (loss: Loss) => void,
+  ) {
+    this.questions.onmessage = (event) => {
+      if (this.serving)
+        (this.worker ??= this.start()).postMessage((event as { data: Question }).data);
+    };
+  }
+
+  /** Ends the spawned worlds, the ports and the names. Questions are dropped until `resume`. */
+  dismiss(): Promise<unknown> {
+    this.serving = false;
+    this.worker?.ref();
+    this.worker?.postMessage("stop" satisfies Instruction);
+    this.worker = undefined;
+    return this.ended;
+  }
+
+  /** Like `dismiss`, for good, once the spawned worlds have had some time to end by themselves. */
+  async close(graceMilliseconds: number): Promise<void> {
+    this.questions.close();
+    this.worker?.postMessage("finish" satisfies Instruction);
+    await within(graceMilliseconds, this.ended);
+    await this.dismiss();
+  }
+
+  resume(): void {
+    this.serving = true;
+  }
+
+  private start(): Worker {
+    const worker = startSteward({ output: this.output, inboxes: this.inboxes() }, this.env);
+    const fail = (loss: Loss): void => void (worker === this.worker && this.onFailure(loss));
+    worker
+      .on("message", fail)
+      .on("error", ({ message }) => fail({ rank: 0, exitCode: 1, message }));
+    this.ended = new Promise((resolve) => worker.once("exit", resolve));
+    // A listener for messages holds the process again.
+    worker.unref();
+    return worker;
+  }
+}

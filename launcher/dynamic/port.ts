@@ -1,0 +1,135 @@
+/**
+ * A port, and the call to one. The caller proves that it knows the secret in the name, and waits in
+ * a queue. An accept then greets it, and it answers to show that it has not given up meanwhile.
+ */
+import type { Socket } from "node:net";
+import { hostname } from "node:os";
+import { Latch } from "../control/patience.js";
+import { streamWire } from "../control/stream-wire.js";
+import { makeSecret } from "../network/handshake.js";
+import { Listener } from "../network/listener.js";
+import { type Candidate, reach } from "../network/reach.js";
+import { inTime, Line } from "./line.js";
+
+const PREFIX = "actor-mpi-port:";
+const IDENTITY = "port";
+const GREETING_MILLISECONDS = 10_000;
+
+/** What a port's name holds. */
+interface Address {
+  host: string;
+  secret: string;
+  candidates: Candidate[];
+}
+
+function isCandidate(candidate: Candidate): boolean {
+  if ("path" in candidate) return /^\0actor-mpi-[\w-]+$/.test(candidate.path);
+  return typeof candidate.host === "string" && Number.isInteger(candidate.port);
+}
+
+/** No message quotes a name, since it holds a secret. */
+function parseName(name: string): Address {
+  try {
+    const address: Address = JSON.parse(
+      Buffer.from(name.trim().slice(PREFIX.length), "base64url").toString(),
+    );
+    const whole = typeof address.secret === "string" && address.candidates.every(isCandidate);
+    if (whole && name.trim().startsWith(PREFIX)) return address;
+  } catch {
+    // It is refused below.
+  }
+  throw new Error(`these ${name.length} characters are not a name from openPort`);
+}
+
+function lineOver(socket: Socket): Line {
+  const wire = streamWire(socket, socket);
+  // The other end may be gone, and so never close its half.
+  socket.once("finish", () => socket.destroy());
+  return new Line(wire);
+}
+
+/** Listens, and keeps its callers in order. */
+export class Port {
+  private readonly secret = makeSecret();
+  private readonly listener = new Listener<null>(
+    { secret: this.secret, identity: IDENTITY },
+    (call, socket) => call.reply() && this.enqueue(lineOver(socket)),
+  );
+  private callers: Line[] = [];
+  private news = new Latch();
+  private closed = false;
+
+  /** Listens on this machine, and on any network `addresses`. Gives the port's name. */
+  async open(addresses: string[]): Promise<string> {
+    const { listener, secret } = this;
+    if (addresses.length > 0) await listener.listen(addresses);
+    await listener.listenLocally();
+    const address: Address = { host: hostname(), secret, candidates: listener.candidates };
+    return PREFIX + Buffer.from(JSON.stringify(address)).toString("base64url");
+  }
+
+  /** Gives the line to the caller that has waited longest. */
+  async accept(milliseconds: number): Promise<Line> {
+    const deadline = performance.now() + milliseconds;
+    for (;;) {
+      if (this.closed) throw new Error("the port was closed");
+      const line = this.callers.shift();
+      if (line === undefined) {
+        if (await inTime(Math.max(deadline - performance.now(), 0), this.news.promise)) continue;
+        throw new Error(`nobody connected within ${milliseconds} ms`);
+      }
+      line.send(null);
+      try {
+        await line.receive(GREETING_MILLISECONDS);
+        return line;
+      } catch {
+        line.close();
+      }
+    }
+  }
+
+  close(): void {
+    this.closed = true;
+    this.listener.close();
+    for (const line of this.callers.splice(0)) line.close();
+    this.news.open();
+  }
+
+  private enqueue(line: Line): void {
+    if (this.closed) return line.close();
+    this.callers = [...this.callers.filter(({ closed }) => closed === undefined), line];
+    this.news.open();
+    this.news = new Latch();
+  }
+}
+
+/** Gives the line to a port's owner, once that has accepted. */
+export async function callPort(name: string, milliseconds: number): Promise<Line> {
+  const { host, secret, candidates } = parseName(name);
+  const deadline = performance.now() + milliseconds;
+  const late = `the port on ${host} did not accept within ${milliseconds} ms`;
+  const cancel = new AbortController();
+  const reached = reach(candidates, { secret, identity: IDENTITY }, null, cancel.signal).then(
+    ({ socket }) => lineOver(socket),
+    (error: Error) => {
+      const isPrivate = host !== hostname() && candidates.every((each) => "path" in each);
+      const advice = isPrivate ? "it was opened without { network: true }" : "it may be closed";
+      throw new Error(`cannot reach the port on ${host} (${error.message}): ${advice}`);
+    },
+  );
+  if (!(await inTime(milliseconds, reached))) {
+    cancel.abort();
+    reached.then((line) => line.close()).catch(() => {});
+    throw new Error(late);
+  }
+  const line = await reached;
+  try {
+    await line.receive(Math.max(deadline - performance.now(), 0));
+  } catch {
+    const message = line.closed ? `the port on ${host} was closed before it accepted` : late;
+    line.close();
+    throw new Error(message);
+  }
+  line.send(null);
+  return line;
+}

@@ -1,0 +1,94 @@
+/** The worker that does mpirun's part, and a host's, for a world that has neither. */
+import { writeSync } from "node:fs";
+import { inspect } from "node:util";
+import { parentPort, workerData } from "node:worker_threads";
+import { InboxHeader } from "../../actors/mailbox/inbox-header.js";
+import { completeJob, noChoices } from "../cli/complete.js";
+import { Latch } from "../control/patience.js";
+import { exitAtOnce } from "../host/exit.js";
+import { listenForQuestions, type Question, reply, type Serve } from "../host/questions.js";
+import type { Failure } from "../job.js";
+import { Output } from "../stdio/output.js";
+import { Family } from "./family.js";
+import { LazyEnvoy } from "./lazy-envoy.js";
+import { type Commission, type Instruction, type Loss, StewardStage } from "./steward.js";
+
+const { output: handle, inboxes, alone } = workerData as Commission;
+const output = new Output(handle);
+const headers = inboxes.map((inbox) => new InboxHeader(inbox));
+const ending = new Latch<Failure | undefined>();
+const dismissal = new Latch<Failure>();
+
+function advance(stage: StewardStage): void {
+  if (alone === undefined) return;
+  Atomics.store(alone.stage, 0, stage);
+  Atomics.notify(alone.stage, 0);
+}
+
+function say(message: string | undefined): void {
+  if (message !== undefined) output.writeUnlocked(2, Buffer.from(`actor-mpi: ${message}\n`));
+}
+
+/** A bad variable fails the calls that need the steward, and nothing else. */
+function begin(): { family?: Family; serve: Serve; envoy: LazyEnvoy } {
+  const envoy = new LazyEnvoy();
+  const entry = { ranks: 1, program: process.execPath, args: [], environment: [] };
+  let job;
+  try {
+    ({ job } = completeJob(noChoices(process.env), [entry], false));
+  } catch (error) {
+    return { envoy, serve: () => Promise.reject(error) };
+  }
+  const family = new Family(job).around({
+    outlet: output,
+    run: () => ending.promise,
+    view: async () => undefined,
+    settle: async () => {},
+    stop: async () => true,
+    print: () => {},
+    conclude: say,
+  });
+  const kin = family.kin([]);
+  const serve = async (rank: number, service: string, question: unknown): Promise<unknown> =>
+    envoy.serves(service)
+      ? envoy.serve(service, question, job)
+      : kin.serve(service, question, { rank, appNumber: 0 });
+  return { family, serve, envoy };
+}
+
+async function main(): Promise<void> {
+  const { family, serve, envoy } = begin();
+  const wake = (rank: number): void => headers[rank]?.ringRegardless();
+  parentPort!.on("message", (instruction: Instruction) => {
+    if (instruction === "finish") ending.open(undefined);
+    else if (instruction === "stop") dismissal.open({ exitCode: 1 });
+    else void reply(instruction satisfies Question, serve, wake);
+  });
+  if (alone) listenForQuestions(serve, wake, alone.questionChannel);
+  advance(StewardStage.Serving);
+
+  const failure = await Promise.race([family?.run() ?? ending.promise, dismissal.promise]);
+  const failed = dismissal.opened ? undefined : failure;
+  // A pool's call must fail for this reason, before its ranks notice that their children are gone.
+  if (failed && !alone)
+    parentPort!.postMessage({ ...failed, rank: family?.culprit?.ancestor ?? 0 } satisfies Loss);
+  if (failed && alone) {
+    await family?.settle();
+    await output.close(0);
+  }
+  await family?.stop(failure);
+  await envoy.close();
+  await family?.conclude(alone && failed?.message);
+  if (failed && alone) exitAtOnce(failed.exitCode);
+  advance(StewardStage.Finished);
+  process.exit(0);
+}
+
+if (alone) {
+  // Its rank is blocked, and would never hear of the error.
+  process.on("uncaughtException", (error) => {
+    writeSync(2, `${inspect(error)}\n`);
+    exitAtOnce(1);
+  });
+}
+void main();

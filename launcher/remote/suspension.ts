@@ -1,0 +1,26 @@
+/** Ctrl-Z. Hosts are not in the terminal's process group, so each fleet has to tell its own. */
+import { isMainThread } from "node:worker_threads";
+
+/** What a fleet does before this process stops, and after it has been continued. */
+export interface Suspendable {
+  pause(): void;
+  resume(): void;
+}
+
+const fleets = new Set<Suspendable>();
+
+function suspend(): void {
+  for (const fleet of fleets) fleet.pause();
+  setImmediate(() => {
+    process.kill(process.pid, "SIGSTOP");
+    for (const fleet of fleets) fleet.resume();
+  });
+}
+
+/** The process stops once, however many fleets it has. Returns a function that takes this one out. */
+export function onSuspension(fleet: Suspendable): () => void {
+  if (fleets.add(fleet).size === 1 && isMainThread) process.on("SIGTSTP", suspend);
+  return () => {
+    if (fleets.delete(fleet) && fleets.size === 0) process.off("SIGTSTP", suspend);
+  };
+}

@@ -1,0 +1,198 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { withAddon } from "../../support/dynamic.js";
+import { lines, project, startMpirun } from "../../support/mpirun.js";
+import { onRanks } from "../../support/ranks.js";
+
+const START = `import * as mpi from "actor-mpi"; const world = mpi.init();`;
+/** Each rank trades a large message with every rank of the other side. */
+const TRADE = `function trade(inter) {
+  const all = inter.merge();
+  const [sent, got] = [all.rank, -1].map((value) => new Int32Array(all.size * 20_000).fill(value));
+  all.alltoall(sent, got);
+  const whole = got.every((value, index) => value === Math.floor(index / 20_000));
+  const machine = all.splitType("shared");
+  const said = [inter.remoteSize, whole, machine.size];
+  machine.free();
+  all.free();
+  inter.disconnect();
+  return [...said, world.core.scheduler.transports.guests.all().length].join(" ");
+}`;
+
+/** A program that no launcher starts. */
+function startAlone(t, cwd, program, env) {
+  const child = spawn(process.execPath, [program], { cwd, env: { ...process.env, ...env } });
+  t.teardown(() => child.kill("SIGKILL"));
+  let text = "";
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (text += chunk));
+  return once(child, "close").then(([code]) => ({ code, text }));
+}
+
+withAddon(
+  "a server is found by name, and serves jobs through memory and the network",
+  async (t) => {
+    const client = `${START} ${TRADE}
+    const port = world.rank === 0 ? mpi.lookupName("a/../service", { timeout: Infinity }) : null;
+    console.log(trade(world.connect(port)));`;
+    const cwd = project(t, {
+      "client.mjs": client,
+      "server.mjs": `${START} ${TRADE}
+      const port = world.rank === 1 ? mpi.openPort({ network: "127.0.0.1" }) : null;
+      if (port) mpi.publishName("a/../service", port);
+      for (const _ of [1, 2]) console.log(trade(world.accept(port, { root: 1 })));`,
+    });
+    const env = { MPI_NAME_FOLDER: cwd };
+    const [server, distant, alone] = await Promise.all([
+      startMpirun(["-np", 2, "server.mjs"], { cwd, env }).ended,
+      startMpirun(["-intra=nic", "-TCP", "-subnet", "127.0.0.1", "-np", 3, "client.mjs"], {
+        cwd,
+        env,
+      }).ended,
+      startAlone(t, cwd, "client.mjs", env),
+    ]);
+    t.like(server, { code: 0, stderr: "" });
+    t.deepEqual(lines(server.stdout).sort(), [
+      "1 true 3 0",
+      "1 true 3 0",
+      "3 true 2 0",
+      "3 true 2 0",
+    ]);
+    t.like(distant, { code: 0, stdout: "2 true 3 0\n".repeat(3) });
+    t.deepEqual(alone, { code: 0, text: "2 true 3 0\n" });
+  },
+);
+
+withAddon("a job that is killed fails its partners' calls, and leaves no name", async (t) => {
+  const cwd = project(t, {
+    "server.mjs": `${START}
+      const port = mpi.openPort();
+      mpi.publishName("doomed", port);
+      for (const _ of [1, 2]) world.accept(port).barrier();
+      process.kill(process.pid, "SIGKILL");`,
+    "client.mjs": `${START}
+      const port = mpi.lookupName("doomed", { timeout: Infinity });
+      const inter = world.connect(port);
+      const attempt = (call) => { try { call(); } catch (error) { console.log(error.code); } };
+      inter.barrier();
+      attempt(() => inter.values.recv(0));
+      inter.disconnect();
+      // Its descriptors close a moment before the process has ended.
+      await new Promise((resolve) => setTimeout(resolve, 100));
+      attempt(() => mpi.lookupName("doomed"));
+      attempt(() => world.connect(port));`,
+  });
+  const env = { MPI_NAME_FOLDER: cwd };
+  const [, near, distant] = await Promise.all([
+    startAlone(t, cwd, "server.mjs", env),
+    ...[[], ["-intra=nic", "-TCP", "-subnet", "127.0.0.1"]].map(
+      (options) => startMpirun([...options, "-np", 1, "client.mjs"], { cwd, env }).ended,
+    ),
+  ]);
+  const expected = { code: 0, stdout: "MPI_ERR_EXITED\nMPI_ERR_NAME\nMPI_ERR_PORT\n" };
+  for (const client of [near, distant]) t.like(client, expected);
+});
+
+withAddon(
+  "parts of one world meet at a port, which passes over callers that gave up",
+  async (t) => {
+    const results = await onRanks(3, (comm, mpi) => {
+      const side = comm.split(Math.min(comm.rank, 1));
+      const port = comm.values.bcast(comm.rank === 0 ? mpi.openPort() : null);
+      let late;
+      try {
+        if (comm.rank > 0) side.connect(port, { timeout: 50 });
+      } catch (error) {
+        late = error.message;
+      }
+      comm.barrier();
+      const inter = comm.rank === 0 ? side.accept(port) : side.connect(port);
+      if (comm.rank === 0) mpi.closePort(port);
+      const heard = inter.values.allgather(comm.rank);
+      const inWorld = inter.remoteGroup.translateRanks([0], comm.group);
+      inter.disconnect();
+      return [heard, inWorld, /^MPI_ERR_PORT: .* did not accept within 50 ms/.test(late)];
+    });
+    t.deepEqual(results, [
+      [[1, 2], [1], false],
+      [[0], [0], true],
+      [[0], [0], true],
+    ]);
+  },
+);
+
+withAddon("ports and names refuse what is wrong, on every caller", async (t) => {
+  const [own, other] = await onRanks(2, (comm, mpi) => {
+    const attempt = (call) => {
+      try {
+        return call();
+      } catch (error) {
+        return error.message;
+      }
+    };
+    const port = comm.values.bcast(comm.rank === 0 ? mpi.openPort() : null);
+    const [prefix, encoded] = port.split(":");
+    const address = JSON.parse(Buffer.from(encoded, "base64url"));
+    const mistaken = Buffer.from(JSON.stringify({ ...address, secret: "0" })).toString("base64url");
+    const service = comm.values.bcast(crypto.randomUUID());
+    const collective = [
+      () => comm.connect("nonsense"),
+      () => comm.connect(7),
+      () => comm.connect(`${prefix}:${mistaken}`),
+      () => comm.accept(port, { timeout: 20 }),
+      () => comm.accept("nonsense"),
+      () => comm.disconnect(),
+    ].map(attempt);
+    if (comm.rank === 1) return { collective };
+    const single = [
+      () => mpi.lookupName(service),
+      () => mpi.publishName(service, port),
+      () => mpi.publishName(service, port),
+      () => mpi.lookupName(service) === port,
+      () => mpi.unpublishName(service),
+      () => mpi.unpublishName(service),
+      () => mpi.lookupName(service, { timeout: 20 }),
+      () => mpi.closePort(port),
+      () => mpi.closePort(port),
+      () => mpi.openPort({ network: 1 }),
+    ].map((call) => String(attempt(call)).split(":")[0].replace("MPI_ERR_", ""));
+    return { collective, single, listens: address.candidates.map(Object.keys) };
+  });
+  t.deepEqual(own.collective, other.collective);
+  [
+    /^MPI_ERR_PORT: these 8 characters are not a name/,
+    /^MPI_ERR_PORT: expected the name of a port, not 7/,
+    /^MPI_ERR_PORT: cannot reach the port .*another job answered/,
+    /^MPI_ERR_PORT: nobody connected within 20 ms/,
+    /^MPI_ERR_PORT: this rank has no open port/,
+    /^MPI_ERR_COMM: MPI_COMM_WORLD cannot be freed/,
+  ].forEach((pattern, index) => t.regex(own.collective[index], pattern));
+  t.is(
+    own.single.join(" "),
+    "NAME undefined SERVICE true undefined SERVICE NAME undefined PORT ARG",
+  );
+  t.deepEqual(own.listens, [["path"]]);
+});
+
+withAddon("two programs join over a socket of their own, and can still use it", async (t) => {
+  const rest = `const inter = await mpi.joinComm(socket);
+    socket.end(inter.values.sendrecv(process.argv[1].slice(-5), 0, 0));
+    inter.disconnect();
+    for await (const chunk of socket) console.log(String(chunk));`;
+  const start = `import * as mpi from "actor-mpi"; import * as net from "node:net";
+    import { once } from "node:events"; import { fork } from "node:child_process";`;
+  const cwd = project(t, {
+    "a.mjs": `${start}
+      const server = net.createServer({ allowHalfOpen: true }).listen(0, "127.0.0.1");
+      await once(server, "listening");
+      fork("b.mjs", [server.address().port]);
+      const [socket] = await once(server, "connection");
+      server.close();
+      await mpi.joinComm({}).catch((error) => console.log(error.code));
+      ${rest}`,
+    "b.mjs": `${start}
+      const socket = net.connect({ port: process.argv[2], host: "127.0.0.1", allowHalfOpen: true });
+      ${rest}`,
+  });
+  const { code, text } = await startAlone(t, cwd, "a.mjs");
+  t.deepEqual([code, lines(text).sort()], [0, ["MPI_ERR_ARG", "a.mjs", "b.mjs"]]);
+});
