@@ -14,6 +14,7 @@ import { receiveAll, send } from "./rank-socket.js";
 export const TRANSPORTS = {
   processes: { flags: ["-isolate"] },
   tcp: { flags: ["-intra=nic", "-subnet", "127.0.0.1"], twoMachines: true },
+  fabric: { flags: ["-OFI:tcp;ofi_rxm", "-intra=nic", "-subnet", "127.0.0.1"], twoMachines: true },
   commd: { flags: ["-commd", "-subnet", "127.0.0.1"], twoMachines: true },
 };
 
