@@ -7,7 +7,9 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportCopy(env, exports);
   ExportExit(env, exports);
   ExportFiles(env, exports);
+#ifdef WITH_FABRIC
   ExportFabrics(env, exports);
+#endif
   ExportFutex(env, exports);
   ExportKernels(env, exports);
   ExportLoans(env, exports);

@@ -10,7 +10,10 @@ export interface Fabric {
   readonly address: string;
 }
 
-/** The addon's functions for libfabric. Each throws an `Error` with libfabric's reason. */
+/**
+ * The addon's functions for libfabric, absent if it was built without the headers. Each throws an
+ * `Error` with libfabric's reason.
+ */
 export interface FabricFunctions {
   /** Comes before the others. Once it has succeeded, it does nothing. */
   loadFabricLibrary(path: string): void;

@@ -26,15 +26,21 @@ function nodeGyp(...args) {
 }
 
 /** `configuration` changes when the makefile must be written again, `content` when make must run. */
-function currentStamp() {
+function currentStamp(fabric) {
   const files = fs.readdirSync("native").filter((name) => /\.(cc|h|gyp)$/.test(name));
   const read = (name) => fs.readFileSync(join("native", name), "utf8");
   const digest = (value) => createHash("sha256").update(JSON.stringify(value)).digest("hex");
   const { CI, CXX } = process.env;
   return {
-    configuration: digest([files, read("binding.gyp"), Boolean(CI), CXX, process.cwd()]),
+    configuration: digest([files, read("binding.gyp"), Boolean(CI), CXX, fabric, process.cwd()]),
     content: digest(files.map(read)),
   };
+}
+
+function hasFabricHeaders() {
+  const [compiler, ...flags] = (process.env.CXX ?? "g++").split(" ");
+  const input = "#if !__has_include(<rdma/fabric.h>)\n#error\n#endif\n";
+  return spawnSync(compiler, [...flags, "-E", "-x", "c++", "-"], { input }).status === 0;
 }
 
 function missingTool() {
@@ -46,14 +52,17 @@ function missingTool() {
 function compile() {
   if (process.platform !== "linux") return "it is written for Linux";
   if (!fs.existsSync("native/addon.cc")) return "it has no source";
-  const stamp = currentStamp();
+  const fabric = hasFabricHeaders();
+  const stamp = currentStamp(fabric);
   const built = fs.existsSync(stampFile) ? JSON.parse(fs.readFileSync(stampFile, "utf8")) : {};
   const configured = built.configuration === stamp.configuration;
   if (configured && built.content === stamp.content && fs.existsSync(target)) return undefined;
 
   const tool = missingTool();
   if (tool) return `${tool} was not found`;
-  if (!configured && !nodeGyp("configure")) return "node-gyp could not configure it";
+  if (!configured && !nodeGyp("configure", `--fabric=${fabric ? 1 : 0}`))
+    return "node-gyp could not configure it";
+  if (!fabric) console.error("Building without RDMA: libfabric's headers were not found.");
   if (!nodeGyp("build", "--jobs=max")) throw new Error("the addon does not compile");
   // A running job has the old file mapped: replace it, never write into it.
   fs.mkdirSync("dist", { recursive: true });

@@ -89,9 +89,6 @@ function writeLicences(metafiles) {
     if (!licence) throw new Error(`${name} is bundled but has no licence file`);
     return `${name} ${version}\n\n${fs.readFileSync(join(folder, licence), "utf8").trim()}\n`;
   });
-  notices.push(
-    `libfabric's headers, in the addon\n\n${fs.readFileSync("native/vendor/LICENSE.txt")}`,
-  );
   const heading = "The files in this folder contain code from these packages.\n";
   fs.writeFileSync("dist/LICENSES.txt", [heading, ...notices].join(`\n${"-".repeat(80)}\n`));
 }

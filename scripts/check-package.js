@@ -51,6 +51,9 @@ function checkInstall(name, ...installArguments) {
     assert.ok(fs.existsSync(join(project, "node_modules/actor-mpi/dist", file)));
   }
 
+  const addon = `node_modules/actor-mpi/dist/addon-${process.platform}-${process.arch}.node`;
+  assert.ok(fs.readFileSync(join(project, addon)).includes("createFabricRelay"), "no RDMA");
+
   const tsc = join(root, "node_modules/typescript/bin/tsc");
   const nodeTypes = ["--typeRoots", join(root, "node_modules/@types"), "--types", "node"];
   const options = ["--noEmit", "--strict", "--module", "node16", ...nodeTypes];

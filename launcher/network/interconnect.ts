@@ -47,6 +47,7 @@ function withDefaults<Result>(defaults: Record<string, string>, action: () => Re
 }
 
 function askLibrary(site: Site, provider: string, addresses: readonly string[]): Fabric[] {
+  if (!addon!.loadFabricLibrary) throw new Error("the addon was built without libfabric's headers");
   const defaults = {
     // Providers size their queues by this, and some adapters refuse the default.
     FI_UNIVERSE_SIZE: String(Math.max(site.worldSize, 16)),
