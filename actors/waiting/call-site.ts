@@ -24,9 +24,6 @@ const OWNERS: Record<string, string> = {
 /** The library's own endings, in whichever way the program set them off. */
 const ENDINGS: Record<string, string> = { leaveRank: "finalize", leaveThread: "its ending" };
 
-/** The frame by which a call enters its interceptors, whose own frames are not the caller's. */
-const GATE = /^ +at (?:\w+\.)?gate\b.*\btools\.cjs:/;
-
 function stackText(): string {
   const { stackTraceLimit } = Error;
   try {
@@ -46,13 +43,18 @@ export function currentCall(): CallSite {
   let call = "an MPI call";
   let ending: string | undefined;
   const lines = stackText().split("\n");
-  const gate = lines.findIndex((line) => GATE.test(line));
+  // An interceptor is the program's code too, but it is the bundle of tools that calls it.
+  const isInterceptor = (depth: number): boolean =>
+    lines
+      .slice(depth)
+      .find((line) => line.includes(library))
+      ?.includes(`${library}tools.cjs:`) ?? false;
   for (const [depth, line] of lines.entries()) {
     const [, name = "", named, namedRow, bare, bareRow] = FRAME.exec(line) ?? [];
     const location = named ?? bare;
     if (location === undefined || location.startsWith("node:")) continue;
     const file = location.startsWith("file:///") ? fileURLToPath(location) : location;
-    if (!file.startsWith(library) && depth < gate) continue;
+    if (!file.startsWith(library) && isInterceptor(depth)) continue;
     if (!file.startsWith(library))
       return { call: ending ?? call, place: `${file}:${namedRow ?? bareRow}` };
     const [, owner, alias, own] = NAME.exec(name) ?? [];

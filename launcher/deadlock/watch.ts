@@ -9,6 +9,14 @@ export interface Watched {
   deadlocked(knot: number[], report: string): void;
 }
 
+/** How many more periods a report may wait for further ranks to run into the knot. */
+const MOST_DEFERRALS = 3;
+
+function includesAll(knot: readonly number[], { size, survey, ended }: Scene): boolean {
+  const returned = [...survey.values()].filter(({ threads }) => threads[0]?.notice?.returned);
+  return new Set([...knot, ...ended, ...returned.map(({ rank }) => rank)]).size === size;
+}
+
 /** Looks for a deadlock once in each period, until it is stopped. It keeps no process alive. */
 export class Watch {
   private timer: NodeJS.Timeout | undefined;
@@ -36,15 +44,21 @@ export class Watch {
 
   private async run(): Promise<void> {
     const { watched } = this;
+    let known = 0;
+    let deferrals = 0;
     for (await this.pause(); !this.stopped;) {
       const first = await watched.look(false);
       const suspicious = first !== undefined && findSuspects(first.survey, first.ended).length > 0;
       const second = suspicious && (await watched.look(true));
       await this.pause();
       const third = second && (await watched.look(true));
-      if (!third || this.stopped) continue;
-      const knot = findKnot([first.survey, second.survey, third.survey], first.ended);
-      if (knot.length > 0) watched.deadlocked(knot, reportOf(knot, third));
+      if (this.stopped) return;
+      const knot = third ? findKnot([first.survey, second.survey, third.survey], first.ended) : [];
+      const grows = knot.length > known;
+      known = knot.length;
+      if (!third || knot.length === 0) deferrals = 0;
+      else if (grows && deferrals < MOST_DEFERRALS && !includesAll(knot, third)) deferrals++;
+      else watched.deadlocked(knot, reportOf(knot, third));
     }
   }
 }
