@@ -100,6 +100,12 @@ export const cases = [
 
   pingPong(setUps.twoProcesses, 8, { limit: 1.5 }),
   pingPong(setUps.twoProcesses, 4 * MiB, { limit: 1.1 }),
+  pingPong(setUps.parentAndChild, 8, {
+    against: ["one world, processes", "one world, threads"],
+    limit: 1.5,
+  }),
+  // A child is a process, and only threads can share the copy of a large message.
+  pingPong(setUps.parentAndChild, 4 * MiB, { against: ["one world, processes"], limit: 1.5 }),
   pingPong(setUps.loopbackTcp, 8, { against: ["Open MPI"], limit: 1.3 }),
   pingPong(setUps.loopbackTcp, 4 * MiB, { against: ["Open MPI"], limit: 1.3 }),
 

@@ -116,6 +116,15 @@ export const twoProcesses = {
   contenders: everyMpi(2, { flags: ["-isolate"] }),
 };
 
+export const parentAndChild = {
+  name: "parent and child",
+  contenders: {
+    "actor-mpi": () => new StandingJob([...actorMpi(1), "--spawn"], 2),
+    "one world, processes": twoProcesses.contenders["actor-mpi"],
+    "one world, threads": twoThreads.contenders["actor-mpi"],
+  },
+};
+
 const overTcp = everyMpi(2, { flags: ["-isolate", "-intra=nic", "-TCP"], transport: LOOPBACK_TCP });
 // It would use shared memory.
 delete overTcp.MPICH;

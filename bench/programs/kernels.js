@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { getHeapStatistics } from "node:v8";
-import { FLOAT64, init, SUM, waitAll, wtime } from "actor-mpi";
+import { FLOAT64, init, parentComm, SUM, waitAll, wtime } from "actor-mpi";
 import { answer, leadIn, orders, SMALL_OBJECT } from "./orders.js";
 import { warmUp } from "./warm-up.js";
 
@@ -11,7 +11,19 @@ const STRIDE = 1000;
 const PAGE = 4096;
 const COMPUTING_SECONDS = 0.3;
 
-const world = init();
+/** With --spawn, the job's one rank is joined by a child. */
+function communicator() {
+  if (!process.argv.includes("--spawn")) return init();
+  const args = process.argv.slice(2);
+  return (
+    parentComm()?.merge(true) ??
+    init()
+      .spawn(import.meta.filename, { args })
+      .merge()
+  );
+}
+
+const world = communicator();
 const { rank, size } = world;
 const peer = 1 - rank;
 let outgoing = new Uint8Array(0);

@@ -28,6 +28,7 @@ export class Family implements Execution {
   /** By number: those whose parents are still in their call. */
   private readonly expected = new Map<number, Brood>();
   private spawns = 0;
+  private hostsRanks = false;
   private anyEndedWell = false;
   /** Under `-ha`: how the first world has died out, if it has. */
   private extinction: Failure | undefined;
@@ -54,6 +55,7 @@ export class Family implements Execution {
 
   /** Like `kin`, for an entry whose variables this process has already taken on. */
   kinOfOwn({ environment }: Entry): Kin {
+    this.hostsRanks = true;
     const applied = environment.map(({ name }) => ({ name, value: [process.env[name]!] }));
     return this.kin([{ environment: applied }]);
   }
@@ -128,6 +130,8 @@ export class Family implements Execution {
     const { Brood } = await import("./brood.js");
     const { spawnedJob } = await import("./spawned-job.js");
     const { printerFor } = await import("./outlet.js");
+    // As every other host of the job does, so that children copy large messages in one step.
+    if (this.hostsRanks) (await import("../../native/addon.js")).addon?.allowReadsBy(process.pid);
     if (this.stopping) throw new Error("the job has ended");
     const number = ++this.spawns;
     const job = spawnedJob(number, request, root, this.options);
@@ -135,7 +139,9 @@ export class Family implements Execution {
     const { serve } = this.kin(job.entries, () => brood);
     const brood: Brood = new Brood(number, ancestor, job, this.printer, serve, this.cargo);
     this.expected.set(number, brood);
-    const end = brood.run(request.timeout).then((failure) => {
+    // A person may take any time to attach a debugger.
+    const timeout = job.inspect?.waits ? Infinity : request.timeout;
+    const end = brood.run(timeout).then((failure) => {
       this.anyEndedWell ||= brood.endedWell;
       if (failure === undefined) this.living.delete(brood);
       else {

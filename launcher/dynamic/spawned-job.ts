@@ -74,6 +74,8 @@ export function spawnedJob(
     spawned: true,
     srun: options.srun && srunWords(request, entries, options.spawnSrun ?? []),
     tools: options.tools && toolsOf(options.tools, number),
+    // The parents have the ports that were asked for.
+    inspect: options.inspect && { ...options.inspect, firstPort: 0 },
     input: NO_INPUT,
     // They would be bound to the cores that their parents have.
     bindToCores: false,

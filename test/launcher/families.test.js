@@ -1,6 +1,6 @@
 // How a job of several worlds prints, fails and ends: under mpirun, alone and in a pool.
 import { execFile } from "node:child_process";
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { RankPool } from "actor-mpi";
 import { CHILD, withAddon } from "../support/dynamic.js";
@@ -136,6 +136,17 @@ withAddon("cycles of spawn, barrier and disconnect leave nothing behind", async 
   t.is(code, 0, stdout + stderr);
   const { before, after } = JSON.parse(stdout);
   t.deepEqual(after, { ...before, children: 0 });
+});
+
+withAddon("diagnostics, profiles and traces cover each world", async (t) => {
+  const cwd = project(t, {});
+  const tools = ["-diag", "-i", join(cwd, "profile"), "-t", join(cwd, "trace")];
+  const { code, stderr } = await mpirun([...tools, "-np", 2, "examples/spawned-pi.ts"]);
+  t.deepEqual([code, stderr], [0, ""]);
+  const files = readdirSync(cwd).filter((name) => /^(profile|trace)/.test(name));
+  const spawned = files.filter((name) => name.includes(".spawn1."));
+  t.deepEqual(files.sort(), spawned.flatMap((name) => [name, name.replace(".spawn1", "")]).sort());
+  t.regex(readFileSync(join(cwd, "profile.instr"), "utf8"), /MPI_Comm_spawn/);
 });
 
 withAddon("the spawned pi example", async (t) => {
