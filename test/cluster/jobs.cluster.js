@@ -7,6 +7,7 @@ import { startAppfile } from "../support/appfiles.js";
 import { lines, mpirun, mpirunPath, project, root, startMpirun } from "../support/mpirun.js";
 import { survivorsIn } from "../support/processes.js";
 import { on, remoteShell, shell, startHosts, startSlurm, until } from "./cluster.js";
+import { useCluster } from "./dynamic-cases.js";
 
 const HOSTS = Array.from({ length: 16 }, (_, index) => `n${index + 1}`);
 const RING = join(root, "examples/ping-pong-ring.ts");
@@ -17,6 +18,7 @@ let env;
 
 test.before(async () => {
   env = { ...(await startHosts(HOSTS.length)), ...(await startSlurm()) };
+  useCluster(env);
 });
 
 function start(t, entries, body = "", options = {}) {

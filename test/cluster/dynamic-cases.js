@@ -1,15 +1,17 @@
+// Spawns and ports. jobs.cluster.js imports these, since a namespace has room for one set of hosts.
 import { execFile } from "node:child_process";
 import test from "ava";
 import { lines, mpirun, mpirunPath, project } from "../support/mpirun.js";
 import { survivorsIn } from "../support/processes.js";
-import { on, startHosts, startSlurm } from "./cluster.js";
+import { on } from "./cluster.js";
 
 const timeout = 240_000;
 let env;
 
-test.before(async () => {
-  env = { ...(await startHosts(2)), ...(await startSlurm()) };
-});
+/** The variables that lead to the hosts and to Slurm, once they have started. */
+export function useCluster(variables) {
+  env = variables;
+}
 
 function launch([command, ...args], cwd, variables) {
   return new Promise((resolve) => {
@@ -46,7 +48,7 @@ const spawning = (...lists) => `${START}
     }
   }`;
 
-test.serial("ssh: children start beside their root or on the host named", async (t) => {
+test.serial("dynamic, ssh: children start beside their root or on the host named", async (t) => {
   const cwd = project(t, {
     "main.mjs": spawning([null], ["n2", "head", "n2"], ["absent"]),
     appfile: "main.mjs\n-h n1 main.mjs",
@@ -57,7 +59,7 @@ test.serial("ssh: children start beside their root or on the host named", async 
   t.deepEqual(await survivorsIn(cwd), []);
 });
 
-test.serial("ssh: a world of one spawns on another host", async (t) => {
+test.serial("dynamic, ssh: a world of one spawns on another host", async (t) => {
   const cwd = project(t, { "main.mjs": spawning(["n1"]) });
   t.deepEqual(await launch([process.execPath, "main.mjs"], cwd), {
     code: 0,
@@ -66,35 +68,38 @@ test.serial("ssh: a world of one spawns on another host", async (t) => {
   });
 });
 
-test.serial("a port is reached from another host only if it was opened for that", async (t) => {
-  const cwd = project(t, {
-    "server.mjs": `${START}
+test.serial(
+  "dynamic, a port is reached from another host only if it was opened for that",
+  async (t) => {
+    const cwd = project(t, {
+      "server.mjs": `${START}
       if (world.rank === 0) mpi.publishName("private", mpi.openPort());
       const port = world.rank === 0 ? mpi.openPort({ network: true }) : null;
       if (port) mpi.publishName("public", port);
       survey(world.accept(port), false);`,
-    "client.mjs": `${START}
+      "client.mjs": `${START}
       const connect = (name) => world.connect(mpi.lookupName(name, { timeout: Infinity }));
       try { connect("private"); } catch (error) { console.log(error.message); }
       survey(connect("public"), true);`,
-  });
-  const shared = { MPI_NAME_FOLDER: cwd };
-  const [server, client] = await Promise.all([
-    launch(
-      [...on("n1"), `--wd=${cwd}`, process.execPath, mpirunPath, "-np", "2", "server.mjs"],
-      cwd,
-      shared,
-    ),
-    launch([...on("n2"), `--wd=${cwd}`, process.execPath, "client.mjs"], cwd, shared),
-  ]);
-  t.deepEqual(server, { code: 0, stdout: "n1/2 n1/2 n2/1\n", stderr: "" });
-  t.regex(
-    client.stdout,
-    /^MPI_ERR_PORT: cannot reach the port on n1 .*without { network: true }\n$/,
-  );
-});
+    });
+    const shared = { MPI_NAME_FOLDER: cwd };
+    const [server, client] = await Promise.all([
+      launch(
+        [...on("n1"), `--wd=${cwd}`, process.execPath, mpirunPath, "-np", "2", "server.mjs"],
+        cwd,
+        shared,
+      ),
+      launch([...on("n2"), `--wd=${cwd}`, process.execPath, "client.mjs"], cwd, shared),
+    ]);
+    t.deepEqual(server, { code: 0, stdout: "n1/2 n1/2 n2/1\n", stderr: "" });
+    t.regex(
+      client.stdout,
+      /^MPI_ERR_PORT: cannot reach the port on n1 .*without { network: true }\n$/,
+    );
+  },
+);
 
-test.serial("mpirun -srun: children are further steps of the allocation", async (t) => {
+test.serial("dynamic, mpirun -srun: children are further steps of the allocation", async (t) => {
   const cwd = project(t, { "main.mjs": spawning([null, null], ["n2", "n1", "n2"], ["n9"]) });
   const words = ["-srun", "-N", 2, "main.mjs"];
   const { code, stdout, stderr } = await mpirun(words, { cwd, env, timeout });
@@ -103,14 +108,14 @@ test.serial("mpirun -srun: children are further steps of the allocation", async 
   t.deepEqual(await survivorsIn(cwd), []);
 });
 
-test.serial("mpirun -srun: MPI_SPAWN_SRUNOPTIONS places the children", async (t) => {
+test.serial("dynamic, mpirun -srun: MPI_SPAWN_SRUNOPTIONS places the children", async (t) => {
   const cwd = project(t, { "main.mjs": spawning([null]) });
   const placing = { ...env, MPI_SPAWN_SRUNOPTIONS: "-N 1 -w n1" };
   const job = await mpirun(["-srun", "-N", 2, "main.mjs"], { cwd, env: placing, timeout });
   t.like(job, { code: 0, stdout: "n1/2 n2/1 n1/2\n", stderr: "" });
 });
 
-test.serial("srun --mpi=pmi2: tasks spawn too", async (t) => {
+test.serial("dynamic, srun --mpi=pmi2: tasks spawn too", async (t) => {
   const cwd = project(t, { "main.mjs": spawning([null]) });
   const job = await launch(["srun", "--mpi=pmi2", "-N", "2", process.execPath, "main.mjs"], cwd);
   t.deepEqual(job, { code: 0, stdout: "n1/1 n2/2 n2/2\n", stderr: "" });
