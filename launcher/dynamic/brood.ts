@@ -62,7 +62,9 @@ export class Brood {
   /** Gives a failure that is the whole job's, with the world still to be stopped. Else it is gone. */
   async run(timeout: number): Promise<Failure | undefined> {
     // The system may refuse a process or a pipe.
-    const outcome = this.fleet.run().catch((error) => ({ exitCode: 1, message: String(error) }));
+    const outcome = this.fleet
+      .run()
+      .catch((error): Failure => ({ exitCode: 1, message: String(error) }));
     const ending = outcome.then((failure) =>
       this.refuse(failure?.message ?? "its ranks ended without calling init()"),
     );
