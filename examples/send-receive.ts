@@ -12,11 +12,11 @@ const squares = Float64Array.from({ length: 10 }, (_, index) => index ** 2);
 const sending = world.rank === 0 ? world.isend(squares, last, SQUARES_TAG) : undefined;
 
 if (world.rank === last) {
-  // A receive buffer may be longer than the message.
-  const buffer = new Float64Array(100);
-  const status = world.recv(buffer, ANY_SOURCE, ANY_TAG);
-  const count = status.count(FLOAT64);
+  const status = world.probe(ANY_SOURCE, ANY_TAG);
+  const count = status.count(FLOAT64)!;
+  const buffer = new Float64Array(count);
+  world.recv(buffer, status.source, status.tag);
   console.log(`rank ${last} got ${count} numbers from rank ${status.source}, tag ${status.tag}`);
-  console.log(buffer.subarray(0, count).join(" "));
+  console.log(buffer.join(" "));
 }
 sending?.wait();

@@ -9,6 +9,7 @@ import type { Findings } from "./findings.js";
 import { overlaps, overlapsItself } from "./overlap.js";
 import { type ProgramCall, programCall } from "./program-call.js";
 import { bufferShape, spansOf } from "./shapes.js";
+import { type Entry, Writers } from "./writers.js";
 
 type AnyRequest = MpiRequest<unknown>;
 
@@ -23,13 +24,14 @@ interface Access {
 interface Flight extends Access {
   party: string;
   checksums: number[];
+  entries: Entry<AnyRequest>[];
 }
 
 /** The checks of one thread. */
 export class BufferChecks {
   private readonly persistent = new WeakMap<AnyRequest, Access>();
   private readonly flights = new WeakMap<AnyRequest, Flight>();
-  private readonly writers = new WeakMap<ArrayBufferLike, Set<AnyRequest>>();
+  private readonly writers = new Writers<AnyRequest>();
 
   constructor(private readonly findings: Findings) {}
 
@@ -110,16 +112,14 @@ export class BufferChecks {
   private readonly release = (request: AnyRequest): Flight | undefined => {
     const flight = this.flights.get(request);
     this.flights.delete(request);
-    for (const { array } of flight?.writes ?? []) this.writers.get(array.buffer)?.delete(request);
+    for (const entry of flight?.entries ?? []) this.writers.remove(entry);
     return flight;
   };
 
   private takeOff(request: AnyRequest, access: Access): void {
     const checksums = access.reads.map((span) => checksumOf(span));
-    this.flights.set(request, { ...access, party: access.call.party, checksums });
-    for (const { buffer } of access.writes.map(({ array }) => array)) {
-      this.writers.set(buffer, (this.writers.get(buffer) ?? new Set()).add(request));
-    }
+    const entries = access.writes.map((span) => this.writers.add(span, request));
+    this.flights.set(request, { ...access, party: access.call.party, checksums, entries });
   }
 
   private checkApart({ call, reads, writes }: Access): void {
@@ -131,16 +131,16 @@ export class BufferChecks {
       });
     if (overlapsItself(writes)) throw fail("the receive would write some bytes twice");
     if (overlaps(writes, reads)) throw fail("the call receives into what it sends");
-    for (const buffer of new Set([...reads, ...writes].map(({ array }) => array.buffer))) {
-      for (const request of this.writers.get(buffer) ?? []) {
-        const operation = request.operation as Transfer | undefined;
-        if (operation === undefined || operation.cancelled || operation.error) continue;
-        const earlier = this.flights.get(request)!;
-        if (overlaps(earlier.writes, writes))
-          throw fail("two receives write the same bytes", earlier.party);
-        if (overlaps(earlier.writes, reads))
-          throw fail("the call sends bytes that an unfinished receive writes", earlier.party);
-      }
+    for (const request of new Set(
+      [...reads, ...writes].flatMap((span) => this.writers.near(span)),
+    )) {
+      const operation = request.operation as Transfer | undefined;
+      if (operation === undefined || operation.cancelled || operation.error) continue;
+      const earlier = this.flights.get(request)!;
+      if (overlaps(earlier.writes, writes))
+        throw fail("two receives write the same bytes", earlier.party);
+      if (overlaps(earlier.writes, reads))
+        throw fail("the call sends bytes that an unfinished receive writes", earlier.party);
     }
   }
 }

@@ -48,7 +48,7 @@ export function dispatch(
   tag: number,
   value: unknown,
 ): void {
-  const bytes = Uint8Array.from(encode(value));
+  const bytes = Buffer.from(encode(value));
   const send = scheduler.send(route, dest, tag, new Span().setBytes(bytes, 0, bytes.length), false);
   if (send !== undefined) scheduler.driver.drive(send, false);
 }

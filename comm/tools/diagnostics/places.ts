@@ -12,11 +12,12 @@ const known = new Map<string, string>();
 
 function stackAbove<Stack>(
   callee: object,
+  frames: number,
   prepare?: (error: Error, frames: NodeJS.CallSite[]) => Stack,
 ): Stack {
   const { stackTraceLimit, prepareStackTrace } = Error;
   const holder = {} as { stack: Stack };
-  Error.stackTraceLimit = FRAMES;
+  Error.stackTraceLimit = frames;
   if (prepare) Error.prepareStackTrace = prepare;
   try {
     Error.captureStackTrace(holder, callee as () => void);
@@ -41,13 +42,19 @@ function placeInText(stack: string): string | undefined {
   return undefined;
 }
 
+function frameAbove(callee: object, frames: number): NodeJS.CallSite | undefined {
+  return stackAbove(callee, frames, (_, all) => all).find(
+    (each) => each.isEval() || isProgram(each.getScriptNameOrSourceURL()),
+  );
+}
+
 /** The file and line of the nearest code of the program that led to the running `callee`. */
 export function placeAbove(callee: object): string {
-  const frames = stackAbove(callee, (_, all) => all);
-  const frame = frames.find((each) => each.isEval() || isProgram(each.getScriptNameOrSourceURL()));
+  // Each frame costs time, and the first is usually the program's.
+  const frame = frameAbove(callee, 1) ?? frameAbove(callee, FRAMES);
   if (frame === undefined) return "an unknown place";
   const key = `${frame.getScriptNameOrSourceURL()}:${frame.getLineNumber()}:${frame.getColumnNumber()}`;
   if (!known.has(key))
-    known.set(key, placeInText(String(stackAbove(callee))) ?? "an unknown place");
+    known.set(key, placeInText(String(stackAbove(callee, FRAMES))) ?? "an unknown place");
   return known.get(key)!;
 }
