@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "futex.h"
+#include "mappings.h"
 #include "mechanisms.h"
 
 namespace {
@@ -13,6 +14,7 @@ class Watcher {
       : env_(info.Env()),
         owner_(Napi::Persistent(info[0].As<Napi::Object>())),
         word_(WordArgument(info, 0)),
+        mapping_(MappingAround(reinterpret_cast<const uint8_t*>(word_))),
         callback_(
             Napi::ThreadSafeFunction::New(env_, info[2].As<Napi::Function>(), "doorbell", 0, 1)),
         thread_([this] { Run(); }) {
@@ -37,6 +39,7 @@ class Watcher {
     thread_.join();
     callback_.Release();
     owner_.Reset();
+    mapping_.reset();
   }
 
  private:
@@ -56,6 +59,8 @@ class Watcher {
   Napi::Env env_;
   Napi::ObjectReference owner_;
   Word* word_;
+  // As a process exits, holding a view does not keep the word mapped until the cleanup hook.
+  std::shared_ptr<Mapping> mapping_;
   Word seen_{0};
   Word requests_{0};
   std::atomic<bool> closed_{false};
