@@ -3,7 +3,6 @@ import type { Operation } from "../actors/scheduler/operation.js";
 import { MpiError } from "../datatypes/errors.js";
 import type { CommCore } from "./core.js";
 import { receivedMessage, type ValueMessage } from "./receiving.js";
-import { MpiRequest } from "./request.js";
 
 /** Messages delivered in one go, before the event loop gets a turn. */
 const BURST = 64;
@@ -44,9 +43,10 @@ export function messageStream<T>(
           return;
         }
         const receive = scheduler.receiveClaimed(route, probe, null);
-        subscriber.next(
-          new MpiRequest<ValueMessage<T>>(scheduler, receive, receivedMessage).wait(),
-        );
+        // Not through a request's `wait`, which tools would take for a call of the program's.
+        if (!receive.done) scheduler.wait(receive);
+        if (receive.error !== undefined) throw receive.error;
+        subscriber.next(receivedMessage<T>(receive));
       }
       if (!subscriber.closed) setImmediate(resume);
     }

@@ -8,6 +8,9 @@ type Functions = typeof import("../../datatypes/op.js") &
   typeof import("../../datatypes/packing.js") &
   typeof import("../../datatypes/predefined.js") &
   typeof import("../completion.js") &
+  typeof import("../dynamic/join.js") &
+  typeof import("../dynamic/parent.js") &
+  typeof import("../dynamic/ports.js") &
   typeof import("../environment.js") &
   typeof import("../errors/codes.js") &
   typeof import("../file/representations.js") &

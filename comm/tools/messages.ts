@@ -33,6 +33,20 @@ const watchers: MessageWatcher[] = [];
 const watched = new WeakSet<Route>();
 let inSend = false;
 
+const withinWorld = new WeakMap<CommCore, boolean>();
+
+/** Another world numbers ranks in its own way, and may run no tools at all. */
+export function isWithinWorld(core: CommCore): boolean {
+  const { route, members, scheduler } = core;
+  if (!withinWorld.has(core)) {
+    withinWorld.set(
+      core,
+      [...route.endpoints, ...members].every((each) => each < scheduler.handle.size),
+    );
+  }
+  return withinWorld.get(core)!;
+}
+
 function announce(end: MessageEnd): ArrivalListener {
   const listeners = watchers.map((watcher) => watcher.receiving(end));
   return (...outcome) => listeners.map((listener) => listener(...outcome)).find(Boolean);
@@ -65,7 +79,8 @@ function watchRoutes(): void {
       check,
       (inner) =>
         function (peer, tag) {
-          if (this.route.context % Context.Step === 0) watched.add(this.route);
+          if (this.route.context % Context.Step === 0 && isWithinWorld(this))
+            watched.add(this.route);
           return inner.call(this, peer, tag);
         },
     );

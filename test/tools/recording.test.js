@@ -85,6 +85,21 @@ for (const [placement, options] of Object.entries(placements)) {
   });
 }
 
+const withAddon = process.env.MPI_NATIVE === "0" ? () => {} : test.serial;
+
+withAddon("ranks that are commands, and have awaited, end well and are profiled", async (t) => {
+  const cwd = project(t, {
+    "main.mjs": `import { init } from "actor-mpi";
+      const world = init();
+      const arrival = world.values.irecv(world.rank);
+      setTimeout(() => world.values.send(1, world.rank), 20);
+      await arrival;`,
+  });
+  const { code, stderr } = await mpirun(["-i", "out", "-np", 2, "node", "main.mjs"], { cwd });
+  t.deepEqual({ code, stderr }, { code: 0, stderr: "" });
+  t.is(readFileSync(join(cwd, "out.instr"), "utf8").match(/MPI_Irecv +1 /g).length, 2);
+});
+
 test.serial("a failed job leaves a whole trace of what was flushed, and no profile", async (t) => {
   const cwd = project(t, {
     "main.mjs": `import { init, pcontrol } from "actor-mpi";

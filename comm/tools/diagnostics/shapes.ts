@@ -70,7 +70,7 @@ const POINT_TO_POINT: Record<string, Shape> = {
 
 /** Collectives of which only the name is compared. */
 const OTHER_COLLECTIVE =
-  /^MPI_(I?neighbor_|Comm_(i?dup|split|create$)|(Cart|Graph|Dist_graph|Intercomm|Win)_(create|allocate|sub|merge)|File_open)/i;
+  /^MPI_(I?neighbor_|Comm_(i?dup|split|create$|spawn|accept|connect)|(Cart|Graph|Dist_graph|Intercomm|Win)_(create|allocate|sub|merge)|File_open)/i;
 
 function shapeIn(shapes: Record<string, Shape>, method: string): Shape | undefined {
   return shapes[method.replace(/^i|Init$/, "")];
