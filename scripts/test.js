@@ -1,8 +1,13 @@
-// Runs the tests with the addon, some of them again over each transport, and then all without the
-// addon. Arguments name the files to run.
+// Runs the tests. Arguments name the files to run, and options pick the passes:
+//
+//   (none)        all tests with the addon, then the core's without it
+//   --transports  the point-to-point and collective suites over processes, TCP and -commd
+//   --portable    every test that can depend on the addon, without it
+//   --core        only the core's tests, with the addon
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync } from "node:fs";
 import { join, normalize } from "node:path";
+import { parseArgs } from "node:util";
 
 /** Tests of code that never reaches the addon. */
 const sameWithoutAddon = [
@@ -45,19 +50,38 @@ function ava(heading, files, variables) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
+/** The tests of messages, collectives and threads: what differs most without the addon. */
+const isCore = (file) =>
+  overEveryTransport.includes(file) ||
+  /^test.(actors|datatypes.transfers|launcher.(threads|pool)\.)/.test(file);
+
 process.chdir(join(import.meta.dirname, ".."));
-const named = process.argv.slice(2).map(normalize);
+const flag = { type: "boolean" };
+const { values: pass, positionals } = parseArgs({
+  options: { transports: flag, portable: flag, core: flag },
+  allowPositionals: true,
+});
 const all = readdirSync("test", { recursive: true })
   .filter((file) => file.endsWith(".test.js"))
   .map((file) => join("test", file));
-let files = named.length > 0 ? named : all;
+const files = positionals.length > 0 ? positionals.map(normalize) : all;
+const portable = files.filter((file) => !sameWithoutAddon.includes(file));
+const withAddon = (heading, some, variables) =>
+  ava(heading, some, { MPI_NATIVE: undefined, ...variables });
+const withoutAddon = (some) => ava("Without the addon (MPI_NATIVE=0)", some, { MPI_NATIVE: "0" });
 
-if (existsSync(`dist/addon-${process.platform}-${process.arch}.node`)) {
-  ava("With the addon", files, { MPI_NATIVE: undefined });
+if (!existsSync(`dist/addon-${process.platform}-${process.arch}.node`)) {
+  withoutAddon(files);
+} else if (pass.transports) {
   for (const transport of ["processes", "tcp", "commd"]) {
-    const again = files.filter((file) => overEveryTransport.includes(file));
-    ava(`Over ${transport}`, again, { MPI_NATIVE: undefined, TEST_TRANSPORT: transport });
+    const suites = files.filter((file) => overEveryTransport.includes(file));
+    withAddon(`Over ${transport}`, suites, { TEST_TRANSPORT: transport });
   }
-  files = files.filter((file) => !sameWithoutAddon.includes(file));
+} else if (pass.portable) {
+  withoutAddon(portable);
+} else if (pass.core) {
+  withAddon("With the addon", files.filter(isCore));
+} else {
+  withAddon("With the addon", files);
+  withoutAddon(positionals.length > 0 ? portable : portable.filter(isCore));
 }
-ava("Without the addon (MPI_NATIVE=0)", files, { MPI_NATIVE: "0" });

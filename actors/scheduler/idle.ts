@@ -15,6 +15,7 @@ const MOST_PATIENCE = addon ? 2 : 0.1;
 const SHORTEST_TURN_OF_PEER = addon ? 0.003 : 0;
 const LONGEST_TURN_OF_PEER = addon ? 0.2 : 0.05;
 const BETWEEN_MOVES = 2;
+const TIME_SLICE = 1;
 
 const enum Count {
   /** Reading the clock costs more than an idle pass. */
@@ -23,6 +24,9 @@ const enum Count {
   LeastWaitsWithoutSpin = 4,
   MostWaitsWithoutSpin = 256,
   WaitsBeforeMoving = 8,
+  /** Likewise, waits that sleep in place of yielding. */
+  LeastWaitsWithoutYield = 16,
+  MostWaitsWithoutYield = 1024,
 }
 
 /**
@@ -43,6 +47,9 @@ export class Idle {
   private penalty = 0;
   /** Whether this wait has spun in vain and not yet given up the core. */
   private spunInVain = false;
+  private waits = 0;
+  private waitsWithoutYield: number = Count.LeastWaitsWithoutYield;
+  private nextWaitThatYields = 0;
   private lastMove = -Infinity;
   private lastSign = -Infinity;
   private passes = 0;
@@ -72,7 +79,7 @@ export class Idle {
   /** After `step` gave true: whether to sleep, or only to look hard in the middle of a long spin. */
   get isSleepy(): boolean {
     const waited = this.lastReading - this.since;
-    return waited >= this.spin + this.patience || (!addon && this.yielding);
+    return waited >= this.spin + this.patience || (!this.yields && this.yielding);
   }
 
   /** Idles for a moment. Returns true when it is time to look hard, and usually to sleep. */
@@ -80,6 +87,7 @@ export class Idle {
     if (this.passes++ === 0) {
       this.since = 0;
       this.yielding = !this.spins;
+      this.waits++;
       this.spunInVain = this.spins && this.adapts;
       if (this.waitsWithoutSpin > 0 && --this.waitsWithoutSpin === 0) this.spins = true;
     }
@@ -92,12 +100,9 @@ export class Idle {
       this.nextHardLook = now + BETWEEN_HARD_LOOKS;
       return true;
     }
-    if (!addon) return this.yielding;
-    if (waited >= this.spin) this.yielding = true;
-    if (this.yielding) {
-      addon.yieldCore();
-      if (this.spunInVain) this.regained(performance.now());
-    }
+    if (addon && waited >= this.spin) this.yielding = true;
+    if (!this.yields) return this.yielding;
+    if (this.yielding) this.yieldCore();
     return false;
   }
 
@@ -109,6 +114,23 @@ export class Idle {
     this.patience = Math.min(wanted, this.mostPatience);
     this.yielding = true;
     if (this.spunInVain) this.regained(now);
+  }
+
+  private get yields(): boolean {
+    return addon !== undefined && this.waits >= this.nextWaitThatYields;
+  }
+
+  /** A busy stranger keeps a yielded core for a whole time slice, but a sleeper that wakes gets it. */
+  private yieldCore(): void {
+    addon!.yieldCore();
+    const now = performance.now();
+    if (this.spunInVain) this.regained(now);
+    if (now - this.lastReading < TIME_SLICE) return;
+    const repeated = this.waits - this.nextWaitThatYields < Count.LeastWaitsWithoutYield;
+    this.waitsWithoutYield = repeated
+      ? Math.min(this.waitsWithoutYield * 2, Count.MostWaitsWithoutYield)
+      : Count.LeastWaitsWithoutYield;
+    this.nextWaitThatYields = this.waits + this.waitsWithoutYield;
   }
 
   private regained(now: number): void {
