@@ -114,6 +114,8 @@ export interface Addon extends FabricFunctions, Files, Kernels {
   /** Whether the machine at the other end has left data or probes unanswered for this long. */
   socketIsSilent(descriptor: number, milliseconds: number): boolean;
 
+  /** Moves this process into a process group of its own, in the same session. */
+  leadProcessGroup(): void;
   /** The descriptors of a new pipe. */
   createPipe(): { reading: number; writing: number };
 

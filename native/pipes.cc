@@ -1,4 +1,5 @@
-// Real pipes for a child's standard streams. Node makes sockets, which /dev/stdout cannot open.
+// What Node cannot give a child: a process group without a session, and real pipes. Node's pipes
+// are sockets, which /dev/stdout cannot open.
 #include <fcntl.h>
 #include <unistd.h>
 
@@ -19,6 +20,9 @@ static Napi::Value CreatePipe(const Napi::CallbackInfo& info) {
   return pipe;
 }
 
+static void LeadProcessGroup(const Napi::CallbackInfo&) { setpgid(0, 0); }
+
 void ExportPipes(Napi::Env env, Napi::Object exports) {
   exports["createPipe"] = Napi::Function::New(env, CreatePipe);
+  exports["leadProcessGroup"] = Napi::Function::New(env, LeadProcessGroup);
 }

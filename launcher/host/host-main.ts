@@ -12,6 +12,7 @@ import { Member } from "./member.js";
 
 const [ancestor, program, ...args] = process.argv.slice(2);
 const socket = new Socket({ fd: 3 });
+addon?.leadProcessGroup();
 addon?.allowReadsBy(Number(ancestor));
 const member = new Member(streamWire(socket, socket), new Host(program, args, Output.create()));
 void member.done.then(({ exitCode = 0, stuck }) => (stuck ? exitAtOnce : process.exit)(exitCode));

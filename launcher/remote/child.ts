@@ -3,6 +3,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync } from "node:fs";
 import { Socket } from "node:net";
 import { setImmediate as turn } from "node:timers/promises";
+import { isatty } from "node:tty";
 import { addon } from "../../native/addon.js";
 import { within } from "../control/patience.js";
 import type { AgentPlan } from "../control/protocol.js";
@@ -39,7 +40,7 @@ export class Child {
   private isGone = false;
 
   constructor(
-    { path, args, directory, variables, getsInput, wired }: Command,
+    { path, args, directory, variables, getsInput, wired, underGdb }: Command,
     plan: AgentPlan,
     reaper: Reaper,
     send: (descriptor: Descriptor, bytes: Uint8Array) => Promise<void>,
@@ -66,11 +67,14 @@ export class Child {
     const input = !getsInput ? "ignore" : plan.input === "sent" ? feed() : 0;
     const out = plan.output === "inherited" ? 1 : tap(1);
     const error = plan.output === "inherited" ? 2 : plan.output === "merged" ? out : tap(2);
+    // Linux may schedule each session as a unit, and then ranks cannot yield to each other. So a
+    // host stays in this session and makes its own group, unless it must read the terminal.
+    const detached = !wired || underGdb || (input === 0 && isatty(0));
     try {
       this.process = spawn(path, args, {
         cwd: directory,
         env: variables,
-        detached: true,
+        detached,
         stdio: [input, out, error, ...(wired ? ["pipe" as const] : [])],
       });
     } finally {

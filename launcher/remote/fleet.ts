@@ -141,7 +141,7 @@ export class Fleet implements Execution {
     if (host === undefined) {
       const [wire, far] = wirePair();
       this.agent = new Agent(far);
-      const input = this.options.input === "all" ? "sent" : "inherited";
+      const input = this.options.input === "all" || this.options.interactive ? "sent" : "inherited";
       return this.addBranch(wire, { entries, worldSize, input });
     }
     if (this.options.debug) this.printer.say(`starting an agent on ${host}`);

@@ -4,14 +4,15 @@ import type { Socket } from "node:net";
 
 /** Each line lists the groups so far. The pipe closes when its only writer is gone. */
 const SCRIPT = `while read -r line; do groups=$line; done
-for group in $groups; do kill -s "$0" -- "-$group"; done`;
+for group in $groups; do kill -s "$0" -- "-$group" || kill -s "$0" "$group"; done`;
 
 /** Signals a process group, which may be empty by now. */
-export function signalGroup({ pid }: ChildProcess, signal: NodeJS.Signals): void {
+export function signalGroup(child: ChildProcess, signal: NodeJS.Signals): void {
   try {
-    if (pid !== undefined) process.kill(-pid, signal);
+    if (child.pid !== undefined) process.kill(-child.pid, signal);
   } catch {
-    // Nothing is left of it.
+    // It has yet to make its group, or has ended, and then this does nothing.
+    child.kill(signal);
   }
 }
 
@@ -40,7 +41,7 @@ export class Reaper {
     await this.ended;
   }
 
-  /** `child` leads a process group. */
+  /** `child` leads a process group, or soon will. */
   add(child: ChildProcess): void {
     this.groups.add(child.pid);
     this.pipe.write(`${[...this.groups].join(" ")}\n`);
