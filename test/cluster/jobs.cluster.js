@@ -160,7 +160,9 @@ test.serial("ssh: a killed host process, or a killed mpirun, ends the job", asyn
 });
 
 test.serial("ssh: when a host's link is cut, the job ends on both sides of the cut", async (t) => {
-  const { cwd, ended, printed } = start(t, PAIR, BUSY, { env: { MPI_LINK_TIMEOUT: "4" } });
+  // These ranks never connect, so only mpirun and the agent can notice.
+  const idle = 'console.log(rank + " is " + process.pid); for (;;) sleep(1000);';
+  const { cwd, ended, printed } = start(t, PAIR, idle, { env: { MPI_LINK_TIMEOUT: "4" } });
   await bothStarted(printed);
   shell("ip link set to-n2 nomaster");
   t.teardown(() => shell("ip link set to-n2 master switch"));
