@@ -178,13 +178,11 @@ const constructors = fc.oneof(
       blockLengths: column(list, 0),
       displacements: column(list, 1),
     })),
-    fc
-      .tuple(between(1, 2), blocks(reach))
-      .map(([blockLength, list]) => ({
-        kind: `${kind}Block`,
-        blockLength,
-        displacements: column(list, 1),
-      })),
+    fc.tuple(between(1, 2), blocks(reach)).map(([blockLength, list]) => ({
+      kind: `${kind}Block`,
+      blockLength,
+      displacements: column(list, 1),
+    })),
   ]),
   fc
     .tuple(between(-9, 9), between(-12, 40))
