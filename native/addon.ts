@@ -34,6 +34,8 @@ export interface Addon extends FabricFunctions, Files, Kernels {
   viewMapping(mapping: number, start: number, bytes: number): ArrayBuffer | undefined;
   /** Zeroes a range, giving its pages back where it can. */
   clearMapping(mapping: number, start: number, bytes: number): void;
+  /** Lets go of a file's pages at once. Views that are left see private zeros. */
+  discardMapping(mapping: number): void;
   /** Unmaps, once the last view is collected. */
   releaseMapping(mapping: number): void;
   /** Like `releaseMapping`, but new views can be made for as long as any view is left. */

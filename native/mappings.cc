@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstring>
 #include <memory>
@@ -94,10 +95,22 @@ void Clear(const Napi::CallbackInfo& info) {
   if (!mapping) return;
   uint8_t* start = mapping->address + SizeArgument(info, 1);
   const size_t bytes = SizeArgument(info, 2);
-  // The kernel would round a length up to whole pages.
-  const bool wholePages = bytes % getpagesize() == 0;
-  if (!wholePages || madvise(start, bytes, mapping->shared ? MADV_REMOVE : MADV_DONTNEED) != 0)
-    std::memset(start, 0, bytes);
+  // Whole pages go back to the kernel, and only the ragged ends are written.
+  const size_t page = getpagesize();
+  const size_t head = std::min(bytes, -reinterpret_cast<uintptr_t>(start) % page);
+  const size_t whole = (bytes - head) / page * page;
+  if (madvise(start + head, whole, mapping->shared ? MADV_REMOVE : MADV_DONTNEED) != 0)
+    std::memset(start + head, 0, whole);
+  std::memset(start, 0, head);
+  std::memset(start + head + whole, 0, bytes - head - whole);
+}
+
+// Views outlive a release until the event loop has turned, which a blocked thread's never does.
+void Discard(const Napi::CallbackInfo& info) {
+  const auto mapping = FindMapping(SizeArgument(info, 0), 0);
+  if (!mapping) return;
+  mmap(mapping->address, mapping->bytes, PROT_READ | PROT_WRITE,
+       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0);
 }
 
 void Release(const Napi::CallbackInfo& info) {
@@ -149,6 +162,7 @@ void ExportMappings(Napi::Env env, Napi::Object exports) {
   exports["mapFile"] = Napi::Function::New<MapFile>(env);
   exports["viewMapping"] = Napi::Function::New<View>(env);
   exports["clearMapping"] = Napi::Function::New<Clear>(env);
+  exports["discardMapping"] = Napi::Function::New<Discard>(env);
   exports["releaseMapping"] = Napi::Function::New<Release>(env);
   exports["leaveMappingToViews"] = Napi::Function::New<LeaveToViews>(env);
 }

@@ -3,7 +3,7 @@ import { addon, addonProblem } from "../../native/addon.js";
 import type { Relay } from "../../native/relay.js";
 import type { Directory } from "../mailbox/directory.js";
 import { InboxHeader } from "../mailbox/inbox-header.js";
-import { ringPayloadStart, type RingShape, ringStart } from "../mailbox/inbox-layout.js";
+import { ringBytes, ringPayloadStart, type RingShape, ringStart } from "../mailbox/inbox-layout.js";
 import type { Mailbox } from "../mailbox/mailbox.js";
 import { clearRegion, releaseRegion } from "../mailbox/region.js";
 import type { Store } from "../mailbox/store.js";
@@ -181,9 +181,11 @@ export class Guests {
       for (const region of mapping === undefined
         ? [inbox, this.words[StoreWord.GuestOutbound]]
         : [inbox]) {
-        clearRegion(region, ringStart(ringShape, endpoint), ringPayloadStart(ringShape));
+        clearRegion(region, ringStart(ringShape, endpoint), ringBytes(ringShape));
       }
-      if (mapping !== undefined) releaseRegion(mapping);
+      if (mapping === undefined) return true;
+      addon!.discardMapping(mapping);
+      releaseRegion(mapping);
       return true;
     });
   }

@@ -18,6 +18,9 @@ export interface Question {
 
 type Reply = { answer: unknown } | { problem: string };
 
+/** A closed channel keeps its memory until the event loop turns, so those for replies are reused. */
+const spareBoxes: { replies: BroadcastChannel; replied: Int32Array }[] = [];
+
 function post(name: string, message: Question | Reply): void {
   const channel = new BroadcastChannel(name);
   try {
@@ -69,16 +72,23 @@ export function askMpirun(
       code,
       "in a world of one, this works only in threads that start after the main thread has spawned, or used a port or a name",
     );
-  const replies = new BroadcastChannel(`actor-mpi.reply.${Math.random()}`);
+  const box = spareBoxes.pop() ?? {
+    replies: new BroadcastChannel(`actor-mpi.reply.${Math.random()}`).unref(),
+    replied: new Int32Array(new SharedArrayBuffer(4)),
+  };
+  const { replies, replied } = box;
   try {
-    const replied = new Int32Array(new SharedArrayBuffer(4));
     const rank = scheduler.handle.endpoint;
     post(questionChannel, { rank, service, question, replyChannel: replies.name, replied });
     scheduler.runUntil(condition(() => Atomics.load(replied, 0) === 1));
-    const outcome: Reply = receiveMessageOnPort(replies as unknown as MessagePort)!.message;
-    if ("problem" in outcome) throw new MpiError(code, outcome.problem);
-    return outcome.answer;
-  } finally {
+  } catch (error) {
+    // The reply may yet come.
     replies.close();
+    throw error;
   }
+  const outcome: Reply = receiveMessageOnPort(replies as unknown as MessagePort)!.message;
+  Atomics.store(replied, 0, 0);
+  spareBoxes.push(box);
+  if ("problem" in outcome) throw new MpiError(code, outcome.problem);
+  return outcome.answer;
 }

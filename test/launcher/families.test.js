@@ -134,7 +134,7 @@ withAddon("cycles of spawn, barrier and disconnect leave nothing behind", async 
   const program = join(root, "test/fixtures/dynamic/cycles.js");
   const { code, stdout, stderr } = await mpirun(["-np", 2, program, 8]);
   t.is(code, 0, stdout + stderr);
-  t.like(JSON.parse(stdout), { cycles: 8, after: { children: 0 } });
+  t.like(JSON.parse(stdout), { cycles: 8, after: { children: 0, inboxes: 2 } });
 });
 
 withAddon("diagnostics, profiles and traces cover each world", async (t) => {
