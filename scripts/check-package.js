@@ -52,7 +52,9 @@ function checkInstall(name, ...installArguments) {
   }
 
   const addon = `node_modules/actor-mpi/dist/addon-${process.platform}-${process.arch}.node`;
-  assert.ok(fs.readFileSync(join(project, addon)).includes("createFabricRelay"), "no RDMA");
+  const loaded = { exports: {} };
+  process.dlopen(loaded, join(project, addon));
+  assert.ok(loaded.exports.createFabricRelay, "the addon has no RDMA");
 
   const tsc = join(root, "node_modules/typescript/bin/tsc");
   const nodeTypes = ["--typeRoots", join(root, "node_modules/@types"), "--types", "node"];
