@@ -69,7 +69,7 @@ export class Brood {
       this.refuse(failure?.message ?? "its ranks ended without calling init()"),
     );
     if (!(await inTime(timeout, Promise.race([this.born.promise, this.refusal.promise, ending]))))
-      this.refuse(`its ranks did not all call init() within ${timeout} ms`);
+      this.refuse(`its ranks did not all call init() within ${timeout} ms${await this.progress()}`);
     if (!this.born.opened) return void (await this.stop({ exitCode: 1 }));
     const failure = await outcome;
     this.endedWell = failure === undefined;
@@ -99,6 +99,12 @@ export class Brood {
   stop(failure: Failure | undefined): Promise<unknown> {
     this.refuse("the job has ended");
     return (this.stopped ??= this.fleet.stop(failure));
+  }
+
+  /** How far a world that is late has come. */
+  private async progress(): Promise<string> {
+    const view = await this.fleet.view();
+    return view ? `\n${view}` : ": its processes are still starting";
   }
 
   private refuse(reason: string): void {
