@@ -1,10 +1,14 @@
 import { Missing } from "./set-ups.js";
 
+/** With both cores busy, V8 takes some tenths of a second to compile a kernel. */
+const WARM_UP_SAMPLES = 30;
+
 /** Finds how many iterations fill a sample. The runs that it takes also warm the kernel up. */
 async function calibrate(job, entry, sampleSeconds) {
   if (entry.iterations) return entry.iterations;
   let iterations = 1;
-  for (let fullSamples = 0; fullSamples < 3;) {
+  const warm = performance.now() + WARM_UP_SAMPLES * sampleSeconds * 1000;
+  for (let fullSamples = 0; fullSamples < 3 || performance.now() < warm;) {
     const seconds = await job.sample(entry, iterations);
     const fitting = Math.ceil(sampleSeconds / seconds);
     if (iterations * 2 >= fitting) fullSamples++;
