@@ -1,5 +1,6 @@
 import test from "ava";
 import { addon } from "#source/native/addon.js";
+import { startAppfile, withAddon } from "../support/appfiles.js";
 import { lines, mpirun, project } from "../support/mpirun.js";
 import { onRanks } from "../support/ranks.js";
 import { weatherStorm } from "../support/storm.js";
@@ -120,3 +121,28 @@ for (const way of addon ? ["threads", "TCP"] : ["threads"]) {
     weatherStorm(t, way, 4, 1),
   );
 }
+
+withAddon("a job outlives the loss of a host, and grows back by spawning", async (t) => {
+  const program = `
+    const parent = mpi.parentComm();
+    let whole = parent?.merge(true);
+    if (!parent) {
+      world.shrink();
+      // The host's agent dies, and takes its ranks with it.
+      if (rank === 2) process.kill(process.ppid, "SIGKILL");
+      try {
+        world.values.recv(2);
+      } catch (error) {
+        if (error.code !== "MPI_ERR_EXITED") throw error;
+      }
+      const left = world.shrink();
+      whole = left.spawn(process.argv[1]).merge(false);
+    }
+    const members = whole.values.allgather(parent ? "new" : rank);
+    if (whole.rank === 0) console.log(members.join(" "));`;
+  const entries = ["-np 2 main.mjs", "-h alpha main.mjs"];
+  const { code, stdout, stderr } = await startAppfile(t, entries, program, { flags: ["-ha"] })
+    .ended;
+  t.deepEqual([code, stdout], [0, "0 1 new\n"], stderr);
+  t.regex(stderr, /lost alpha/);
+});
