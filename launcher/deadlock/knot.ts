@@ -22,6 +22,20 @@ export function surveyOf(sightings: readonly Sighting[]): Survey {
   return new Map(sightings.map((sighting) => [sighting.rank, sighting]));
 }
 
+/** A pool's survey. A rank that has yet to begin the running call still shows the last one's end. */
+export function surveyOfCall(
+  sightings: readonly Sighting[],
+  hasReturned: (rank: number) => boolean,
+): Survey {
+  return surveyOf(
+    sightings.map((sighting) => {
+      const [main, ...others] = sighting.threads;
+      if (!main?.notice?.returned || hasReturned(sighting.rank)) return sighting;
+      return { ...sighting, threads: [{ slot: main.slot, stall: 0, looks: 0 }, ...others] };
+    }),
+  );
+}
+
 function isStalled({ threads, hasBacklog }: Sighting): boolean {
   return !hasBacklog && threads.length > 0 && threads.every(({ stall }) => stall !== 0);
 }

@@ -4,7 +4,7 @@ import { PoolSteward } from "../dynamic/pool-steward.js";
 import { PoolRank, type RankListener, type WorkerSetup } from "./pool-rank.js";
 import { Ordered } from "./protocol.js";
 import { causeWithCode, RankError } from "./rank-error.js";
-import { surveyOf } from "../deadlock/knot.js";
+import { surveyOfCall } from "../deadlock/knot.js";
 import type { Scene } from "../deadlock/report.js";
 
 /** How long a rank has to answer a revoke before a timeout is blamed on it. */
@@ -60,7 +60,7 @@ export class Crew {
     if (sightings.some(({ threads }) => threads[0]?.stall)) {
       for (const each of this.ranks) if (hasReturned(each.rank)) each.post([Ordered.Idle]);
     }
-    return { size: this.size, survey: surveyOf(sightings), ended: new Set() };
+    return { size: this.size, survey: surveyOfCall(sightings, hasReturned), ended: new Set() };
   }
 
   /** Decides whether the ranks keep the process alive. */

@@ -2,7 +2,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { spansOf } from "#source/actors/waiting/notices.js";
-import { findKnot, surveyOf } from "#source/launcher/deadlock/knot.js";
+import { findKnot, surveyOf, surveyOfCall } from "#source/launcher/deadlock/knot.js";
 import { reportOf, viewOf } from "#source/launcher/deadlock/report.js";
 import { Surveyor } from "#source/launcher/deadlock/surveyor.js";
 import { deadline } from "#source/launcher/control/patience.js";
@@ -41,6 +41,25 @@ test("the knot is exactly the ranks from which no chain of waits leads to a runn
     );
   });
   fc.assert(property, { seed: 8, numRuns: 200 });
+});
+
+test("a pool's rank is not judged by the end of a call before the running one", (t) => {
+  const knotWhen = (hasReturned) => {
+    const surveys = [0, 0, 2].map((looks) => {
+      const [waiting, returned] = [sighting(0, [1], looks), sighting(1, [], looks)];
+      returned.threads[0].notice.returned = true;
+      return surveyOfCall([waiting, returned], hasReturned);
+    });
+    return findKnot(surveys, new Set());
+  };
+  t.deepEqual(
+    knotWhen((rank) => rank === 1),
+    [0, 1],
+  );
+  t.deepEqual(
+    knotWhen(() => false),
+    [],
+  );
 });
 
 test("any doubt about one rank clears all that wait for it", (t) => {
