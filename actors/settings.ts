@@ -35,6 +35,8 @@ export interface Settings {
   zeroBuffering: boolean;
   /** Ranks outnumber usable cores, so spinning only delays the rank that is waited for. */
   crowded: boolean;
+  /** The same of the whole world. Unlike `crowded`, it is equal on all its ranks. */
+  oversubscribed: boolean;
   threadLevel: ThreadLevel;
   /** A further thread finishes large transfers while the rank computes. */
   progressThread: boolean;
@@ -59,6 +61,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   spinMilliseconds: undefined,
   zeroBuffering: false,
   crowded: false,
+  oversubscribed: false,
   threadLevel: "multiple",
   progressThread: false,
   networkReceiveLimit: 0,

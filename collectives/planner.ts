@@ -50,7 +50,10 @@ export class Planner {
   /** Communicators of the same shape, such as duplicates, share their schedules. */
   private readonly key: string;
 
-  constructor(private readonly place: Place) {
+  constructor(
+    private readonly place: Place,
+    oversubscribed = false,
+  ) {
     const { count, consecutive } = surveyMachines(place.machines);
     const { size } = place;
     this.situation = {
@@ -60,6 +63,7 @@ export class Planner {
       divisible: true,
       machines: count,
       consecutive,
+      oversubscribed,
     };
     this.key = JSON.stringify(place);
   }

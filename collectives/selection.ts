@@ -5,6 +5,7 @@ import { packedBruckAllgather } from "./algorithms/allgather/packed-bruck.js";
 import { recursiveDoublingAllgather } from "./algorithms/allgather/recursive-doubling.js";
 import { ringAllgather } from "./algorithms/allgather/ring.js";
 import { twoLevelAllgather } from "./algorithms/allgather/two-level.js";
+import { linearAllreduce } from "./algorithms/allreduce/linear.js";
 import { pairwiseAllreduce } from "./algorithms/allreduce/pairwise.js";
 import { rabenseifnerAllreduce } from "./algorithms/allreduce/rabenseifner.js";
 import { recursiveDoublingAllreduce } from "./algorithms/allreduce/recursive-doubling.js";
@@ -13,6 +14,7 @@ import { bruckAlltoall } from "./algorithms/alltoall/bruck.js";
 import { pairwiseAlltoall } from "./algorithms/alltoall/pairwise.js";
 import { scatteredAlltoall } from "./algorithms/alltoall/scattered.js";
 import { dissemination } from "./algorithms/barrier/dissemination.js";
+import { linearBarrier } from "./algorithms/barrier/linear.js";
 import { twoLevelBarrier } from "./algorithms/barrier/two-level.js";
 import { binomialBcast } from "./algorithms/bcast/binomial.js";
 import { linearBcast } from "./algorithms/bcast/linear.js";
@@ -69,6 +71,8 @@ export interface Situation {
   machines: number;
   /** Whether each machine holds consecutive ranks. */
   consecutive: boolean;
+  /** Whether the ranks' world has more ranks than cores. */
+  oversubscribed: boolean;
 }
 
 type Condition = (situation: Situation) => boolean;
@@ -95,6 +99,8 @@ export interface Row {
 const KIB = 1024;
 /** Up to this many ranks, talking to everyone at once beats a tree. */
 const FEW = 8;
+/** Up to this many ranks that share cores, it is cheaper for one to serve all. */
+const SERVED = 64;
 
 const layered: Condition = ({ machines, size }) => machines > 1 && machines < size;
 const keepsOrder: Condition = ({ commutative, consecutive }) => commutative || consecutive;
@@ -104,6 +110,8 @@ const longVector: Condition = ({ bytes }) => bytes >= 16 * KIB;
 const shortBlocks: Condition = ({ bytes, size }) => size > FEW && bytes < 2 * KIB;
 const shortTotal: Condition = ({ bytes }) => bytes < 80 * KIB;
 const fewLocal: Condition = ({ size, machines }) => size <= FEW && machines === 1;
+const takingTurns: Condition = ({ oversubscribed, size, machines }) =>
+  oversubscribed && machines === 1 && size > 2 && size <= SERVED;
 
 const between = (pipeline: Pipeline): Algorithm => ({ name: "between-groups", pipeline });
 
@@ -114,6 +122,7 @@ export const TABLE: readonly Row[] = [
     inter: between(interBarrier),
     algorithms: [
       { name: "two-level", pipeline: twoLevelBarrier, when: layered },
+      { name: "linear", pipeline: linearBarrier, when: takingTurns },
       { name: "dissemination", pipeline: dissemination },
     ],
   },
@@ -260,6 +269,7 @@ export const TABLE: readonly Row[] = [
         needs: commutes,
         divides: true,
       },
+      { name: "linear", pipeline: linearAllreduce, when: (s) => takingTurns(s) && !longVector(s) },
       { name: "recursive-doubling", pipeline: recursiveDoublingAllreduce },
     ],
   },

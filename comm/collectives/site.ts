@@ -32,7 +32,12 @@ export class Site implements Channel {
     this.inter = group !== core;
     this.peers = this.remote.endpoints.length;
     const remoteSize = this.inter ? this.peers : 0;
-    this.planner = new Planner({ rank, size, remoteSize, machines: machinesOf(group), neighbors });
+    // Ranks of different worlds see machines and cores differently, and must pick one algorithm.
+    const oneWorld = !group.spansWorlds;
+    this.planner = new Planner(
+      { rank, size, remoteSize, machines: oneWorld ? machinesOf(group) : undefined, neighbors },
+      oneWorld && this.scheduler.settings.oversubscribed,
+    );
   }
 
   /** Checks `root`, and returns whether it means this rank. */
@@ -48,9 +53,7 @@ export class Site implements Channel {
   }
 }
 
-function machinesOf({ members, scheduler, spansWorlds }: CommCore): number[] | undefined {
-  // Ranks of different worlds number machines differently, and must still pick one algorithm.
-  if (spansWorlds) return undefined;
+function machinesOf({ members, scheduler }: CommCore): number[] | undefined {
   const machines = Array.from(members, (endpoint) => scheduler.machineOf(endpoint));
   return machines.every((machine) => machine === machines[0]) ? undefined : machines;
 }

@@ -197,15 +197,15 @@ export class Member {
     if (this.hasFailed || this.dismissal.opened) return;
     const { plan } = this;
     const { appNumber, worldSize } = plan;
-    const universeSize =
-      plan.options.universeSize ??
-      Math.max(worldSize, this.layout.cores ?? Math.ceil(usableCores()));
+    const cores = this.layout.cores ?? Math.ceil(usableCores());
+    const universeSize = plan.options.universeSize ?? Math.max(worldSize, cores);
     const settings = {
       ...this.settings,
       appNumber,
       universeSize,
       spawned: plan.options.spawned,
       crowded: this.isCrowded(),
+      oversubscribed: worldSize > cores,
     };
     this.log(
       addonProblem === undefined

@@ -80,6 +80,7 @@ export class RankPool<Module = UntypedModule> {
       ...DEFAULT_SETTINGS,
       ...readFlags(env),
       crowded: size > cores,
+      oversubscribed: size > cores,
       universeSize: Math.max(size, Math.ceil(cores)),
     };
     const deadlockSeconds = readDeadlockSeconds(env.MPI_DEADLOCK);
