@@ -99,6 +99,19 @@ export interface Addon extends FabricFunctions, Files, Kernels {
     toAt: number,
     bytes: number,
   ): RemoteRead;
+  /** Like `takeLoan`, from another process. The two divide the work in 64 bytes that both map. */
+  takeRemoteLoan(
+    pid: number,
+    place: number,
+    loan: number,
+    to: ArrayBufferView,
+    toAt: number,
+    bytes: number,
+    board: Int32Array,
+    boardAt: number,
+  ): RemoteRead;
+  /** `pid` is the borrower's. */
+  helpRemoteLoan(pid: number, loan: number, board: Int32Array, boardAt: number): void;
   /** Where the kernel limits tracing to ancestors, lets the descendants of `pid` read this process. */
   allowReadsBy(pid: number): void;
 

@@ -8,7 +8,7 @@ import { loadAcquire } from "./ordering.js";
 
 /** The receiving end of a ring. */
 export class InboundRing {
-  private readonly words: Int32Array;
+  readonly words: Int32Array;
   private readonly counts: Int32Array;
   private readonly entry: number;
   private readonly cells: number;

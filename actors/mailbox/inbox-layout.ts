@@ -37,6 +37,8 @@ export const enum RingWord {
   /** Running counts, modulo 2^32, of what the receiver has finished with. */
   ReleasedCells = 0,
   ReleasedBytes = 1,
+  /** Sixteen words in which the addon divides a large copy between two processes. */
+  Board = 16,
   /** The receiver polls this ring, so the sender need not knock. */
   Watched = 32,
   /** The receiver holds too many unreceived bytes of this sender. */

@@ -1,6 +1,7 @@
 import type { Reducer } from "../../datatypes/reducers.js";
 import type { Span } from "../../datatypes/span.js";
 import { addon, RemoteRead } from "../../native/addon.js";
+import { RingWord } from "../mailbox/inbox-layout.js";
 import { type Link, Reach } from "../transport/transport.js";
 
 /**
@@ -51,19 +52,26 @@ export function foldLoan(
   );
 }
 
-/** Copies a peer's loan into `span`. A refusal by the kernel ends single copies on the link. */
+/**
+ * Copies a peer's loan into `span`. `ring` is the peer's ring in this rank's inbox, if the peer was
+ * asked to help. A refusal by the kernel ends single copies on the link.
+ */
 export function copyLoan(
   link: Link,
   loan: number,
   place: number,
   span: Span,
   bytes: number,
+  ring: Int32Array | undefined,
 ): RemoteRead {
+  const { array, start } = span;
   const local = link.reach === Reach.Thread;
   let result = RemoteRead.Done;
   if (span.contiguous) {
-    if (local) return outcome(addon!.takeLoan(loan, span.array, span.start, bytes));
-    result = addon!.readRemoteLoan(link.pid, place, loan, 0, span.array, span.start, bytes);
+    if (local) return outcome(addon!.takeLoan(loan, array, start, bytes));
+    result = ring
+      ? addon!.takeRemoteLoan(link.pid, place, loan, array, start, bytes, ring, RingWord.Board * 4)
+      : addon!.readRemoteLoan(link.pid, place, loan, 0, array, start, bytes);
   } else {
     bounce ??= new Uint8Array(Bounce.Bytes);
     for (let at = 0; at < bytes && result === RemoteRead.Done; at += Bounce.Bytes) {
@@ -76,4 +84,10 @@ export function copyLoan(
   }
   if (result === RemoteRead.Denied) link.reach = Reach.None;
   return result;
+}
+
+/** The lender's part in `copyLoan`. */
+export function helpWithLoan({ reach, pid, ring }: Link, loan: number): void {
+  if (reach === Reach.Thread) addon!.helpLoan(loan);
+  else if (reach === Reach.Process) addon!.helpRemoteLoan(pid, loan, ring.i32, RingWord.Board * 4);
 }

@@ -234,11 +234,14 @@ export class Receive extends Transfer implements Receipt {
     this.loan = reach === Reach.None ? 0 : envelope.get(CellDouble.Loan);
     if (this.loan === 0) return this.pull();
     this.place = envelope.get(CellDouble.Place);
-    const shared = reach === Reach.Thread && this.bytes >= Copy.SharedBytes && this.span.contiguous;
-    // Waiting for a helper that has lost its core costs more than the help is worth.
-    if (shared && !desk.mailbox.handle.settings.crowded)
-      desk.answer(this.peer, Kind.Help, this.reply);
+    if (this.wantsHelp) desk.answer(this.peer, Kind.Help, this.reply);
     desk.defer(this);
+  }
+
+  /** Waiting for a helper that has lost its core costs more than the help is worth. */
+  private get wantsHelp(): boolean {
+    const { crowded } = this.desk.mailbox.handle.settings;
+    return this.bytes >= Copy.SharedBytes && this.span.contiguous && !crowded;
   }
 
   /** Finishing with the answer still in the backlog could leave the sender waiting for ever. */
@@ -258,6 +261,7 @@ export class Receive extends Transfer implements Receipt {
       this.folded = true;
       return foldLoan(loan, fold, bytes);
     }
-    return copyLoan(link, loan, this.place, span, bytes);
+    const ring = this.wantsHelp ? this.desk.mailbox.inbox.ring(this.peer).words : undefined;
+    return copyLoan(link, loan, this.place, span, bytes, ring);
   }
 }

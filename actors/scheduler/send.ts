@@ -5,6 +5,7 @@ import { Limit } from "../mailbox/inbox-layout.js";
 import { RecordState, RecordWord } from "../mailbox/store-layout.js";
 import type { Route } from "../route.js";
 import { Reach } from "../transport/transport.js";
+import { helpWithLoan } from "./borrowing.js";
 import type { Desk } from "./desk.js";
 import type { Streams } from "./streams.js";
 import { bufferLost, Transfer } from "./transfer.js";
@@ -103,7 +104,8 @@ export class Send extends Transfer {
   }
 
   work(): void {
-    if (this.ownLoan !== 0) addon!.helpLoan(this.ownLoan);
+    if (this.ownLoan !== 0)
+      helpWithLoan(this.desk.mailbox.outbox.ring(this.peer).link, this.ownLoan);
   }
 
   /** Writes pulled fragments while the ring has room. Returns whether anything happened. */

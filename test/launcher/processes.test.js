@@ -223,12 +223,34 @@ const exchange = (
   sent.wait();
   console.log(String(got.equals(fill(1 - rank))));`;
 
-withAddon("where process_vm_readv is denied, large messages arrive in silence", async (t) => {
-  const deny = join(project(t, {}), "deny");
-  execFileSync("cc", ["-o", deny, join(root, "test/fixtures/deny-remote-reads.c")]);
-  const { ended } = startAppfile(t, ["main.mjs", "main.mjs"], exchange(8), { prefix: [deny] });
-  t.like(await ended, { code: 0, stdout: "true\ntrue\n", stderr: "" });
+// A blocking sender helps with the copy, so each size is divided differently from turn to turn.
+const bounces = `const sizes = [192 * 1024, 262_145, 1_000_003, 8 * 2 ** 20 + 1];
+  const fill = (bytes, turn) => Buffer.alloc(bytes, "turn " + turn + ",");
+  let faults = 0;
+  for (let turn = 0; turn < 80; turn++) {
+    const bytes = sizes[(turn >> 1) % sizes.length];
+    const [sent, got] = [fill(bytes, turn), Buffer.alloc(bytes + 1)];
+    world.barrier();
+    if (rank === turn % 2) world.send(sent, 1 - rank);
+    else if (world.recv(got).bytes !== bytes || got.compare(sent, 0, bytes, 0, bytes) || got[bytes])
+      faults++;
+  }
+  console.log("faults: " + faults);`;
+
+withAddon("two processes that share a copy get every byte right", async (t) => {
+  const { ended } = startAppfile(t, ["main.mjs", "main.mjs"], bounces);
+  t.like(await ended, { code: 0, stdout: "faults: 0\nfaults: 0\n", stderr: "" });
 });
+
+for (const call of ["process_vm_readv", "process_vm_writev"]) {
+  withAddon(`where ${call} is denied, large messages arrive whole and in silence`, async (t) => {
+    const deny = join(project(t, {}), "deny");
+    const source = join(root, "test/fixtures/deny-remote-copies.c");
+    execFileSync("cc", [`-DDENIED=SYS_${call}`, "-o", deny, source]);
+    const { ended } = startAppfile(t, ["main.mjs", "main.mjs"], bounces, { prefix: [deny] });
+    t.like(await ended, { code: 0, stdout: "faults: 0\nfaults: 0\n", stderr: "" });
+  });
+}
 
 const smallShm = [
   "unshare",
