@@ -45,6 +45,8 @@ export interface Addon extends FabricFunctions, Files, Kernels {
   futexWait(words: Int32Array, at: number, expected: number, milliseconds: number): void;
   futexWake(words: Int32Array, at: number): void;
   yieldCore(): void;
+  /** How often this thread has lost or given up its core. */
+  countSwitches(): number;
   /** Moves this thread to another of the cores that it may use. */
   leaveCore(): void;
   /** When this thread ends, however it ends: negates the word if it holds `value`, and rings. */
@@ -87,13 +89,15 @@ export interface Addon extends FabricFunctions, Files, Kernels {
   pourLoan(loan: number, into: number, bytes: number): boolean;
   helpLoan(loan: number): void;
 
-  /** Where another process finds a loan of this one. */
+  /** Where another process finds a loan of this one, and where its bytes. */
   placeOfLoan(loan: number): number;
+  addressOfLoan(loan: number): number;
   /** Like `readLoan`, from another process. */
   readRemoteLoan(
     pid: number,
-    place: number,
     loan: number,
+    place: number,
+    address: number,
     position: number,
     to: ArrayBufferView,
     toAt: number,
@@ -102,8 +106,9 @@ export interface Addon extends FabricFunctions, Files, Kernels {
   /** Like `takeLoan`, from another process. The two divide the work in 64 bytes that both map. */
   takeRemoteLoan(
     pid: number,
-    place: number,
     loan: number,
+    place: number,
+    address: number,
     to: ArrayBufferView,
     toAt: number,
     bytes: number,

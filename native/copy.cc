@@ -1,14 +1,24 @@
 // A copy between typed arrays that needs no views.
+#include <algorithm>
 #include <cstring>
 
 #include "arguments.h"
 #include "mechanisms.h"
 
+// Past the size of the second-level cache, glibc gives up the processor's own copy instruction,
+// which stays the faster for as long as the data fits the third.
+constexpr size_t kPiece = 128 << 10;
+constexpr size_t kMostInPieces = 8 << 20;
+
 static void Copy(const Napi::CallbackInfo& info) {
   const size_t bytes = SizeArgument(info, 4);
   if (bytes == 0) return;
   const uint8_t* from = BytesArgument(info, 0, bytes);
-  std::memmove(BytesArgument(info, 2, bytes), from, bytes);
+  uint8_t* to = BytesArgument(info, 2, bytes);
+  const bool apart = to + bytes <= from || from + bytes <= to;
+  const size_t piece = apart && bytes <= kMostInPieces ? kPiece : bytes;
+  for (size_t at = 0; at < bytes; at += piece)
+    std::memmove(to + at, from + at, std::min(piece, bytes - at));
 }
 
 void ExportCopy(Napi::Env env, Napi::Object exports) {

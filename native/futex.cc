@@ -1,6 +1,8 @@
 // Sleeping, waking and yielding, and a notice in shared memory when a thread is gone.
 #include "futex.h"
 
+#include <sys/resource.h>
+
 #include "mechanisms.h"
 
 namespace {
@@ -15,6 +17,12 @@ void Wait(const Napi::CallbackInfo& info) {
 void Wake(const Napi::CallbackInfo& info) { FutexWakeAll(WordArgument(info, 0)); }
 
 void Yield(const Napi::CallbackInfo&) { sched_yield(); }
+
+Napi::Value CountSwitches(const Napi::CallbackInfo& info) {
+  rusage usage{};
+  getrusage(RUSAGE_THREAD, &usage);
+  return Napi::Number::New(info.Env(), usage.ru_nvcsw + usage.ru_nivcsw);
+}
 
 // The kernel moves a thread at once when its core leaves its mask, and has no cause to move it
 // back.
@@ -54,6 +62,7 @@ void ExportFutex(Napi::Env env, Napi::Object exports) {
   exports["futexWait"] = Napi::Function::New<Wait>(env);
   exports["futexWake"] = Napi::Function::New<Wake>(env);
   exports["yieldCore"] = Napi::Function::New<Yield>(env);
+  exports["countSwitches"] = Napi::Function::New<CountSwitches>(env);
   exports["leaveCore"] = Napi::Function::New<LeaveCore>(env);
   exports["negateAtExit"] = Napi::Function::New<NegateAtExit>(env);
 }

@@ -22,44 +22,34 @@ constexpr size_t kSmallestChunk = 64 << 10;
 constexpr size_t kChunksWanted = 8;
 constexpr size_t kLargestChunk = 1 << 20;
 
-// The first fields of a Loan.
-struct LoanHead {
-  uint64_t state;
-  uint8_t* address;
-  size_t bytes;
-};
-
-// The lender cannot wait for a reader in another process. So the loan's head is read again after
+// The lender cannot wait for a reader in another process. So the loan's state is read after
 // its bytes, and they count only if it was not reclaimed meanwhile.
 class RemoteLoan {
  public:
-  // From the first three arguments: the process, the loan's place in it, and its number.
+  // From the first four arguments: the process, the loan's number, its place, and that of its
+  // bytes.
   explicit RemoteLoan(const Napi::CallbackInfo& info)
       : pid(IntegerArgument(info, 0)),
-        id(SizeArgument(info, 2)),
-        remoteHead_{reinterpret_cast<void*>(SizeArgument(info, 1)), sizeof head_} {}
+        id(SizeArgument(info, 1)),
+        remoteState_{reinterpret_cast<void*>(SizeArgument(info, 2)), sizeof state_},
+        address_(reinterpret_cast<uint8_t*>(SizeArgument(info, 3))) {}
 
-  // Comes first, and checks that the loan has `bytes` bytes.
-  RemoteRead Open(size_t bytes) {
-    const ssize_t result = ReadHead(pid);
-    if (result != sizeof head_) return Failure(result);
-    return IsLent() && bytes <= head_.bytes ? kDone : kReclaimed;
-  }
+  bool IsReadable() { return ReadState(pid) == sizeof state_; }
 
   RemoteRead Read(size_t position, uint8_t* target, size_t bytes) {
     for (size_t done = 0; done < bytes; done += kLargestRead) {
       const size_t piece = std::min(kLargestRead, bytes - done);
-      const iovec local[] = {{target + done, piece}, {&head_, sizeof head_}};
-      const iovec remote[] = {{head_.address + position + done, piece}, remoteHead_};
+      const iovec local[] = {{target + done, piece}, {&state_, sizeof state_}};
+      const iovec remote[] = {{address_ + position + done, piece}, remoteState_};
       const ssize_t result = process_vm_readv(pid, local, 2, remote, 2, 0);
-      if (result != static_cast<ssize_t>(piece + sizeof head_)) return Failure(result);
-      if (!IsLent()) return kReclaimed;
+      if (result != static_cast<ssize_t>(piece + sizeof state_)) return Failure(result);
+      if (state_ >> 32 != id / kMostLoans) return kReclaimed;
     }
     return kDone;
   }
 
   // Whether a thread of the lender has died, and so has left any system call.
-  bool IsGone(pid_t thread) { return ReadHead(thread) < 0 && errno == ESRCH; }
+  bool IsGone(pid_t thread) { return ReadState(thread) < 0 && errno == ESRCH; }
 
   const pid_t pid;
   const size_t id;
@@ -69,15 +59,14 @@ class RemoteLoan {
     return result >= 0 || errno == EFAULT || errno == ESRCH ? kReclaimed : kDenied;
   }
 
-  bool IsLent() const { return head_.state >> 32 == id / kMostLoans; }
-
-  ssize_t ReadHead(pid_t thread) {
-    const iovec local{&head_, sizeof head_};
-    return process_vm_readv(thread, &local, 1, &remoteHead_, 1, 0);
+  ssize_t ReadState(pid_t thread) {
+    const iovec local{&state_, sizeof state_};
+    return process_vm_readv(thread, &local, 1, &remoteState_, 1, 0);
   }
 
-  LoanHead head_;
-  const iovec remoteHead_;
+  uint64_t state_ = 0;
+  const iovec remoteState_;
+  uint8_t* const address_;
 };
 
 // Where two processes divide a copy, in memory that both map. All zeros is unused.
@@ -115,8 +104,9 @@ void Close(Board& board, RemoteLoan& loan) {
 }
 
 RemoteRead Share(Board& board, RemoteLoan& loan, uint8_t* target, size_t bytes) {
-  // Another thread of the borrower has the board.
-  if (!board.Move(Board::kUnused, Board::kClosed)) return loan.Read(0, target, bytes);
+  // A borrower that may not read could not tell if its helper died. Or a fellow has the board.
+  if (!loan.IsReadable() || !board.Move(Board::kUnused, Board::kClosed))
+    return loan.Read(0, target, bytes);
   size_t chunk = kSmallestChunk;
   while (chunk < kLargestChunk && chunk * kChunksWanted < bytes) chunk *= 2;
   board.lender = loan.pid;
@@ -169,28 +159,26 @@ void Help(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value Read(const Napi::CallbackInfo& info) {
-  const size_t position = SizeArgument(info, 3);
-  const size_t bytes = SizeArgument(info, 6);
-  uint8_t* target = BytesArgument(info, 4, bytes);
-  RemoteLoan loan(info);
-  const RemoteRead result = loan.Open(position + bytes);
-  return Napi::Number::New(info.Env(),
-                           result == kDone ? loan.Read(position, target, bytes) : result);
+  const size_t bytes = SizeArgument(info, 7);
+  uint8_t* target = BytesArgument(info, 5, bytes);
+  return Napi::Number::New(info.Env(), RemoteLoan(info).Read(SizeArgument(info, 4), target, bytes));
 }
 
 Napi::Value Take(const Napi::CallbackInfo& info) {
-  const size_t bytes = SizeArgument(info, 5);
-  uint8_t* target = BytesArgument(info, 3, bytes);
-  Board& board = BoardArgument(info, 6);
+  const size_t bytes = SizeArgument(info, 6);
+  uint8_t* target = BytesArgument(info, 4, bytes);
   RemoteLoan loan(info);
-  const RemoteRead result = loan.Open(bytes);
-  return Napi::Number::New(info.Env(),
-                           result == kDone ? Share(board, loan, target, bytes) : result);
+  return Napi::Number::New(info.Env(), Share(BoardArgument(info, 7), loan, target, bytes));
 }
 
 Napi::Value PlaceOf(const Napi::CallbackInfo& info) {
   const Borrowed loan(SizeArgument(info, 0));
   return Napi::Number::New(info.Env(), loan ? reinterpret_cast<uintptr_t>(&loan->state) : 0);
+}
+
+Napi::Value AddressOf(const Napi::CallbackInfo& info) {
+  const Borrowed loan(SizeArgument(info, 0));
+  return Napi::Number::New(info.Env(), loan ? reinterpret_cast<uintptr_t>(loan->address) : 0);
 }
 
 void AllowReadsBy(const Napi::CallbackInfo& info) {
@@ -204,5 +192,6 @@ void ExportRemoteLoans(Napi::Env env, Napi::Object exports) {
   exports["takeRemoteLoan"] = Napi::Function::New<Take>(env);
   exports["helpRemoteLoan"] = Napi::Function::New<Help>(env);
   exports["placeOfLoan"] = Napi::Function::New<PlaceOf>(env);
+  exports["addressOfLoan"] = Napi::Function::New<AddressOf>(env);
   exports["allowReadsBy"] = Napi::Function::New<AllowReadsBy>(env);
 }

@@ -27,6 +27,8 @@ export const enum CellDouble {
   Context = 1,
   Length = 3,
   Ticket = 4,
+  /** An offer names no ticket. It says here where another process finds the lent bytes. */
+  Address = 4,
   Reply = 5,
   Loan = 6,
   /** Where another process finds the loan or, in a Put, the loan to write into. */

@@ -16,10 +16,18 @@ export interface Fold {
   readonly incomingFirst: boolean;
 }
 
+/** A peer's loan. Only one of another process has a place and an address. */
+export interface Loan {
+  readonly id: number;
+  readonly place: number;
+  readonly address: number;
+}
+
 const enum Bounce {
   Bytes = 64 * 1024,
 }
 
+const BOARD = RingWord.Board * 4;
 let bounce: Uint8Array | undefined;
 
 function outcome(held: boolean): RemoteRead {
@@ -58,27 +66,27 @@ export function foldLoan(
  */
 export function copyLoan(
   link: Link,
-  loan: number,
-  place: number,
+  { id, place, address }: Loan,
   span: Span,
   bytes: number,
   ring: Int32Array | undefined,
 ): RemoteRead {
   const { array, start } = span;
+  const { pid } = link;
   const local = link.reach === Reach.Thread;
   let result = RemoteRead.Done;
   if (span.contiguous) {
-    if (local) return outcome(addon!.takeLoan(loan, array, start, bytes));
+    if (local) return outcome(addon!.takeLoan(id, array, start, bytes));
     result = ring
-      ? addon!.takeRemoteLoan(link.pid, place, loan, array, start, bytes, ring, RingWord.Board * 4)
-      : addon!.readRemoteLoan(link.pid, place, loan, 0, array, start, bytes);
+      ? addon!.takeRemoteLoan(pid, id, place, address, array, start, bytes, ring, BOARD)
+      : addon!.readRemoteLoan(pid, id, place, address, 0, array, start, bytes);
   } else {
     bounce ??= new Uint8Array(Bounce.Bytes);
     for (let at = 0; at < bytes && result === RemoteRead.Done; at += Bounce.Bytes) {
       const piece = Math.min(Bounce.Bytes, bytes - at);
       result = local
-        ? outcome(addon!.readLoan(loan, at, bounce, 0, piece))
-        : addon!.readRemoteLoan(link.pid, place, loan, at, bounce, 0, piece);
+        ? outcome(addon!.readLoan(id, at, bounce, 0, piece))
+        : addon!.readRemoteLoan(pid, id, place, address, at, bounce, 0, piece);
       if (result === RemoteRead.Done) span.unpackFrom(at, piece, bounce, 0);
     }
   }
@@ -89,5 +97,5 @@ export function copyLoan(
 /** The lender's part in `copyLoan`. */
 export function helpWithLoan({ reach, pid, ring }: Link, loan: number): void {
   if (reach === Reach.Thread) addon!.helpLoan(loan);
-  else if (reach === Reach.Process) addon!.helpRemoteLoan(pid, loan, ring.i32, RingWord.Board * 4);
+  else if (reach === Reach.Process) addon!.helpRemoteLoan(pid, loan, ring.i32, BOARD);
 }

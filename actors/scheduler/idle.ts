@@ -33,8 +33,8 @@ const enum Count {
  * What a blocked thread does when a pass found no work: spin, then yield, then sleep.
  *
  * Unless the spin time is set, it leaves the spin out for a while when the rank that it waits for
- * seems to share its core, and moves to another if that goes on. How long it yields grows while sleeps turn out short, and shrinks while
- * they turn out long.
+ * seems to share its core, and moves to another if that goes on. How long it yields grows while
+ * sleeps turn out short, and shrinks while they turn out long.
  */
 export class Idle {
   /** Whether the thread spins at present. */
@@ -52,6 +52,7 @@ export class Idle {
   private nextWaitThatYields = 0;
   private lastMove = -Infinity;
   private lastSign = -Infinity;
+  private switches = 0;
   private passes = 0;
   private since = 0;
   private lastReading = 0;
@@ -133,10 +134,17 @@ export class Idle {
     this.nextWaitThatYields = this.waits + this.waitsWithoutYield;
   }
 
+  /** In a virtual machine, a yield that nobody takes up can last as long as a peer's turn. */
+  private wasSwitched(): boolean {
+    const before = this.switches;
+    this.switches = addon?.countSwitches() ?? before + 1;
+    return this.switches !== before;
+  }
+
   private regained(now: number): void {
     const away = now - this.lastReading;
     this.spunInVain = false;
-    if (away < SHORTEST_TURN_OF_PEER || away > LONGEST_TURN_OF_PEER) return;
+    if (away < SHORTEST_TURN_OF_PEER || away > LONGEST_TURN_OF_PEER || !this.wasSwitched()) return;
     const repeated = now - this.lastSign < LONGEST_TURN_OF_PEER * this.penalty;
     this.penalty = repeated
       ? Math.min(this.penalty * 2, Count.MostWaitsWithoutSpin)

@@ -7,7 +7,7 @@ import { Limit } from "../mailbox/inbox-layout.js";
 import { RecordState, RecordWord } from "../mailbox/store-layout.js";
 import type { Route } from "../route.js";
 import { Reach } from "../transport/transport.js";
-import { canFold, copyLoan, type Fold, foldLoan } from "./borrowing.js";
+import { canFold, copyLoan, type Fold, foldLoan, type Loan } from "./borrowing.js";
 import { bufferLost, Transfer } from "./transfer.js";
 import type { Need } from "../waiting/need.js";
 
@@ -28,6 +28,7 @@ export interface Receipt {
 const enum Copy {
   /** From this size on, the sender is asked to copy part of a loan. */
   SharedBytes = 192 * 1024,
+  SharedBytesOfProcess = 512 * 1024,
 }
 
 const ticketCell = new Envelope();
@@ -45,8 +46,7 @@ export class Receive extends Transfer implements Receipt {
   private problem: Error | undefined = undefined;
   private reply = 0;
   /** The sender's loan, from the match until it is copied. */
-  private loan = 0;
-  private place = 0;
+  private loan: Loan | undefined = undefined;
   private position = 0;
 
   get binding(): boolean {
@@ -63,7 +63,7 @@ export class Receive extends Transfer implements Receipt {
 
   /** Whether `work` has a loan to copy. */
   get hasLoan(): boolean {
-    return this.loan !== 0;
+    return this.loan !== undefined;
   }
 
   prepare(span: Span | null, fold: Fold | undefined): this {
@@ -136,10 +136,10 @@ export class Receive extends Transfer implements Receipt {
   }
 
   work(): void {
-    if (this.loan === 0) return;
+    if (this.loan === undefined) return;
     const { mailbox } = this.desk;
-    const outcome = this.copyLoan();
-    this.loan = 0;
+    const outcome = this.copyLoan(this.loan);
+    this.loan = undefined;
     mailbox.enter();
     try {
       if (outcome === RemoteRead.Done) this.answerDone();
@@ -166,7 +166,7 @@ export class Receive extends Transfer implements Receipt {
   }
 
   protected override settle(error: Error | undefined): void {
-    this.loan = 0;
+    this.loan = undefined;
     this.fold = undefined;
     const live = this.ticket !== 0;
     super.settle(error);
@@ -226,22 +226,23 @@ export class Receive extends Transfer implements Receipt {
     this.unpack(envelope);
     if (this.position === this.bytes) return this.answerDone();
     const { reach } = desk.mailbox.outbox.ring(this.peer).link;
+    const id = envelope.get(CellDouble.Loan);
     if (reach === Reach.Network) {
-      const lent = envelope.get(CellDouble.Loan) !== 0;
-      if (lent && this.ownLoan === 0 && this.span.contiguous && this.intact()) this.lend();
+      if (id !== 0 && this.ownLoan === 0 && this.span.contiguous && this.intact()) this.lend();
       return desk.pullGate.enter(this);
     }
-    this.loan = reach === Reach.None ? 0 : envelope.get(CellDouble.Loan);
-    if (this.loan === 0) return this.pull();
-    this.place = envelope.get(CellDouble.Place);
-    if (this.wantsHelp) desk.answer(this.peer, Kind.Help, this.reply);
+    if (reach === Reach.None || id === 0) return this.pull();
+    const place = envelope.get(CellDouble.Place);
+    this.loan = { id, place, address: envelope.get(CellDouble.Address) };
+    if (this.wantsHelp(reach)) desk.answer(this.peer, Kind.Help, this.reply);
     desk.defer(this);
   }
 
   /** Waiting for a helper that has lost its core costs more than the help is worth. */
-  private get wantsHelp(): boolean {
+  private wantsHelp(reach: Reach): boolean {
+    const least = reach === Reach.Thread ? Copy.SharedBytes : Copy.SharedBytesOfProcess;
     const { crowded } = this.desk.mailbox.handle.settings;
-    return this.bytes >= Copy.SharedBytes && this.span.contiguous && !crowded;
+    return this.bytes >= least && this.span.contiguous && !crowded;
   }
 
   /** Finishing with the answer still in the backlog could leave the sender waiting for ever. */
@@ -251,17 +252,19 @@ export class Receive extends Transfer implements Receipt {
       this.settle(this.problem);
   }
 
-  private copyLoan(): RemoteRead {
-    const { span, loan, bytes, fold } = this;
+  private copyLoan(loan: Loan): RemoteRead {
+    const { span, bytes, fold } = this;
     if (!this.intact()) return RemoteRead.Done;
     const { link } = this.desk.mailbox.outbox.ring(this.peer);
     // The kernel may have refused another receive since this one was matched.
     if (link.reach === Reach.None) return RemoteRead.Denied;
     if (link.reach === Reach.Thread && fold !== undefined && canFold(fold, bytes)) {
       this.folded = true;
-      return foldLoan(loan, fold, bytes);
+      return foldLoan(loan.id, fold, bytes);
     }
-    const ring = this.wantsHelp ? this.desk.mailbox.inbox.ring(this.peer).words : undefined;
-    return copyLoan(link, loan, this.place, span, bytes, ring);
+    const ring = this.wantsHelp(link.reach)
+      ? this.desk.mailbox.inbox.ring(this.peer).words
+      : undefined;
+    return copyLoan(link, loan, span, bytes, ring);
   }
 }

@@ -224,7 +224,7 @@ const exchange = (
   console.log(String(got.equals(fill(1 - rank))));`;
 
 // A blocking sender helps with the copy, so each size is divided differently from turn to turn.
-const bounces = `const sizes = [192 * 1024, 262_145, 1_000_003, 8 * 2 ** 20 + 1];
+const bounces = `const sizes = [100_000, 2 ** 19, 1_000_003, 8 * 2 ** 20 + 1];
   const fill = (bytes, turn) => Buffer.alloc(bytes, "turn " + turn + ",");
   let faults = 0;
   for (let turn = 0; turn < 80; turn++) {
