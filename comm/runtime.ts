@@ -53,7 +53,7 @@ function initialize(scheduler: Scheduler, threadLevel: ThreadLevel): Predefined 
   if (THREAD_LEVELS.indexOf(threadLevel) < THREAD_LEVELS.indexOf(guard.level))
     guard.level = threadLevel;
   if (settings.progressThread) {
-    scheduler.mailbox.share();
+    scheduler.share();
     membership.launcher.startProgressThread!(scheduler.handle);
   }
   if (settings.spawned) parentCores.set(scheduler, meetParents(made.world.core));

@@ -54,7 +54,7 @@ export function shareCore<Attached>(core: CommCore, details: unknown): CommHandl
       'at the thread level "single" a rank cannot have further threads',
     );
   }
-  scheduler.mailbox.share();
+  scheduler.share();
   scheduler.mailbox.threads.expect(1);
   const parent = parentCores.get(scheduler);
   return {

@@ -107,3 +107,11 @@ export const ARRAY_CLASSES: readonly ArrayClass[] = [
   BigInt64Array,
   BigUint64Array,
 ];
+
+/**
+ * The same number, as a small integer if it is one. Once any object has held a number of another
+ * form in a field, V8 keeps that field of every such object in a box of its own.
+ */
+export function unboxed(number: number): number {
+  return (number | 0) === number ? number | 0 : number;
+}

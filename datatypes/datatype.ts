@@ -1,3 +1,4 @@
+import { unboxed } from "./arrays.js";
 import {
   checkDarray,
   checkSubarray,
@@ -56,11 +57,11 @@ export class Datatype {
   private attributes: Attributes | undefined = undefined;
 
   private constructor(layout: Layout, contents: DatatypeContents, name = "") {
-    this.size = layout.size;
-    this.lowerBound = layout.lowerBound;
-    this.extent = extentOf(layout);
-    this.trueLowerBound = layout.trueLowerBound;
-    this.trueExtent = layout.trueUpperBound - layout.trueLowerBound;
+    this.size = unboxed(layout.size);
+    this.lowerBound = unboxed(layout.lowerBound);
+    this.extent = unboxed(extentOf(layout));
+    this.trueLowerBound = unboxed(layout.trueLowerBound);
+    this.trueExtent = unboxed(layout.trueUpperBound - layout.trueLowerBound);
     this.contents = freezeContents(contents);
     this.layout = layout;
     this.plan = layout.plan;

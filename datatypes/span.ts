@@ -1,4 +1,11 @@
-import { ArrayKind, byteLengthOf, ELEMENT_SHIFTS, kindOf, type TypedArray } from "./arrays.js";
+import {
+  ArrayKind,
+  byteLengthOf,
+  ELEMENT_SHIFTS,
+  kindOf,
+  type TypedArray,
+  unboxed,
+} from "./arrays.js";
 import { checkCount, checkInteger } from "./checks.js";
 import { checkDatatype, type Datatype } from "./datatype.js";
 import { MpiError, quote } from "./errors.js";
@@ -46,8 +53,8 @@ export class Span {
     this.array = array;
     this.kind = kind;
     this.type = type;
-    this.count = bytes / type.size;
-    this.bytes = bytes;
+    this.count = unboxed(bytes / type.size);
+    this.bytes = unboxed(bytes);
     this.contiguous = true;
     this.start = 0;
     return this;
@@ -58,10 +65,21 @@ export class Span {
     this.array = array;
     this.kind = ArrayKind.Uint8;
     this.type = BYTE;
-    this.count = bytes;
-    this.bytes = bytes;
+    this.count = this.bytes = unboxed(bytes);
     this.contiguous = true;
-    this.start = start;
+    this.start = unboxed(start);
+    return this;
+  }
+
+  /** Becomes a copy of `other`. */
+  assign(other: Span): this {
+    this.array = other.array;
+    this.kind = other.kind;
+    this.type = other.type;
+    this.count = other.count;
+    this.bytes = other.bytes;
+    this.contiguous = other.contiguous;
+    this.start = other.start;
     return this;
   }
 
@@ -78,10 +96,10 @@ export class Span {
     this.array = array;
     this.kind = kind;
     this.type = type;
-    this.count = count;
-    this.bytes = bytes;
+    this.count = unboxed(count);
+    this.bytes = unboxed(bytes);
     this.contiguous = solid || bytes === 0;
-    this.start = solid && bytes > 0 ? origin + type.trueLowerBound : origin;
+    this.start = unboxed(solid && bytes > 0 ? origin + type.trueLowerBound : origin);
     return this;
   }
 
@@ -122,7 +140,7 @@ export class Span {
   }
 
   clone(): Span {
-    return new Span().set(this.array, this.kind, this.type, this.count, this.origin());
+    return new Span().assign(this);
   }
 
   /** Forgets the array, so that a reused span does not keep it alive. */
@@ -132,7 +150,11 @@ export class Span {
 
   /** False once the array was transferred or has shrunk below what the span covers. */
   intact(): boolean {
-    return this.bytes === 0 || this.high() <= byteLengthOf(this.array);
+    const { bytes } = this;
+    return (
+      bytes === 0 ||
+      (this.contiguous ? this.start + bytes : this.high()) <= byteLengthOf(this.array)
+    );
   }
 
   /** Copies packed bytes [position, position + bytes) to byte `at` of `target`. */

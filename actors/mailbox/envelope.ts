@@ -1,4 +1,4 @@
-import { ArrayKind } from "../../datatypes/arrays.js";
+import { ArrayKind, unboxed } from "../../datatypes/arrays.js";
 import { Memory } from "../../datatypes/memory.js";
 
 /*
@@ -139,7 +139,7 @@ export class Envelope {
 
   /** The size of the whole message. */
   get messageBytes(): number {
-    return this.kind === Kind.Eager ? this.payloadBytes : this.get(CellDouble.Length);
+    return this.kind === Kind.Eager ? this.payloadBytes : unboxed(this.get(CellDouble.Length));
   }
 
   get(field: CellDouble): number {

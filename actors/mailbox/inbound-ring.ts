@@ -31,8 +31,15 @@ export class InboundRing {
   }
 
   hasCell(): boolean {
-    const cell = this.counts[this.entry + PeerWord.TakenCells];
-    return loadAcquire(this.words, this.cellAt(cell) + CellWord.Stamp) === ((cell + 1) | 0);
+    return this.isStamped(this.counts[this.entry + PeerWord.TakenCells]);
+  }
+
+  /** How many cells wait, up to `most`. Their cache lines are then fetched side by side. */
+  countCells(most: number): number {
+    const first = this.counts[this.entry + PeerWord.TakenCells];
+    let count = 0;
+    while (count < most && this.isStamped((first + count) | 0)) count++;
+    return count;
   }
 
   /** Points `envelope` at the cell that `hasCell` found. */
@@ -83,6 +90,10 @@ export class InboundRing {
   /** Only a hint to the sender, so it needs no ordering. */
   setCongested(congested: boolean): void {
     this.words[RingWord.Congested] = congested ? 1 : 0;
+  }
+
+  private isStamped(cell: number): boolean {
+    return loadAcquire(this.words, this.cellAt(cell) + CellWord.Stamp) === ((cell + 1) | 0);
   }
 
   private cellAt(cell: number): number {

@@ -8,6 +8,7 @@ import {
   threadEntry,
   ThreadWord,
 } from "../mailbox/store-layout.js";
+import { Lineup } from "./lineup.js";
 import { PullGate } from "./pull-gate.js";
 import type { Transfer } from "./transfer.js";
 
@@ -23,6 +24,7 @@ const enum TicketNumber {
  */
 export class Desk {
   readonly slot: number;
+  readonly lineup: Lineup;
   readonly pullGate: PullGate;
   private readonly records: Records;
   private readonly words: Int32Array;
@@ -35,6 +37,7 @@ export class Desk {
 
   constructor(readonly mailbox: Mailbox) {
     this.slot = mailbox.threads.slot;
+    this.lineup = new Lineup(mailbox.matching);
     this.pullGate = new PullGate(mailbox.handle.settings.networkReceiveLimit);
     this.records = mailbox.records;
     this.words = mailbox.store.words;
@@ -99,9 +102,9 @@ export class Desk {
     return engaged && this.numberOf(ticket) === number ? ticket : 0;
   }
 
-  /** The transfers of this thread that hold tickets. */
+  /** The transfers of this thread that are not done. */
   pending(): Transfer[] {
-    return this.transfers.filter((transfer) => transfer !== undefined);
+    return [...this.transfers.filter((transfer) => transfer !== undefined), ...this.lineup.all()];
   }
 
   /** Hands an envelope to the owner of `ticket`. */

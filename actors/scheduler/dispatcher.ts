@@ -22,6 +22,7 @@ import { Reaper } from "./reaper.js";
 const enum Bound {
   /** Cells taken from one ring in a pass, so that a busy sender cannot starve the others. */
   Batch = 64,
+  Burst = 32,
   /** Unexpected bytes that a rank holds, over all senders, before it makes them wait. */
   HeldBytes = 32 << 20,
   LeastHeldBytesOfPeer = 256 << 10,
@@ -89,21 +90,15 @@ export class Dispatcher {
   /** Gives a message to the oldest receive that fits. Returns false if there is none. */
   match(message: Envelope): boolean {
     const { desk, mailbox } = this;
-    const { matching, records } = mailbox;
-    while (matching.hasPosted) {
-      const ticket = matching.findPosted(message.context, message.source, message.tag);
-      if (ticket === 0) break;
-      const owner = records.ownerOf(ticket);
-      if (owner !== desk.slot && mailbox.threads.isDead(owner)) {
-        this.reaper.reap(owner);
-        continue;
-      }
-      if (owner !== desk.slot) records.demand(message);
-      matching.unpost(ticket);
-      this.assign(ticket, message);
-      return true;
-    }
-    return false;
+    if (mailbox.matching.hasPosted && this.matchPosted(message)) return true;
+    if (desk.lineup.empty) return false;
+    const eager = message.kind === Kind.Eager;
+    if (!eager) mailbox.records.demand(message);
+    const receive = desk.lineup.takerOf(message);
+    if (receive === undefined) return this.matchPosted(message);
+    if (eager) receive.accept(message);
+    else this.assign(receive.openTicket(false), message);
+    return true;
   }
 
   /** Starts the receive of `ticket`, which is in no queue, on a message. */
@@ -170,6 +165,25 @@ export class Dispatcher {
     }
   }
 
+  private matchPosted(message: Envelope): boolean {
+    const { desk, mailbox } = this;
+    const { matching, records } = mailbox;
+    while (matching.hasPosted) {
+      const ticket = matching.findPosted(message.context, message.source, message.tag);
+      if (ticket === 0) break;
+      const owner = records.ownerOf(ticket);
+      if (owner !== desk.slot && mailbox.threads.isDead(owner)) {
+        this.reaper.reap(owner);
+        continue;
+      }
+      if (owner !== desk.slot) records.demand(message);
+      matching.unpost(ticket);
+      this.assign(ticket, message);
+      return true;
+    }
+    return false;
+  }
+
   private isUnwanted(context: number): boolean {
     const retired =
       context < 0 && context >= this.mailbox.store.doubles[StoreDouble.RetiredContext];
@@ -180,7 +194,9 @@ export class Dispatcher {
     const { arrival, mailbox } = this;
     let handled = false;
     let taken = 0;
-    for (; taken < Bound.Batch && ring.hasCell(); taken++) {
+    for (let known = 0; taken < Bound.Batch; taken++, known--) {
+      // A lone message is handled before the next cell is touched.
+      if (known === 0 && (known = ring.countCells(taken === 0 ? 1 : Bound.Burst)) === 0) break;
       ring.open(arrival);
       // The caller may now have what it waited for, and its next receive can then take this cell
       // straight from the ring.

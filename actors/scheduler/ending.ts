@@ -1,6 +1,5 @@
-import { CellDouble } from "../mailbox/envelope.js";
 import { StoreDouble, StoreWord } from "../mailbox/store-layout.js";
-import { Context } from "../route.js";
+import { Context, type Route } from "../route.js";
 import type { Goal } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
 import type { Need } from "../waiting/need.js";
@@ -53,13 +52,12 @@ export function retireCall(scheduler: Scheduler, context: number): void {
   });
   for (const transfer of desk.pending()) {
     if (transfer.binding) scheduler.driver.drive(transfer, false);
-    else if (isOfCall(scheduler, transfer.ticket, context)) transfer.cancel();
+    else if (isOfCall(transfer.route!, context)) transfer.cancel();
   }
 }
 
-function isOfCall({ mailbox }: Scheduler, ticket: number, context: number): boolean {
-  const posted = mailbox.store.doubles[(ticket >> 1) + CellDouble.Context];
-  return posted >= context && posted < context + Context.Step;
+function isOfCall(route: Route, context: number): boolean {
+  return route.context >= context && route.context < context + Context.Step;
 }
 
 /** The life of a progress thread: it runs the scheduler until its rank ends or is revoked. */

@@ -9,11 +9,11 @@ export interface Goal extends Needy {
 }
 
 /** Work that the scheduler advances: a send, a receive, a collective. It belongs to one thread. */
-export abstract class Operation implements Goal {
-  done = false;
-  error: Error | undefined = undefined;
+export abstract class BareOperation implements Goal {
+  abstract done: boolean;
+  abstract error: Error | undefined;
   /** Run once the operation is done, outside the mailbox's lock. It must not throw. */
-  listener: (() => void) | undefined = undefined;
+  abstract listener: (() => void) | undefined;
 
   finish(error?: Error): void {
     this.done = true;
@@ -42,4 +42,11 @@ export abstract class Operation implements Goal {
   abandon(error: Error): void {
     this.finish(error);
   }
+}
+
+/** Adds the fields. Transfers set their own, since a constructor that serves many classes is slow. */
+export abstract class Operation extends BareOperation {
+  done = false;
+  error: Error | undefined = undefined;
+  listener: (() => void) | undefined = undefined;
 }

@@ -40,6 +40,8 @@ export class Receive extends Transfer implements Receipt {
   bytes = 0;
   payload: Uint8Array | undefined = undefined;
   folded = false;
+  /** Whether it waits in the `Lineup`, and so has no ticket. */
+  linedUp = false;
   private anySize = false;
   private fold: Fold | undefined = undefined;
   /** The error to end with, once the sender has been answered. */
@@ -50,7 +52,8 @@ export class Receive extends Transfer implements Receipt {
   private position = 0;
 
   get binding(): boolean {
-    return this.desk.mailbox.records.stateOf(this.ticket) === RecordState.Engaged;
+    const { ticket } = this;
+    return ticket !== 0 && this.desk.mailbox.records.stateOf(ticket) === RecordState.Engaged;
   }
 
   get underway(): boolean {
@@ -70,20 +73,24 @@ export class Receive extends Transfer implements Receipt {
     this.done = this.cancelled = this.folded = false;
     this.error = this.problem = this.payload = undefined;
     this.anySize = span === null;
-    if (span !== null) this.span.setItems(span, 0, span.count);
+    if (span !== null) this.span.assign(span);
     this.fold = fold;
     return this;
   }
 
-  /** Makes the ticket that a message is matched with. The lock is held. */
-  openTicket(route: Route, source: number, tag: number, assisted: boolean): number {
-    const { desk, span } = this;
-    const ticket = desk.issue(this, RecordState.Posted);
-    desk.mailbox.records.open(ticket, ticketCell).address(route.context, source, tag);
+  /** Says which message it wants. */
+  aim(route: Route, source: number, tag: number): void {
     this.route = route;
-    this.wantedTag = tag;
-    this.peerRank = source;
+    this.wantedTag = tag | 0;
+    this.peerRank = source | 0;
     this.peer = source < 0 ? -1 : route.endpoints[source];
+  }
+
+  /** Makes the ticket that a message is matched with. The lock is held. */
+  openTicket(assisted: boolean): number {
+    const { desk, span, route, peerRank, wantedTag } = this;
+    const ticket = desk.issue(this, RecordState.Posted);
+    desk.mailbox.records.open(ticket, ticketCell).address(route!.context, peerRank, wantedTag);
     if (assisted && (this.anySize || span.bytes > Limit.PayloadBytes)) {
       if (addon && !this.anySize && span.contiguous) this.lend();
       ticketCell.set(CellDouble.Length, this.anySize ? Infinity : span.bytes);
@@ -92,7 +99,7 @@ export class Receive extends Transfer implements Receipt {
     return ticket;
   }
 
-  /** Takes a whole message that fits `span`, for a blocking call that needs no other state. */
+  /** Takes a whole message that fits `span`. A blocking call needs no other state. */
   takeEager(envelope: Envelope, span: Span | null): void {
     const { memory, payloadAt, payloadBytes: bytes } = envelope;
     this.payload = span === null ? Buffer.allocUnsafe(bytes) : undefined;
@@ -107,6 +114,10 @@ export class Receive extends Transfer implements Receipt {
   accept(envelope: Envelope): void {
     switch (envelope.kind) {
       case Kind.Eager:
+        if (!this.anySize && envelope.payloadBytes <= this.span.bytes && this.span.intact()) {
+          this.takeEager(envelope, this.span);
+          return this.settle(undefined);
+        }
         this.begin(envelope);
         this.unpack(envelope);
         return this.settle(this.problem);
@@ -168,6 +179,7 @@ export class Receive extends Transfer implements Receipt {
   protected override settle(error: Error | undefined): void {
     this.loan = undefined;
     this.fold = undefined;
+    if (this.linedUp) this.desk.lineup.remove(this);
     const live = this.ticket !== 0;
     super.settle(error);
     if (live) this.desk.pullGate.leave(this);

@@ -61,7 +61,7 @@ export class Scheduler {
       this.dispatcher.dropWhere(({ peer }) => peer === guest);
     this.alarms = new Alarms(this.desk);
     this.vigil = new Vigil(this.desk, this.names);
-    this.shortcut = new Shortcut(mailbox, this.transports, this.idle);
+    this.shortcut = new Shortcut(this.desk, this.transports, this.idle);
     this.spare = new Receive(this.desk);
   }
 
@@ -79,6 +79,12 @@ export class Scheduler {
     return this.mailbox.locked(
       () => Context.Self + (doubles[StoreDouble.Contexts] += Context.Step),
     );
+  }
+
+  /** Readies the rank for a second thread, which must find every receive in the store. */
+  share(): void {
+    if (!this.mailbox.revoked) this.desk.lineup.postAll();
+    this.mailbox.share();
   }
 
   /** Sends a small message if it can leave at once, in which case the send is complete. */
@@ -310,14 +316,20 @@ export class Scheduler {
   ): void {
     const { mailbox, dispatcher, envelope } = this;
     const { matching, records } = mailbox;
+    const { lineup } = this.desk;
+    receive.aim(route, source, tag);
     this.alarms.started(receive);
     mailbox.enter();
     try {
       if (mailbox.store.shared) dispatcher.reaper.sweep(false);
       const record = claimed || matching.findUnexpected(route.context, source, tag);
-      if (record === 0) return matching.post(receive.openTicket(route, source, tag, assisted));
+      if (record === 0) {
+        if (mailbox.store.shared) matching.post(receive.openTicket(assisted));
+        else lineup.add(receive);
+        return;
+      }
       const eager = records.open(record, envelope).kind === Kind.Eager;
-      const ticket = eager ? 0 : receive.openTicket(route, source, tag, assisted);
+      const ticket = eager ? 0 : receive.openTicket(assisted);
       if (claimed === 0) dispatcher.release(record, envelope);
       if (eager) receive.accept(envelope);
       else dispatcher.assign(ticket, envelope);

@@ -37,10 +37,10 @@ export class Send extends Transfer {
   ) {
     super(desk);
     this.peer = route.endpoints[dest];
-    this.peerRank = dest;
+    this.peerRank = dest | 0;
     this.route = route;
-    this.wantedTag = tag;
-    this.span.setItems(span, 0, span.count);
+    this.wantedTag = tag | 0;
+    this.span.assign(span);
   }
 
   get binding(): boolean {

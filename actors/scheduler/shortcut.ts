@@ -4,6 +4,7 @@ import type { InboundRing } from "../mailbox/inbound-ring.js";
 import type { Mailbox } from "../mailbox/mailbox.js";
 import { type Route, Special } from "../route.js";
 import type { Transports } from "../transport/transports.js";
+import type { Desk } from "./desk.js";
 import type { Idle } from "./idle.js";
 import type { Receive } from "./receive.js";
 
@@ -20,19 +21,23 @@ const enum Count {
  * next cell is the small message that it would have matched, it is copied straight from the ring.
  */
 export class Shortcut {
+  private readonly mailbox: Mailbox;
   private readonly envelope = new Envelope();
   private tries = 0;
 
   constructor(
-    private readonly mailbox: Mailbox,
+    private readonly desk: Desk,
     private readonly transports: Transports,
     private readonly idle: Idle,
-  ) {}
+  ) {
+    this.mailbox = desk.mailbox;
+  }
 
   /** Returns false, having changed nothing, if the receive has to be posted. */
   take(receive: Receive, route: Route, source: number, tag: number, span: Span | null): boolean {
     const { mailbox, envelope } = this;
     const { matching } = mailbox;
+    const { lineup } = this.desk;
     const { context } = route;
     this.tries = (this.tries + 1) & (Count.Period - 1);
     if (mailbox.store.shared || this.tries === 0 || mailbox.revoked) return false;
@@ -49,6 +54,7 @@ export class Shortcut {
     if (!fits) return false;
     if (matching.hasPosted && matching.findPosted(context, envelope.source, envelope.tag) !== 0)
       return false;
+    if (!lineup.empty && lineup.mayTake(envelope)) return false;
     receive.takeEager(envelope, span);
     mailbox.take(ring);
     return true;

@@ -4,14 +4,17 @@ import { addon } from "../../native/addon.js";
 import { CellDouble, type Envelope, Reason } from "../mailbox/envelope.js";
 import type { Route } from "../route.js";
 import type { Desk } from "./desk.js";
-import { Operation } from "./operation.js";
+import { BareOperation } from "./operation.js";
 
 /** A send or a receive that could not finish at once. */
-export abstract class Transfer extends Operation {
+export abstract class Transfer extends BareOperation {
+  done = false;
+  error: Error | undefined = undefined;
+  listener: (() => void) | undefined = undefined;
   cancelled = false;
   /** The record by which other threads and ranks refer to it, or 0. */
   ticket = 0;
-  /** Whom and what it is for, once it holds a ticket. A receive may name wildcards. */
+  /** Whom and what it is for. A receive may name wildcards. */
   route: Route | undefined = undefined;
   wantedTag = 0;
   protected readonly span = new Span();
@@ -62,7 +65,7 @@ export abstract class Transfer extends Operation {
   override abandon(error: Error): void {
     this.desk.mailbox.locked(() => {
       if (this.done) return;
-      this.desk.abortPeerOf(this.ticket, Reason.GaveUp);
+      if (this.ticket !== 0) this.desk.abortPeerOf(this.ticket, Reason.GaveUp);
       this.settle(error);
     });
     this.notify();

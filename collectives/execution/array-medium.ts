@@ -1,4 +1,5 @@
 import type { Fold, Receipt } from "../../actors/scheduler/receive.js";
+import { unboxed } from "../../datatypes/arrays.js";
 import { MpiError } from "../../datatypes/errors.js";
 import type { Memory } from "../../datatypes/memory.js";
 import { BYTE } from "../../datatypes/predefined.js";
@@ -132,7 +133,7 @@ export class ArrayMedium implements Medium {
       const { store, first, count, of } = scratch[index];
       const skipped = cuts.at(scratchBytes, first, of);
       // Only the blocks in use get memory, so the store's own start may lie outside the area.
-      this.stores[store].given.start = end - skipped;
+      this.stores[store].given.start = unboxed(end - skipped);
       end += aligned(cuts.at(scratchBytes, first + count, of) - skipped);
     }
     const inputAt = end;

@@ -1,0 +1,96 @@
+import type { Envelope } from "../mailbox/envelope.js";
+import type { Matching } from "../mailbox/matching.js";
+import { Special } from "../route.js";
+import type { Receive } from "./receive.js";
+
+const enum Count {
+  Most = 256,
+  /** A message is compared with this many. If it needs a longer search, all are posted. */
+  Searched = 8,
+}
+
+/**
+ * The newest receives of a rank's only thread, oldest first. Messages mostly come in about that
+ * order, so a receive is not given a ticket and a queue in the store until it needs them. All that
+ * are posted there are older than these.
+ */
+export class Lineup {
+  private readonly receives = new Array<Receive | undefined>(Count.Most).fill(undefined);
+  private first = 0;
+  private count = 0;
+
+  constructor(private readonly matching: Matching) {}
+
+  get empty(): boolean {
+    return this.count === 0;
+  }
+
+  all(): Receive[] {
+    return Array.from({ length: this.count }, (_, place) => this.at(place));
+  }
+
+  add(receive: Receive): void {
+    if (this.count === Count.Most) this.postAll();
+    this.receives[this.indexOf(this.count++)] = receive;
+    receive.linedUp = true;
+  }
+
+  /** Whether one of these might take a message. */
+  mayTake(message: Envelope): boolean {
+    return this.count > Count.Searched || this.search(message) >= 0;
+  }
+
+  /** Removes the oldest that takes a message. If none is returned, it may have been posted. */
+  takerOf(message: Envelope): Receive | undefined {
+    const place = this.search(message);
+    if (place >= 0) return this.removeAt(place);
+    if (this.count > Count.Searched) this.postAll();
+    return undefined;
+  }
+
+  remove(receive: Receive): void {
+    let place = 0;
+    while (this.at(place) !== receive) place++;
+    this.removeAt(place);
+  }
+
+  /** If the store is full it throws, and the rest stay here. */
+  postAll(): void {
+    while (this.count > 0) {
+      this.matching.post(this.at(0).openTicket(false));
+      this.removeAt(0);
+    }
+  }
+
+  private search({ context, source, tag }: Envelope): number {
+    for (let place = 0; place < this.count && place < Count.Searched; place++) {
+      const { route, peerRank, wantedTag } = this.at(place);
+      if (
+        route!.context === context &&
+        (peerRank === source || peerRank === Special.Any) &&
+        (wantedTag === tag || wantedTag === Special.Any)
+      )
+        return place;
+    }
+    return -1;
+  }
+
+  private removeAt(place: number): Receive {
+    const { receives } = this;
+    const receive = this.at(place);
+    for (; place > 0; place--) receives[this.indexOf(place)] = this.at(place - 1);
+    receives[this.first] = undefined;
+    this.first = this.indexOf(1);
+    this.count--;
+    receive.linedUp = false;
+    return receive;
+  }
+
+  private at(place: number): Receive {
+    return this.receives[this.indexOf(place)]!;
+  }
+
+  private indexOf(place: number): number {
+    return (this.first + place) & (Count.Most - 1);
+  }
+}
