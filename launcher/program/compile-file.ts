@@ -5,6 +5,7 @@
 import { dirname } from "node:path";
 import * as lexer from "es-module-lexer";
 import * as esbuild from "esbuild";
+import { markConstants } from "./constants.js";
 import { SCOPE_FUNCTION, TYPESCRIPT } from "./program.js";
 
 /** What every run of esbuild on a user's program has in common. */
@@ -73,7 +74,7 @@ export async function compileFile(path: string): Promise<esbuild.OnLoadResult> {
     if (errors === undefined) throw failure;
     return { errors };
   }
-  const contents = (await redirectComputedImports(markAsModule(code)))
+  const contents = (await redirectComputedImports(markConstants(markAsModule(code))))
     // The bundler follows only calls that are spelled `require`.
     .replace(LITERAL_REQUIRE, (call) => "require".padEnd(call.length))
     .replace(MODULE_BESIDE_MAIN, `${SCOPE}.module`);

@@ -9,6 +9,7 @@ import { pathToFileURL } from "node:url";
 import * as esbuild from "esbuild";
 import { distFile } from "../../native/package-root.js";
 import { compileFile, SETTINGS } from "./compile-file.js";
+import { KEEPING_MARKS, restoreConstants } from "./constants.js";
 import { nativeFormat, type Program, SCOPE_FUNCTION, TYPESCRIPT } from "./program.js";
 
 /** The compiled program, or the text of its errors. */
@@ -93,6 +94,7 @@ export async function compile(path: string): Promise<Outcome> {
   try {
     const { outputFiles, metafile } = await esbuild.build({
       ...SETTINGS,
+      ...KEEPING_MARKS,
       entryPoints: [path],
       bundle: true,
       format: "esm",
@@ -108,7 +110,7 @@ export async function compile(path: string): Promise<Outcome> {
     });
     const entry = metafile.inputs[Object.values(metafile.outputs)[0].entryPoint!];
     const format = entry.format === "cjs" ? "commonjs" : "module";
-    return { path, format, code: outputFiles[0].text };
+    return { path, format, code: restoreConstants(outputFiles[0].text) };
   } catch (failure) {
     return { problem: describe(failure, compiledFiles) };
   }

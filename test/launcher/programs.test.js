@@ -135,3 +135,26 @@ test.serial("the synchronous form prepares the same program, which loads once", 
   t.is((await loadProgram(program)).made, made);
   t.throws(() => prepareProgramSync(join(cwd, "bad.ts")), { message: /bad\.ts:1:5: / });
 });
+
+test.serial("a compiled program's constants stay constants, and its text stays text", async (t) => {
+  const text = "{};\nconst inText = 1;\\\nconst joined;\nvar plain";
+  const cwd = project(t, {
+    "other.ts": `export const early = "other";\nexport let count = 0;\nexport const bump = () => ++count;`,
+    "app.ts": `import * as other from "./other.js";
+/*! A licence that quotes code;
+const quoted = 1; */
+const unused = 1;
+let changing = 1;
+function tooEarly() {
+  try { return early; } catch (error) { return error.name; }
+}
+const seen = tooEarly();
+const early = 2, { length } = [1];
+changing += other.bump();
+console.log(JSON.stringify([seen, early, length, changing, other.early, String.raw\`${text}\`]));
+throw new Error("here");`,
+  });
+  const { stdout, stderr } = await mpirun(["app.ts"], { cwd });
+  t.deepEqual(JSON.parse(stdout), ["ReferenceError", 2, 1, 2, "other", text]);
+  t.regex(stderr, /app\.ts:13:7\b/);
+});
