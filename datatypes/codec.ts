@@ -46,7 +46,7 @@ class Codec {
     if (format === Format.Clone) return decodeClone(bytes.subarray(1, length));
     if (format !== Format.Plain && format !== Format.Records) throw new Error("unknown format");
     let source: Buffer = this.inbox;
-    if (length <= Size.Small) for (let i = 1; i < length; i++) source[i] = bytes[i];
+    if (bytes.length <= Size.Small) source.set(bytes);
     else source = Buffer.from(bytes.buffer, bytes.byteOffset, length);
     this.range.end = length;
     return (format === Format.Plain ? this.plain : this.records).unpack(source, this.range);

@@ -16,8 +16,10 @@ const setElements = Uint8Array.prototype.set;
 const enum Limit {
   /** The last offset that an unsigned shift can turn into an index. */
   Shiftable = 0xffffffff,
-  /** Past this, `set` beats a loop. It can copy only whole arrays. */
-  LoopedBytes = 40,
+  /** Past this many elements, `set` beats a loop. It can copy only whole arrays. */
+  LoopedElements = 8,
+  /** Up to this size, a copy through `Stage` beats a call out of JavaScript. */
+  StagedBytes = 64,
 }
 
 /** Like memmove, between two typed arrays of any kinds. Offsets are in bytes. */
@@ -132,13 +134,49 @@ export class Memory {
   write(at: number, array: TypedArray, kind: ArrayKind, start: number, bytes: number): void {
     const shift = ELEMENT_SHIFTS[kind];
     const view = this.views[kind];
-    const whole = bytes > Limit.LoopedBytes && start === 0 && bytes === byteLengthOf(array);
+    const whole =
+      bytes > Limit.LoopedElements << shift && start === 0 && bytes === byteLengthOf(array);
     if (whole && at % (1 << shift) === 0) setElements.call(view, array as never, at / (1 << shift));
     else copyAlike(kind, array, start, view, at, bytes);
   }
 
   /** Copies `bytes` from byte `at` here to byte `start` of `array`. The caller checks bounds. */
   read(at: number, array: TypedArray, kind: ArrayKind, start: number, bytes: number): void {
-    copyAlike(kind, this.views[kind], at, array, start, bytes);
+    const shift = ELEMENT_SHIFTS[kind];
+    const staged =
+      shift < 2 &&
+      bytes > (2 * Limit.LoopedElements) << shift &&
+      bytes <= Limit.StagedBytes &&
+      at + start <= Limit.Shiftable &&
+      ((at & 3) | ((start | bytes) & ((1 << shift) - 1))) === 0;
+    if (staged)
+      setElements.call(
+        array,
+        stage.fill(this.i32, at >>> 2, kind, bytes) as never,
+        start >>> shift,
+      );
+    else copyAlike(kind, this.views[kind], at, array, start, bytes);
   }
 }
+
+/** Turns a few narrow elements into a whole array, which `set` can copy. It loops over words. */
+class Stage {
+  private readonly words = new Int32Array(Limit.StagedBytes / 4);
+  /** By kind, then by size. */
+  private readonly views = ARRAY_CLASSES.map(() => new Array<TypedArray | undefined>());
+
+  fill(from: Int32Array, first: number, kind: ArrayKind, bytes: number): TypedArray {
+    const { words } = this;
+    for (let i = 0; i < (bytes + 3) >> 2; i++) words[i] = from[first + i];
+    return this.views[kind][bytes] ?? this.makeView(kind, bytes);
+  }
+
+  private makeView(kind: ArrayKind, bytes: number): TypedArray {
+    const views = this.views[kind];
+    while (views.length <= Limit.StagedBytes) views.push(undefined);
+    const length = bytes >> ELEMENT_SHIFTS[kind];
+    return (views[bytes] = new ARRAY_CLASSES[kind](this.words.buffer, 0, length));
+  }
+}
+
+const stage = new Stage();

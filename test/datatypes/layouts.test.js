@@ -224,6 +224,29 @@ test("small copies keep every bit of every array class, signalling NaNs too", (t
   }
 });
 
+test("a short run of narrow elements is read exactly, from and to any place", (t) => {
+  const memory = new Memory(new ArrayBuffer(96));
+  memory.u8.forEach((_, at) => (memory.u8[at] = 255 - at));
+  const wrong = [];
+  for (const ArrayClass of [Int8Array, Uint8Array, Uint8ClampedArray, Int16Array, Uint16Array]) {
+    for (let bytes = 0; bytes <= 72; bytes++) {
+      for (const [at, start] of [
+        [0, 0],
+        [4, 2],
+        [24, 3],
+        [1, 0],
+        [96 - bytes, 8],
+      ]) {
+        const [got, wanted] = [new Uint8Array(80), new Uint8Array(80)];
+        new Span().describe(new ArrayClass(got.buffer)).unpack(start, bytes, memory, at);
+        wanted.set(memory.u8.subarray(at, at + bytes), start);
+        if (Buffer.compare(got, wanted)) wrong.push([ArrayClass.name, bytes, at, start]);
+      }
+    }
+  }
+  t.deepEqual(wrong, []);
+});
+
 test("count defaults to 1 for a derived type and to what fits for a predefined one", (t) => {
   const packed = new Uint8Array(100);
   const data = new Float64Array(5);
