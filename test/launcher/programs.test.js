@@ -156,5 +156,5 @@ throw new Error("here");`,
   });
   const { stdout, stderr } = await mpirun(["app.ts"], { cwd });
   t.deepEqual(JSON.parse(stdout), ["ReferenceError", 2, 1, 2, "other", text]);
-  t.regex(stderr, /app\.ts:13:7\b/);
+  t.regex(stderr, /app\.ts:16:7\b/);
 });
