@@ -4,6 +4,8 @@
 //   against     the ratio is the first contender's median over the best of these
 //   limit, goal the ratio (with nothing to be against: the figure) that must be met, and the aim
 //   iterations  fixed for a kernel that does not report the time of one repetition
+//   steps       how many of the reported figure make one iteration, where that is many
+//   warmUp      the length of every contender's warm-up in samples, if the usual is too short
 //   rounds      a cap, for slow samples
 import * as setUps from "./set-ups.js";
 
@@ -54,7 +56,7 @@ export const cases = [
   pingPong(twoThreads, KiB, { goal: 1 }),
   pingPong(twoThreads, 64 * KiB, { limit: 0.7, goal: 0.5 }),
   pingPong(twoThreads, 4 * MiB, { limit: 0.5, goal: 0.35 }),
-  mpiRow(twoThreads, "message rate, 64 x 8 B", "message-rate", 8, { goal: 1.25 }),
+  mpiRow(twoThreads, "message rate, 64 x 8 B", "message-rate", 8, { goal: 1.25, steps: 64 }),
   mpiRow(twoThreads, "barrier", "barrier", 0, { limit: 2, goal: 1 }),
   collective(twoThreads, "allreduce", 8, { limit: 1.5, goal: 1 }),
   collective(twoThreads, "allreduce", 4 * MiB, { limit: 0.8, goal: 0.6 }),
@@ -106,11 +108,19 @@ export const cases = [
   }),
   // A child is a process, and only threads can share the copy of a large message.
   pingPong(setUps.parentAndChild, 4 * MiB, { against: ["one world, processes"], limit: 1.5 }),
-  pingPong(setUps.loopbackTcp, 8, { against: ["Open MPI"], limit: 1.3 }),
-  pingPong(setUps.loopbackTcp, 4 * MiB, { against: ["Open MPI"], limit: 1.3 }),
+  pingPong(setUps.loopbackTcp, 8, { against: ["Open MPI"], limit: 1.3, goal: 1.1 }),
+  pingPong(setUps.loopbackTcp, 4 * MiB, { against: ["Open MPI"], limit: 1.3, goal: 1.1 }),
 
-  collective(eightThreads, "allreduce", 8, { goal: 1, rounds: 7 }),
-  collective(eightThreads, "allreduce", 4 * MiB, { goal: 0.7, rounds: 7 }),
+  // Each of the eight ranks compiles its own copy of the library, on the same two cores.
+  collective(eightThreads, "allreduce", 8, { goal: 1, rounds: 11, warmUp: 200 }),
+  collective(eightThreads, "allreduce", 4 * MiB, { goal: 0.7, rounds: 11, warmUp: 200 }),
+  ...[8, 4 * MiB].map((bytes) =>
+    collective(setUps.eightFreshThreads, "allreduce", bytes, {
+      contenders: [US, "Open MPI"],
+      rounds: 7,
+      warmUp: 10,
+    }),
+  ),
 
   ...[32, 256, 2048].map((side) =>
     row(setUps.heat, `one step of ${side} x ${side}`, "heat", 8 * side * side, { rounds: 11 }),

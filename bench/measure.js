@@ -7,10 +7,10 @@ const WARM_UP_SAMPLES = 30;
 async function calibrate(job, entry, sampleSeconds) {
   if (entry.iterations) return entry.iterations;
   let iterations = 1;
-  const warm = performance.now() + WARM_UP_SAMPLES * sampleSeconds * 1000;
+  const warm = performance.now() + (entry.warmUp ?? WARM_UP_SAMPLES) * sampleSeconds * 1000;
   for (let fullSamples = 0; fullSamples < 3 || performance.now() < warm;) {
     const seconds = await job.sample(entry, iterations);
-    const fitting = Math.ceil(sampleSeconds / seconds);
+    const fitting = Math.ceil(sampleSeconds / seconds / (entry.steps ?? 1));
     if (iterations * 2 >= fitting) fullSamples++;
     iterations = Math.min(fitting, iterations * 10);
   }

@@ -111,6 +111,7 @@ export const fabric = {
 };
 
 export const eightThreads = { name: "8 ranks", contenders: everyMpi(8) };
+export const eightFreshThreads = { ...eightThreads, name: "8 ranks, in their first second" };
 
 export const twoProcesses = {
   name: "2 processes",

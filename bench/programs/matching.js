@@ -42,16 +42,26 @@ const QUEUES = {
   },
 };
 
+// Made once, so that the collector's work on these arrays is not taken for matching.
+const MOST = 100_000;
+const allWords = new Int32Array(MOST);
+const slots = Array.from(allWords, (_, tag) => allWords.subarray(tag, tag + 1));
+
 warmUp(world);
 for (const { kernel, iterations: count } of orders(world.rank)) {
   const [queue, arrangement] = kernel.split("-");
   const tags = Array.from({ length: count }, (_, tag) => tag);
-  const words = world.rank === SENDER ? Int32Array.from(tags) : new Int32Array(count).fill(-1);
-  const slots = tags.map((tag) => words.subarray(tag, tag + 1));
   const matched = ARRANGEMENTS[arrangement](tags);
+  const words = allWords.subarray(0, count);
+  let seconds = 0;
+  // Every sample has as many messages, and so its share of collections.
+  for (let done = 0; done < MOST; done += count) {
+    if (world.rank === SENDER) words.set(tags);
+    else words.fill(-1);
+    world.barrier();
+    seconds += QUEUES[queue](slots, tags, matched);
+    assert.ok(words.every((word, tag) => word === tag));
+  }
   world.barrier();
-  const seconds = QUEUES[queue](slots, tags, matched);
-  assert.ok(words.every((word, tag) => word === tag));
-  world.barrier();
-  if (world.rank === RECEIVER) answer(seconds / count);
+  if (world.rank === RECEIVER) answer(seconds / MOST);
 }
