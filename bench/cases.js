@@ -71,6 +71,7 @@ export const cases = [
   row(twoThreads, "small object", "object", 0, {
     contenders: [US, "mpi4py", "postMessage"],
     against: ["mpi4py"],
+    warmUp: 100,
     limit: 1,
     goal: 0.6,
   }),

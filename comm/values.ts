@@ -150,7 +150,9 @@ export abstract class ValuePointToPoint {
   private take<T>(source: number, tag: number): ValueMessage<T> {
     const { scheduler, route } = this.core;
     return receivedMessage(
-      this.core.checkSource(source, tag) ? scheduler.receive(route, source, tag, null) : undefined,
+      this.core.checkSource(source, tag)
+        ? scheduler.receive(route, source, tag, null, undefined, true)
+        : undefined,
     );
   }
 

@@ -45,7 +45,7 @@ export class Plan {
 }
 
 /** The plan of a type without data. */
-export const EMPTY_PLAN = new Plan(PlanShape.Run, 0, 0);
+const EMPTY_PLAN = new Plan(PlanShape.Run, 0, 0);
 
 function moved(plan: Plan, by: number): Plan {
   if (by === 0) return plan;
@@ -53,7 +53,7 @@ function moved(plan: Plan, by: number): Plan {
 }
 
 /** The simplest plan for one block. */
-export function repeatPlan({ plan, stride, count, offset }: PlanBlock): Plan {
+function repeatPlan({ plan, stride, count, offset }: PlanBlock): Plan {
   const size = plan.size * count;
   if (size === 0) return EMPTY_PLAN;
   if (count === 1) return moved(plan, offset);

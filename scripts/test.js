@@ -1,6 +1,6 @@
 // Runs the tests. Arguments name the files to run, and options pick the passes:
 //
-//   (none)        all tests with the addon, then those of messages without it
+//   (none)        all tests, with the addon
 //   --transports  the point-to-point and collective suites over processes, TCP and -commd
 //   --portable    every test that can depend on the addon, without it
 //   --core        only the core's tests, with the addon
@@ -55,8 +55,6 @@ const isCore = (file) =>
   overEveryTransport.includes(file) ||
   /^test.(actors|datatypes.transfers|launcher.(threads|pool)\.)/.test(file);
 
-const isMessaging = (file) => overEveryTransport.includes(file) && !file.includes("collectives");
-
 process.chdir(join(import.meta.dirname, ".."));
 const flag = { type: "boolean" };
 const { values: pass, positionals } = parseArgs({
@@ -85,5 +83,4 @@ if (!existsSync(`dist/addon-${process.platform}-${process.arch}.node`)) {
   withAddon("With the addon", files.filter(isCore));
 } else {
   withAddon("With the addon", files);
-  withoutAddon(positionals.length > 0 ? portable : portable.filter(isMessaging));
 }

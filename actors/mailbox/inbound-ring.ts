@@ -15,6 +15,8 @@ export class InboundRing {
   private readonly capacity: number;
   private readonly payloadStart: number;
   private bytesAfterOpen = 0;
+  /** Written so that V8 keeps the loads of `touchPayload`. */
+  private touched = 0;
 
   constructor(
     private readonly store: Store,
@@ -40,6 +42,16 @@ export class InboundRing {
     let count = 0;
     while (count < most && this.isStamped((first + count) | 0)) count++;
     return count;
+  }
+
+  /** Fetches the start of the next payload, side by side with its cell instead of after it. */
+  touchPayload(bytes: number): void {
+    const { words, capacity } = this;
+    const count = this.counts[this.entry + PeerWord.TakenBytes];
+    let seen = 0;
+    for (let at = 0; at < bytes; at += 64)
+      seen |= words[(this.payloadStart + ((count + at) & (capacity - 1))) >> 2];
+    this.touched = seen & 1;
   }
 
   /** Points `envelope` at the cell that `hasCell` found. */

@@ -32,6 +32,13 @@ const enum Copy {
 }
 
 const ticketCell = new Envelope();
+/** By size. */
+const fleetingRooms = new Array<Uint8Array | undefined>(256).fill(undefined);
+
+function roomFor(bytes: number, fleeting: boolean): Uint8Array {
+  if (!fleeting || bytes >= fleetingRooms.length) return Buffer.allocUnsafe(bytes);
+  return (fleetingRooms[bytes] ??= Buffer.allocUnsafeSlow(bytes));
+}
 
 /** A receive. Blocking calls reuse one, so `prepare` sets every field that has a default. */
 export class Receive extends Transfer implements Receipt {
@@ -100,9 +107,9 @@ export class Receive extends Transfer implements Receipt {
   }
 
   /** Takes a whole message that fits `span`. A blocking call needs no other state. */
-  takeEager(envelope: Envelope, span: Span | null): void {
+  takeEager(envelope: Envelope, span: Span | null, fleeting = false): void {
     const { memory, payloadAt, payloadBytes: bytes } = envelope;
-    this.payload = span === null ? Buffer.allocUnsafe(bytes) : undefined;
+    this.payload = span === null ? roomFor(bytes, fleeting) : undefined;
     if (span === null) memory.read(payloadAt, this.payload!, ArrayKind.Uint8, 0, bytes);
     else span.unpack(0, bytes, memory, payloadAt);
     this.source = envelope.source;

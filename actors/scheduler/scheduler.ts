@@ -144,10 +144,21 @@ export class Scheduler {
     return receive;
   }
 
-  /** Receives, blocking, and throws on failure. The next call reuses the receipt. */
-  receive(route: Route, source: number, tag: number, span: Span | null, fold?: Fold): Receipt {
+  /**
+   * Receives, blocking, and throws on failure. The next call reuses the receipt, and if the
+   * receive is `fleeting` perhaps also its payload.
+   */
+  receive(
+    route: Route,
+    source: number,
+    tag: number,
+    span: Span | null,
+    fold?: Fold,
+    fleeting = false,
+  ): Receipt {
     const receive = this.spare ?? new Receive(this.desk);
-    if (!this.hasOwnWork() && this.shortcut.take(receive, route, source, tag, span)) return receive;
+    if (!this.hasOwnWork() && this.shortcut.take(receive, route, source, tag, span, fleeting))
+      return receive;
     this.spare = undefined;
     this.post(receive.prepare(span, fold), route, source, tag, 0, false);
     try {

@@ -1,5 +1,5 @@
 import type { Span } from "../../datatypes/span.js";
-import { Envelope, Kind } from "../mailbox/envelope.js";
+import { Envelope, Header, Kind } from "../mailbox/envelope.js";
 import type { InboundRing } from "../mailbox/inbound-ring.js";
 import type { Mailbox } from "../mailbox/mailbox.js";
 import { type Route, Special } from "../route.js";
@@ -14,6 +14,17 @@ const enum Count {
   NetworkSpins = 64,
   /** Every so many receives take the long way, so that a busy sender cannot starve other work. */
   Period = 256,
+}
+
+const enum Ahead {
+  /** Polling a longer payload only takes its cache lines away from the sender. */
+  MostBytes = 256,
+}
+
+/** How many bytes of the payload area are worth polling for a message into `span`. */
+function payloadAhead(span: Span | null): number {
+  const bytes = span === null ? 0 : span.bytes;
+  return bytes > Header.InlineBytes && bytes <= Ahead.MostBytes ? bytes : 0;
 }
 
 /**
@@ -34,7 +45,14 @@ export class Shortcut {
   }
 
   /** Returns false, having changed nothing, if the receive has to be posted. */
-  take(receive: Receive, route: Route, source: number, tag: number, span: Span | null): boolean {
+  take(
+    receive: Receive,
+    route: Route,
+    source: number,
+    tag: number,
+    span: Span | null,
+    fleeting: boolean,
+  ): boolean {
     const { mailbox, envelope } = this;
     const { matching } = mailbox;
     const { lineup } = this.desk;
@@ -42,7 +60,10 @@ export class Shortcut {
     this.tries = (this.tries + 1) & (Count.Period - 1);
     if (mailbox.store.shared || this.tries === 0 || mailbox.revoked) return false;
     if (matching.findUnexpected(context, source, tag) !== 0) return false;
-    const ring = this.awaitCell(source === Special.Any ? -1 : route.endpoints[source]);
+    const ring = this.awaitCell(
+      source === Special.Any ? -1 : route.endpoints[source],
+      payloadAhead(span),
+    );
     if (ring === undefined) return false;
     ring.open(envelope);
     const fits =
@@ -55,13 +76,13 @@ export class Shortcut {
     if (matching.hasPosted && matching.findPosted(context, envelope.source, envelope.tag) !== 0)
       return false;
     if (!lineup.empty && lineup.mayTake(envelope)) return false;
-    receive.takeEager(envelope, span);
+    receive.takeEager(envelope, span, fleeting);
     mailbox.take(ring);
     return true;
   }
 
   /** Spins briefly until some ring has a cell, preferring that of `peer`. */
-  private awaitCell(peer: number): InboundRing | undefined {
+  private awaitCell(peer: number, ahead: number): InboundRing | undefined {
     const { transports } = this;
     const { inbox } = this.mailbox;
     const { networked } = transports;
@@ -71,6 +92,7 @@ export class Shortcut {
       spins > 0;
       spins--
     ) {
+      if (ahead !== 0 && wanted !== undefined) wanted.touchPayload(ahead);
       if (wanted !== undefined && wanted.hasCell()) return wanted;
       if (inbox.hasKnocks) break;
       const ring = inbox.peek(wanted);

@@ -1,4 +1,10 @@
-import { ArrayKind, ELEMENT_SHIFTS } from "../../datatypes/arrays.js";
+import {
+  ArrayKind,
+  byteLengthOf,
+  ELEMENT_SHIFTS,
+  kindOf,
+  type TypedArray,
+} from "../../datatypes/arrays.js";
 import { checkCount, checkObject } from "../../datatypes/checks.js";
 import { checkDatatype, type Datatype } from "../../datatypes/datatype.js";
 import { MpiError } from "../../datatypes/errors.js";
@@ -45,21 +51,42 @@ export class Accessor {
     layout: TargetLayout | undefined,
     returns: Return,
   ): Exchange | undefined {
-    const { local, window } = this;
+    const { local } = this;
+    const inwards = verb === Verb.Put;
+    // The commonest accesses skip the work of laying out the target, and a bare array that of a span.
+    const kind = layout === undefined ? kindOf(data) : ArrayKind.None;
+    if (kind !== ArrayKind.None) {
+      const array = data as TypedArray;
+      if (this.moveRun(array, kind, 0, byteLengthOf(array), rank, displacement, inwards))
+        return undefined;
+    }
     const own = layout === undefined ? undefined : checkLayout(layout);
-    const { type } = local.describe(data);
-    // The commonest access skips the work of laying out the target.
-    const plain = own === undefined && type.predefined && type.dense && window.checkRank(rank);
-    const mapped =
-      plain && Number.isInteger(displacement) && displacement >= 0
-        ? window.targets[rank].mapped
-        : undefined;
-    if (mapped !== undefined) window.epochs.checkCovered(rank);
-    if (!mapped?.copy(local, displacement, verb === Verb.Put))
+    const { type, array, start, bytes } = local.describe(data);
+    const plain = own === undefined && type.predefined && type.dense;
+    if (!plain || !this.moveRun(array, local.kind, start, bytes, rank, displacement, inwards))
       return this.moveLaidOut(verb, rank, displacement, own, returns);
-    window.epochs.use();
     local.release();
     return undefined;
+  }
+
+  /** Copies to or from mapped memory. Returns false, having done nothing, in any other case. */
+  private moveRun(
+    array: TypedArray,
+    kind: ArrayKind,
+    start: number,
+    bytes: number,
+    rank: number,
+    displacement: number,
+    inwards: boolean,
+  ): boolean {
+    const { window } = this;
+    if (bytes === 0 || !window.checkRank(rank)) return false;
+    const { mapped } = window.targets[rank];
+    if (mapped === undefined || !Number.isInteger(displacement) || displacement < 0) return false;
+    window.epochs.checkCovered(rank);
+    if (!mapped.copy(array, kind, start, bytes, displacement, inwards)) return false;
+    window.epochs.use();
+    return true;
   }
 
   private moveLaidOut(

@@ -38,21 +38,20 @@ export class Segment implements Exposure {
     return new Segment([array], 0, byteLengthOf(array), unit);
   }
 
-  /** Of mapped memory: copies a contiguous span in or out, or returns false if it does not fit. */
-  copy(span: Span, displacement: number, inwards: boolean): boolean {
-    const { array, kind, start, bytes } = span;
+  /** Of mapped memory: copies a run of `array` in or out, or returns false if it does not fit. */
+  copy(
+    array: TypedArray,
+    kind: ArrayKind,
+    start: number,
+    bytes: number,
+    displacement: number,
+    inwards: boolean,
+  ): boolean {
     const offset = displacement * this.unit;
     if (offset + bytes > this.bytes) return false;
     const view = this.views[kind];
-    const at = this.start + offset;
-    copyAlike(
-      kind,
-      inwards ? array : view,
-      inwards ? start : at,
-      inwards ? view : array,
-      inwards ? at : start,
-      bytes,
-    );
+    if (inwards) copyAlike(kind, array, start, view, this.start + offset, bytes);
+    else copyAlike(kind, view, this.start + offset, array, start, bytes);
     return true;
   }
 

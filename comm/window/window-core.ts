@@ -85,7 +85,7 @@ export class WindowCore {
 
   /** Throws unless this thread may use the window now. */
   check(): void {
-    if (this.comm.freed) throw new MpiError("MPI_ERR_WIN", "the window was freed");
+    if (this.comm.freed) throw freedError();
     this.comm.check();
   }
 
@@ -102,10 +102,7 @@ export class WindowCore {
     const { size } = this.comm;
     if (typeof rank === "number" && (rank | 0) === rank && rank >= 0 && rank < size) return true;
     if (rank === Special.ProcNull) return false;
-    throw new MpiError(
-      "MPI_ERR_RANK",
-      `the target must be from 0 to ${size - 1} or PROC_NULL, not ${quote(rank)}`,
-    );
+    throw badTarget(rank, size);
   }
 
   /** Keeps a loop of direct accesses from starving the ranks that it may be waiting for. */
@@ -129,4 +126,13 @@ export class WindowCore {
       accumulating: new Mutex(words, ControlWord.Accumulating, threads),
     };
   }
+}
+
+function freedError(): MpiError {
+  return new MpiError("MPI_ERR_WIN", "the window was freed");
+}
+
+function badTarget(rank: unknown, size: number): MpiError {
+  const problem = `the target must be from 0 to ${size - 1} or PROC_NULL, not ${quote(rank)}`;
+  return new MpiError("MPI_ERR_RANK", problem);
 }

@@ -13,7 +13,7 @@ import { UsageError } from "./usage-error.js";
 import { showWords, splitWords, textsOf, type Word } from "./words.js";
 
 /** The words of a variable. */
-export function wordsIn(name: string, variables: Variables): Word[] {
+function wordsIn(name: string, variables: Variables): Word[] {
   return splitWords(variables[name] ?? "", name);
 }
 

@@ -3,7 +3,7 @@ import { closeSync, openSync, readSync } from "node:fs";
 import { UsageError } from "./usage-error.js";
 
 /** The largest file that is read. */
-export const LARGEST_FILE_BYTES = 4 * 2 ** 20;
+const LARGEST_FILE_BYTES = 4 * 2 ** 20;
 
 const CAUSES: Record<string, string> = {
   ENOENT: "there is no such file",

@@ -5,7 +5,7 @@ import { CarriedWire, type Wire } from "./wire.js";
 
 const HEADER_BYTES = 4;
 /** The most bytes in one message. */
-export const LARGEST_FRAME_BYTES = 64 * 2 ** 20;
+const LARGEST_FRAME_BYTES = 64 * 2 ** 20;
 
 /** Cuts a stream's chunks into frames. */
 class FrameReader {

@@ -25,7 +25,7 @@ const MOST_NEAR_MISSES = 3;
 const LONGEST_CYCLE = 12;
 
 /** As in "rank 3" or "ranks 0-2, 5". */
-export function nameRanks(ranks: readonly number[]): string {
+function nameRanks(ranks: readonly number[]): string {
   const spans = spansOf(ranks);
   const parts: string[] = [];
   for (let at = 0; at < spans.length; at += 2) {

@@ -19,7 +19,7 @@ const GREETING = Buffer.from("actor-mpi/1\n");
 const NONCE_BYTES = 32;
 const SEAL_BYTES = 32;
 /** The most bytes of JSON in a request or a reply. */
-export const MOST_HANDSHAKE_BYTES = 16384;
+const MOST_HANDSHAKE_BYTES = 16384;
 const HANDSHAKE_MILLISECONDS = 30_000;
 
 /** What both ends know beforehand. */

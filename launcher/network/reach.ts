@@ -16,7 +16,7 @@ export interface Reached<Reply> {
 }
 
 /** How long an address has to accept a connection. */
-export const CONNECT_MILLISECONDS = 10_000;
+const CONNECT_MILLISECONDS = 10_000;
 /** The head start of each address over the next. */
 const STAGGER_MILLISECONDS = 200;
 

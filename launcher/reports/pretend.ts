@@ -3,7 +3,7 @@ import { showWords } from "../cli/words.js";
 import type { Assignment, Job } from "../job.js";
 
 /** "rank 3" or "ranks 3-5". */
-export function rankRange(first: number, count: number): string {
+function rankRange(first: number, count: number): string {
   return count === 1 ? `rank ${first}` : `ranks ${first}-${first + count - 1}`;
 }
 
