@@ -24,6 +24,24 @@ test("a thread is the same rank, and is joined or awaited for its result", async
   t.deepEqual(results, Array(2).fill([joined, awaited, joined, true]));
 });
 
+test("receives keep their turn when their rank gains a thread", async (t) => {
+  const [result] = await onRanks(1, (comm, mpi, start) => {
+    const data = new Int32Array(300).fill(-1);
+    const requests = Array.from(data, (_, offset) => comm.irecv({ data, offset, count: 1 }, 0));
+    requests[290].cancel();
+    const thread = start((world) => {
+      for (let number = 0; number < 300; number++) world.send(Int32Array.of(number), 0);
+      const last = new Int32Array(1);
+      world.recv(last);
+      return last[0];
+    });
+    const last = thread.join();
+    mpi.waitAll(requests);
+    return [...data, last];
+  });
+  t.deepEqual(result, [...Array(300).keys()].toSpliced(290, 0, -1));
+});
+
 test("however a thread fails, join and await throw the cause", async (t) => {
   const [codes] = await onRanks(
     1,
