@@ -1,4 +1,5 @@
 import { addon, addonProblem } from "../native/addon.js";
+import { Directory } from "./mailbox/directory.js";
 import { InboxHeader } from "./mailbox/inbox-header.js";
 import {
   Fate,
@@ -9,6 +10,7 @@ import {
   ringShapeFor,
   ringStart,
 } from "./mailbox/inbox-layout.js";
+import { Records } from "./mailbox/records.js";
 import {
   clearRegion,
   createRegion,
@@ -18,12 +20,10 @@ import {
 } from "./mailbox/region.js";
 import { clearStore, createStoreRegion, Store } from "./mailbox/store.js";
 import { StoreWord } from "./mailbox/store-layout.js";
-import { Directory } from "./mailbox/directory.js";
-import { Records } from "./mailbox/records.js";
-import { releaseGuests } from "./transport/guests.js";
 import type { Neighbor, RankHandle } from "./rank-handle.js";
 import { Context } from "./route.js";
 import type { Settings } from "./settings.js";
+import { releaseGuests } from "./transport/guests.js";
 import {
   closeMemoryFile,
   createMemoryFile,

@@ -2,8 +2,8 @@ import { MpiError } from "../datatypes/errors.js";
 import { parseForcing } from "./forcing.js";
 import { surveyMachines } from "./pipeline/machines.js";
 import type { Place } from "./pipeline/shape.js";
-import { ScheduleCache } from "./schedule-cache.js";
 import { compile, type Schedule } from "./schedule.js";
+import { ScheduleCache } from "./schedule-cache.js";
 import {
   type Algorithm,
   Collective,

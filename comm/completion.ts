@@ -1,7 +1,7 @@
 import type { Goal } from "../actors/scheduler/operation.js";
+import { needsOfAll } from "../actors/waiting/need.js";
 import { MpiError, quote } from "../datatypes/errors.js";
 import { MpiRequest, PersistentRequest, Phase } from "./request.js";
-import { needsOfAll } from "../actors/waiting/need.js";
 
 /** A place in a list of requests. Empty places are skipped, like `MPI_REQUEST_NULL`. */
 export type RequestSlot<T = unknown> = MpiRequest<T> | null | undefined;

@@ -1,11 +1,11 @@
 // Makes new communicators' cores. Each rank picks its own context and tells the others.
 import { Operation } from "../actors/scheduler/operation.js";
+import { type Need, needsOfAll } from "../actors/waiting/need.js";
 import { MpiError } from "../datatypes/errors.js";
 import { Values } from "./collectives/values.js";
 import { CommCore } from "./core.js";
 import type { Group } from "./group.js";
 import { MpiRequest } from "./request.js";
-import { type Need, needsOfAll } from "../actors/waiting/need.js";
 
 /** Contexts beside a communicator's own, for messages that no receive of the user's may take. */
 export const enum Aside {

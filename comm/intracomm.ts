@@ -15,14 +15,15 @@ import type { OpenOptions } from "./file/mode.js";
 import { openFile } from "./file/open.js";
 import { checkGroup, type Group } from "./group.js";
 import { Intercomm, joinGroups } from "./intercomm.js";
+import { agree, type Agreement, shrinkCore } from "./recovery/agreement.js";
 import type { CartComm } from "./topology/cart-comm.js";
-import type { DistGraphComm } from "./topology/dist-graph-comm.js";
 import {
   placeAdjacent,
   placeEdges,
   type AdjacentOptions,
   type DistGraphOptions,
 } from "./topology/dist-graph.js";
+import type { DistGraphComm } from "./topology/dist-graph-comm.js";
 import type { GraphComm } from "./topology/graph-comm.js";
 import {
   mapCart,
@@ -41,7 +42,6 @@ import {
   type WindowOptions,
 } from "./window/creation.js";
 import type { MpiWindow } from "./window/window.js";
-import { agree, type Agreement, shrinkCore } from "./recovery/agreement.js";
 
 /** A communicator within one group, such as the world. What makes a new one is collective. */
 export class Intracomm extends Comm {

@@ -2,8 +2,8 @@ import { Slot } from "../actors/mailbox/threads.js";
 import type { RankHandle } from "../actors/rank-handle.js";
 import { closeRank, flushThread } from "../actors/scheduler/ending.js";
 import { Scheduler } from "../actors/scheduler/scheduler.js";
-import { loadTools } from "./tools/interface.js";
 import { type ErrorClass, type MpiError, observeErrors } from "../datatypes/errors.js";
+import { loadTools } from "./tools/interface.js";
 
 /** What a rank needs from whatever started it. */
 export interface RankLauncher {

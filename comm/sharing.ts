@@ -1,9 +1,9 @@
 import { Slot } from "../actors/mailbox/threads.js";
 import type { RankHandle } from "../actors/rank-handle.js";
+import { Context } from "../actors/route.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { MpiError, quote } from "../datatypes/errors.js";
 import { builtInCore, CommCore, type CoreParts } from "./core.js";
-import { Context } from "../actors/route.js";
 import { schedulerFor } from "./membership.js";
 
 /** A communicator's core, as it travels to another thread. */

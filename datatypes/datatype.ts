@@ -1,4 +1,3 @@
-import { unboxed } from "./arrays.js";
 import {
   checkDarray,
   checkSubarray,
@@ -7,6 +6,7 @@ import {
   type DarrayOptions,
   type SubarrayOptions,
 } from "./array-layouts.js";
+import { unboxed } from "./arrays.js";
 import { Attributes, type Keyval } from "./attributes.js";
 import { checkCount, checkInteger, checkList, checkObject, checkString } from "./checks.js";
 import { freezeContents, type DatatypeContents, type StructField } from "./contents.js";

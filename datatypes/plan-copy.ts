@@ -1,8 +1,8 @@
 import { addon } from "../native/addon.js";
 import type { TypedArray } from "./arrays.js";
 import { copyBytes } from "./memory.js";
-import { PlanWalk } from "./plan-walk.js";
 import type { Plan } from "./plan.js";
+import { PlanWalk } from "./plan-walk.js";
 
 const enum Limit {
   /** A longer run is worth a call out of JavaScript. */

@@ -10,8 +10,8 @@ import { checkCount, checkInteger } from "./checks.js";
 import { checkDatatype, type Datatype } from "./datatype.js";
 import { MpiError, quote } from "./errors.js";
 import { copyAlike, copyBytes, type Memory } from "./memory.js";
-import { copyPlanned } from "./plan-copy.js";
 import { PlanShape } from "./plan.js";
+import { copyPlanned } from "./plan-copy.js";
 import { BYTE, TYPES_BY_KIND } from "./predefined.js";
 
 /** A message buffer: a typed array, or a typed array read through a datatype. */

@@ -1,6 +1,8 @@
 // Runs the tests. Arguments name the files to run, and options pick the passes:
 //
-//   (none)        all tests, with the addon
+//   (none)        all tests but the slow ones, with the addon
+//   --slow        the slow ones
+//   --all         both
 //   --transports  the point-to-point and collective suites over processes, TCP and -commd
 //   --portable    every test that can depend on the addon, without it
 //   --core        only the core's tests, with the addon
@@ -24,6 +26,14 @@ const sameWithoutAddon = [
   "test/launcher/knots.test.js",
   "test/launcher/pool-types.test.js",
   "test/soak/checks.test.js",
+].map(normalize);
+
+/** Tests that keep both cores busy for long. */
+const slow = [
+  "test/comm/collectives/huge.test.js",
+  "test/launcher/crowding.test.js",
+  "test/launcher/pool-failures.test.js",
+  "test/launcher/thread-stress.test.js",
 ].map(normalize);
 
 /** Tests that are run again on ranks under mpirun: see test/support/ranks.js. */
@@ -58,7 +68,7 @@ const isCore = (file) =>
 process.chdir(join(import.meta.dirname, ".."));
 const flag = { type: "boolean" };
 const { values: pass, positionals } = parseArgs({
-  options: { transports: flag, portable: flag, core: flag },
+  options: { transports: flag, portable: flag, core: flag, slow: flag, all: flag },
   allowPositionals: true,
 });
 const all = readdirSync("test", { recursive: true })
@@ -82,5 +92,6 @@ if (!existsSync(`dist/addon-${process.platform}-${process.arch}.node`)) {
 } else if (pass.core) {
   withAddon("With the addon", files.filter(isCore));
 } else {
-  withAddon("With the addon", files);
+  const isChosen = (file) => slow.includes(file) === Boolean(pass.slow);
+  withAddon("With the addon", pass.all || positionals.length > 0 ? files : files.filter(isChosen));
 }

@@ -1,9 +1,9 @@
 import { MpiError } from "../../datatypes/errors.js";
 import { Envelope, Kind } from "./envelope.js";
+import { Limit } from "./inbox-layout.js";
 import type { Records } from "./records.js";
 import type { Store } from "./store.js";
 import { peerEntry, PeerWord, RecordState, StoreWord } from "./store-layout.js";
-import { Limit } from "./inbox-layout.js";
 
 /**
  * Notes on the endpoints past the rank's world, which stand for ranks of other worlds. Any thread

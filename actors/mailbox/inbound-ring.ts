@@ -1,10 +1,10 @@
 import type { Memory } from "../../datatypes/memory.js";
 import { CellWord, type Envelope, isInline } from "./envelope.js";
 import { ringPayloadStart, type RingShape, RingWord } from "./inbox-layout.js";
+import { loadAcquire } from "./ordering.js";
 import { countAfterPayload, payloadOffset } from "./outbound-ring.js";
 import type { Store } from "./store.js";
 import { peerEntry, PeerWord } from "./store-layout.js";
-import { loadAcquire } from "./ordering.js";
 
 /** The receiving end of a ring. */
 export class InboundRing {

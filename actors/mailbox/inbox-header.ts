@@ -1,6 +1,6 @@
 import { Fate, InboxWord, Limit } from "./inbox-layout.js";
-import { type Region, sleepOn, viewRegion, wakeAll } from "./region.js";
 import { loadAcquire } from "./ordering.js";
+import { type Region, sleepOn, viewRegion, wakeAll } from "./region.js";
 
 /** The doorbell's lowest bit: somebody sleeps, or is about to. */
 const enum Bell {

@@ -2,10 +2,10 @@ import type { RankHandle } from "../rank-handle.js";
 import { InboundRing } from "./inbound-ring.js";
 import { InboxHeader } from "./inbox-header.js";
 import { InboxWord, ringBytes, ringStart } from "./inbox-layout.js";
+import { loadAcquire } from "./ordering.js";
 import { viewRegion } from "./region.js";
 import type { Store } from "./store.js";
 import { peerEntry, PeerWord, StoreWord } from "./store-layout.js";
-import { loadAcquire } from "./ordering.js";
 
 const enum Watch {
   /** Rings polled even while empty. Senders on the others knock. */

@@ -2,8 +2,8 @@ import type { Memory } from "../../datatypes/memory.js";
 import { type Link, Reach } from "../transport/transport.js";
 import { CellWord, type Envelope, isInline, type Kind } from "./envelope.js";
 import { ringPayloadStart, RingWord } from "./inbox-layout.js";
-import type { Store } from "./store.js";
 import { fence, storeRelease } from "./ordering.js";
+import type { Store } from "./store.js";
 import { peerEntry, PeerWord } from "./store-layout.js";
 
 /**

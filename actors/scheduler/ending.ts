@@ -1,8 +1,8 @@
 import { StoreDouble, StoreWord } from "../mailbox/store-layout.js";
 import { Context, type Route } from "../route.js";
+import type { Need } from "../waiting/need.js";
 import type { Goal } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
-import type { Need } from "../waiting/need.js";
 
 /** A goal that is a plain condition, and never stranded. With `need`, only that can meet it. */
 export function condition(holds: () => boolean, need?: Need): Goal {

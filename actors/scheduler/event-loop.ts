@@ -2,11 +2,11 @@ import { addon, type Watcher } from "../../native/addon.js";
 import { InboxWord } from "../mailbox/inbox-layout.js";
 import type { Mailbox } from "../mailbox/mailbox.js";
 import { isMapped } from "../mailbox/region.js";
+import { PATROL_MILLISECONDS } from "../transport/guests.js";
+import type { Need } from "../waiting/need.js";
 import type { Idle } from "./idle.js";
 import { type Goal, Operation } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
-import type { Need } from "../waiting/need.js";
-import { PATROL_MILLISECONDS } from "../transport/guests.js";
 
 /** `Atomics.waitAsync`, which TypeScript's ES2023 library lacks. */
 type WaitAsync = (

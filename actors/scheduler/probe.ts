@@ -1,10 +1,10 @@
 import { Envelope } from "../mailbox/envelope.js";
 import { RecordState } from "../mailbox/store-layout.js";
 import type { Route } from "../route.js";
+import type { Need } from "../waiting/need.js";
 import type { Desk } from "./desk.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { Goal } from "./operation.js";
-import type { Need } from "../waiting/need.js";
 
 const found = new Envelope();
 

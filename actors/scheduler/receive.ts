@@ -7,9 +7,9 @@ import { Limit } from "../mailbox/inbox-layout.js";
 import { RecordState, RecordWord } from "../mailbox/store-layout.js";
 import type { Route } from "../route.js";
 import { Reach } from "../transport/transport.js";
+import type { Need } from "../waiting/need.js";
 import { canFold, copyLoan, type Fold, foldLoan, type Loan } from "./borrowing.js";
 import { bufferLost, Transfer } from "./transfer.js";
-import type { Need } from "../waiting/need.js";
 
 export type { Fold };
 

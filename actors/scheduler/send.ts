@@ -5,11 +5,11 @@ import { Limit } from "../mailbox/inbox-layout.js";
 import { RecordState, RecordWord } from "../mailbox/store-layout.js";
 import type { Route } from "../route.js";
 import { Reach } from "../transport/transport.js";
+import type { Need } from "../waiting/need.js";
 import { helpWithLoan } from "./borrowing.js";
 import type { Desk } from "./desk.js";
 import type { Streams } from "./streams.js";
 import { bufferLost, Transfer } from "./transfer.js";
-import type { Need } from "../waiting/need.js";
 
 const fragment = new Envelope();
 

@@ -1,10 +1,10 @@
 import type { Memory } from "../../datatypes/memory.js";
 import { InboxHeader } from "../mailbox/inbox-header.js";
 import { ringBytes, type RingShape, ringStart, RingWord } from "../mailbox/inbox-layout.js";
+import { loadAcquire } from "../mailbox/ordering.js";
 import { viewRegion } from "../mailbox/region.js";
 import type { Neighbor } from "../rank-handle.js";
 import type { Link, Reach } from "./transport.js";
-import { loadAcquire } from "../mailbox/ordering.js";
 
 /** Writes straight into this rank's ring in the peer's inbox. */
 export class SharedMemoryLink implements Link {

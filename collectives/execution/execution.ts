@@ -3,12 +3,12 @@ import type { Route } from "../../actors/route.js";
 import { Operation } from "../../actors/scheduler/operation.js";
 import type { Fold, Receipt, Receive } from "../../actors/scheduler/receive.js";
 import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import type { Need } from "../../actors/waiting/need.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { Span } from "../../datatypes/span.js";
 import { Action, type Step } from "../pipeline/steps.js";
 import type { Schedule, Stage } from "../schedule.js";
 import type { Medium } from "./medium.js";
-import type { Need } from "../../actors/waiting/need.js";
 
 /** The routes of a communicator's collectives. Only an intercommunicator's two differ. */
 export interface Channel {

@@ -1,5 +1,5 @@
-import { ARRAY_CLASSES, bytesOf, ELEMENT_SHIFTS, type TypedArray } from "../../datatypes/arrays.js";
 import { bufferLost } from "../../actors/scheduler/transfer.js";
+import { ARRAY_CLASSES, bytesOf, ELEMENT_SHIFTS, type TypedArray } from "../../datatypes/arrays.js";
 import type { Basic, Layout } from "../../datatypes/layout.js";
 import type { Span } from "../../datatypes/span.js";
 import type { Conversion, Element } from "./representations.js";

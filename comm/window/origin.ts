@@ -1,6 +1,7 @@
 import { Operation } from "../../actors/scheduler/operation.js";
 import type { Receive } from "../../actors/scheduler/receive.js";
 import type { Send } from "../../actors/scheduler/send.js";
+import { type Need, needsOfAll } from "../../actors/waiting/need.js";
 import type { Datatype } from "../../datatypes/datatype.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { BYTE } from "../../datatypes/predefined.js";
@@ -9,7 +10,6 @@ import { type Channel, newBytes, NOTHING } from "./channel.js";
 import type { Epochs } from "./epochs.js";
 import { Header, Inline, Tag, Verb } from "./protocol.js";
 import { basicCodeOf, describeType } from "./type-codes.js";
-import { type Need, needsOfAll } from "../../actors/waiting/need.js";
 
 const enum Bound {
   /** Unanswered requests of one thread, beyond which it waits. This bounds memory at both ends. */

@@ -1,6 +1,6 @@
+import { Special } from "../../actors/route.js";
 import type { TypedArray } from "../../datatypes/arrays.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
-import { Special } from "../../actors/route.js";
 import { addon } from "../../native/addon.js";
 import type { CommCore } from "../core.js";
 import { isNeighbor } from "./allocation.js";

@@ -2,13 +2,13 @@
 import type { Socket } from "node:net";
 import { hostname } from "node:os";
 import { addon } from "../../native/addon.js";
+import type { Relay } from "../../native/relay.js";
 import { type AddressOptions, localAddresses } from "../network/addresses.js";
 import { silenceMilliseconds } from "../network/contact.js";
 import { descriptorOf } from "../network/descriptor.js";
 import { makeSecret } from "../network/handshake.js";
 import { Listener } from "../network/listener.js";
 import { type Candidate, reach } from "../network/reach.js";
-import type { Relay } from "../../native/relay.js";
 
 const IDENTITY = "door";
 

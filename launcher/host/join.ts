@@ -9,9 +9,9 @@ import { MpiError } from "../../datatypes/errors.js";
 import { distFile } from "../../native/package-root.js";
 import { disown, findPmiTask, JOIN_VARIABLE } from "../remote/origin.js";
 import { Output } from "../stdio/output.js";
+import { type Admission, type Enrolment, type Parting, Stage } from "./enrolment.js";
 import { errorText } from "./error-text.js";
 import { afterExitListeners, becomeRank, onFatalError, takeStreams } from "./life.js";
-import { type Admission, type Enrolment, type Parting, Stage } from "./enrolment.js";
 import type { Posting } from "./messages.js";
 
 function findOrigin(): Enrolment["origin"] | undefined {

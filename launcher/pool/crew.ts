@@ -1,11 +1,11 @@
 import { Mailboxes } from "../../actors/mailboxes.js";
 import type { Settings } from "../../actors/settings.js";
+import { surveyOfCall } from "../deadlock/knot.js";
+import type { Scene } from "../deadlock/report.js";
 import { PoolSteward } from "../dynamic/pool-steward.js";
 import { PoolRank, type RankListener, type WorkerSetup } from "./pool-rank.js";
 import { Ordered } from "./protocol.js";
 import { causeWithCode, RankError } from "./rank-error.js";
-import { surveyOfCall } from "../deadlock/knot.js";
-import type { Scene } from "../deadlock/report.js";
 
 /** How long a rank has to answer a revoke before a timeout is blamed on it. */
 const BLAME_MILLISECONDS = 100;

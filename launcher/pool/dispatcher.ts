@@ -1,10 +1,10 @@
 import type { Settings } from "../../actors/settings.js";
 import { MpiError } from "../../datatypes/errors.js";
+import { Watch } from "../deadlock/watch.js";
 import { Crew } from "./crew.js";
 import type { WorkerSetup } from "./pool-rank.js";
 import type { Ordered } from "./protocol.js";
 import { causeWithCode, RankError } from "./rank-error.js";
-import { Watch } from "../deadlock/watch.js";
 
 /** A call or a stream, from when it is made until it has settled. It settles once. */
 export interface Call {

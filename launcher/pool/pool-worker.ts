@@ -2,8 +2,10 @@
 import { types } from "node:util";
 import type { RankHandle } from "../../actors/rank-handle.js";
 import type { Intracomm } from "../../comm/intracomm.js";
+import { membership } from "../../comm/membership.js";
 import { abandonCall, beginCall, endCall, enterRank } from "../../comm/runtime.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
+import { AfterReturn } from "../deadlock/after-return.js";
 import { askMpirun } from "../host/questions.js";
 import { type Exports, loadProgram } from "../program/load.js";
 import { Output } from "../stdio/output.js";
@@ -13,8 +15,6 @@ import { endChildren, startProgressThread } from "../threads/children.js";
 import { bequeath } from "../threads/inheritance.js";
 import { type Enlistment, type Order, Ordered, type Report, Reported } from "./protocol.js";
 import { abortCause } from "./rank-error.js";
-import { membership } from "../../comm/membership.js";
-import { AfterReturn } from "../deadlock/after-return.js";
 
 /** In every supported version of Node, though not in the language version that is targeted. */
 const { waitAsync } = Atomics as unknown as {

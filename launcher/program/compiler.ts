@@ -2,9 +2,9 @@
  * Compiles a program into one ES module that runs from memory. Only the files that Node cannot
  * load go into it: it imports the rest, and every package, by absolute URL.
  */
-import { dirname, isAbsolute, resolve } from "node:path";
 import { readFileSync } from "node:fs";
 import { isBuiltin, SourceMap, type SourceMapping } from "node:module";
+import { dirname, isAbsolute, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import * as esbuild from "esbuild";
 import { distFile } from "../../native/package-root.js";

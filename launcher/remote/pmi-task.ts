@@ -12,16 +12,16 @@ import type { JobOptions } from "../control/protocol.js";
 import { type Wire, wirePair } from "../control/wire.js";
 import { type Seat, World } from "../control/world.js";
 import { Family } from "../dynamic/family.js";
-import { Observer } from "../reports/observer.js";
-import { Output } from "../stdio/output.js";
 import { exitAtOnce } from "../host/exit.js";
 import { networkStack } from "../host/identity.js";
 import { type Farewell, Member, type Ranks } from "../host/member.js";
 import { localAddresses } from "../network/addresses.js";
-import { numberTasks, type TaskHello } from "./tasks.js";
+import { Observer } from "../reports/observer.js";
+import { Output } from "../stdio/output.js";
 import type { PmiTask } from "./origin.js";
 import { Pmi } from "./pmi.js";
 import { attend, Reception, type Rendezvous } from "./rendezvous.js";
+import { numberTasks, type TaskHello } from "./tasks.js";
 
 /** What the first task publishes. */
 type Notice = Rendezvous | { problem: string };

@@ -27,7 +27,7 @@ test("a thread is the same rank, and is joined or awaited for its result", async
 test("receives keep their turn when their rank gains a thread", async (t) => {
   const [result] = await onRanks(1, (comm, mpi, start) => {
     const data = new Int32Array(300).fill(-1);
-    const requests = Array.from(data, (_, offset) => comm.irecv({ data, offset, count: 1 }, 0));
+    const requests = Array.from(data, (_, offset) => mpi.init().irecv({ data, offset, count: 1 }));
     requests[290].cancel();
     const thread = start((world) => {
       for (let number = 0; number < 300; number++) world.send(Int32Array.of(number), 0);

@@ -1,5 +1,5 @@
 import test from "ava";
-import { onRanks } from "../../support/ranks.js";
+import { onRanks, ranksWith } from "../../support/ranks.js";
 
 test.serial("a non-commutative operator joins the ranks' digits in order", async (t) => {
   const results = await onRanks(5, (comm, { Op }) => {
@@ -152,7 +152,9 @@ test.serial("bad arguments throw before anything moves", async (t) => {
 test.serial(
   "a failure on one rank reaches the ranks that depend on it, and leaves no trace",
   async (t) => {
-    const results = await onRanks(5, (comm, { Op, SUM }) => {
+    // In other algorithms, rank 3 may never run the operator.
+    const doubling = ranksWith({ env: { MPI_COLLECTIVES: "allreduce=recursive-doubling" } });
+    const results = await doubling(5, (comm, { Op, SUM }) => {
       const failOnThree = () => {
         if (comm.rank === 3) throw new RangeError("no");
       };
