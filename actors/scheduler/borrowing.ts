@@ -95,7 +95,10 @@ export function copyLoan(
 }
 
 /** The lender's part in `copyLoan`. */
-export function helpWithLoan({ reach, pid, ring }: Link, loan: number): void {
+export function helpWithLoan(link: Link, loan: number): void {
+  const { reach, pid, ring } = link;
   if (reach === Reach.Thread) addon!.helpLoan(loan);
-  else if (reach === Reach.Process) addon!.helpRemoteLoan(pid, loan, ring.i32, BOARD);
+  // Another process may have been given the id of a borrower that was killed.
+  else if (reach === Reach.Process && !link.ended)
+    addon!.helpRemoteLoan(pid, loan, ring.i32, BOARD);
 }

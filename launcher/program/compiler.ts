@@ -9,7 +9,7 @@ import { pathToFileURL } from "node:url";
 import * as esbuild from "esbuild";
 import { distFile } from "../../native/package-root.js";
 import { compileFile, SETTINGS } from "./compile-file.js";
-import { KEEPING_MARKS, restoreConstants } from "./constants.js";
+import { restoreConstants } from "./constants.js";
 import { nativeFormat, type Program, SCOPE_FUNCTION, TYPESCRIPT } from "./program.js";
 
 /** The compiled program, or the text of its errors. */
@@ -94,11 +94,11 @@ export async function compile(path: string): Promise<Outcome> {
   try {
     const { outputFiles, metafile } = await esbuild.build({
       ...SETTINGS,
-      ...KEEPING_MARKS,
       entryPoints: [path],
       bundle: true,
       format: "esm",
       metafile: true,
+      legalComments: "inline",
       sourceRoot: pathToFileURL(`${dirname(path)}/`).href,
       outdir: dirname(path),
       // Resolve as Node does, not as a bundler does.

@@ -139,7 +139,7 @@ test.serial("the synchronous form prepares the same program, which loads once", 
 test.serial("a compiled program's constants stay constants, and its text stays text", async (t) => {
   const text = "{};\nconst inText = 1;\\\nconst joined;\nvar plain";
   const cwd = project(t, {
-    "other.ts": `export const early = "other";\nexport let count = 0;\nexport const bump = () => ++count;`,
+    "other.ts": `export const name = "other";\nexport let count = 0;\nexport const bump = () => ++count;`,
     "app.ts": `import * as other from "./other.js";
 /*! A licence that quotes code;
 const quoted = 1; */
@@ -151,10 +151,21 @@ function tooEarly() {
 const seen = tooEarly();
 const early = 2, { length } = [1];
 changing += other.bump();
-console.log(JSON.stringify([seen, early, length, changing, other.early, String.raw\`${text}\`]));
+console.log(JSON.stringify([seen, early, length, changing, other.name, String.raw\`${text}\`]));
 throw new Error("here");`,
   });
   const { stdout, stderr } = await mpirun(["app.ts"], { cwd });
   t.deepEqual(JSON.parse(stdout), ["ReferenceError", 2, 1, 2, "other", text]);
   t.regex(stderr, /app\.ts:16:7\b/);
+});
+
+test.serial("a compiled program's imports run in the order written", async (t) => {
+  const cwd = project(t, {
+    "first.cts": `console.log("first"); module.exports = {};`,
+    "second.ts": `console.log("second"); export {};`,
+    "third.ts": `console.log("third"); export const again = () => import("./second.js");`,
+    "app.ts": `import "./first.cjs"; import "./second.js"; import { again } from "./third.js";
+      await again();`,
+  });
+  t.like(await mpirun(["app.ts"], { cwd }), { code: 0, stdout: "first\nsecond\nthird\n" });
 });
