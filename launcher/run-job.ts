@@ -46,8 +46,9 @@ function becomeHost({ entries, srun, isolate, directory }: Job): Entry | undefin
 }
 
 async function exit(exitCode: number, stuck: boolean): Promise<never> {
-  if (stuck) (await import("./host/exit.js")).exitAtOnce(exitCode);
-  process.exit(exitCode);
+  const { exitAtOnce, exitSurely } = await import("./host/exit.js");
+  if (stuck) exitAtOnce(exitCode);
+  return exitSurely(exitCode);
 }
 
 /** Under another launcher, each mpirun is the host of its own entry. */

@@ -144,6 +144,8 @@ export interface Addon extends FabricFunctions, Files, Kernels {
 
   /** Ends the process without waiting for its threads or running exit handlers. */
   exitAtOnce(code: number): never;
+  /** Has a thread of its own do the same after a while. */
+  exitLater(code: number, milliseconds: number): void;
 }
 
 /** How reading another process's memory went. */

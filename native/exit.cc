@@ -1,12 +1,28 @@
-// Ends the process where process.exit() cannot: it joins every worker, even one that is stuck.
+// Ends the process where process.exit() cannot: it joins every thread, even one that is stuck.
 #include <unistd.h>
 
+#include <chrono>
+#include <thread>
+
+#include "arguments.h"
 #include "mechanisms.h"
 
-static void ExitAtOnce(const Napi::CallbackInfo& info) {
-  _exit(info[0].As<Napi::Number>().Int32Value());
+static void ExitAtOnce(const Napi::CallbackInfo& info) { _exit(IntegerArgument(info, 0)); }
+
+static void ExitLater(const Napi::CallbackInfo& info) {
+  const int code = IntegerArgument(info, 0);
+  const std::chrono::milliseconds delay(SizeArgument(info, 1));
+  try {
+    std::thread([=] {
+      std::this_thread::sleep_for(delay);
+      _exit(code);
+    }).detach();
+  } catch (const std::system_error&) {
+    // With no thread to spare, the ordinary exit has to do.
+  }
 }
 
 void ExportExit(Napi::Env env, Napi::Object exports) {
   exports["exitAtOnce"] = Napi::Function::New(env, ExitAtOnce);
+  exports["exitLater"] = Napi::Function::New(env, ExitLater);
 }

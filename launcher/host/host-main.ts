@@ -6,7 +6,7 @@ import { Socket } from "node:net";
 import { addon } from "../../native/addon.js";
 import { streamWire } from "../control/stream-wire.js";
 import { Output } from "../stdio/output.js";
-import { exitAtOnce } from "./exit.js";
+import { exitAtOnce, exitSurely } from "./exit.js";
 import { Host } from "./host.js";
 import { Member } from "./member.js";
 
@@ -15,4 +15,4 @@ const socket = new Socket({ fd: 3 });
 addon?.leadProcessGroup();
 addon?.allowReadsBy(Number(ancestor));
 const member = new Member(streamWire(socket, socket), new Host(program, args, Output.create()));
-void member.done.then(({ exitCode = 0, stuck }) => (stuck ? exitAtOnce : process.exit)(exitCode));
+void member.done.then(({ exitCode = 0, stuck }) => (stuck ? exitAtOnce : exitSurely)(exitCode));

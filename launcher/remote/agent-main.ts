@@ -7,6 +7,7 @@ import { hostname } from "node:os";
 import { withHeartbeat } from "../control/heartbeat.js";
 import { streamWire } from "../control/stream-wire.js";
 import type { Wire } from "../control/wire.js";
+import { exitSurely } from "../host/exit.js";
 import { packageVersion } from "../network/version.js";
 import { Agent } from "./agent.js";
 import { GREETING } from "./bootstrap.js";
@@ -26,7 +27,7 @@ async function callMpirun(): Promise<Wire> {
     console.error(
       `mpirun: task ${task} on ${host} cannot reach mpirun: ${(error as Error).message}`,
     );
-    return process.exit(1);
+    return exitSurely(1);
   }
 }
 
@@ -40,7 +41,7 @@ async function main(): Promise<void> {
   const [seconds, starter] = process.argv.slice(2);
   const wire = starter === "srun" ? await callMpirun() : greet();
   await new Agent(withHeartbeat(wire, Number(seconds))).done;
-  process.exit(0);
+  exitSurely(0);
 }
 
 void main();

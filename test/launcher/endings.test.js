@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -128,3 +129,19 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGKILL"]) {
     });
   }
 }
+
+(addon ? test.serial : test.skip)(
+  "a process ends with its code though a thread never does",
+  (t) => {
+    const stuck = `require("node:worker_threads").parentPort.postMessage(0);
+    require("node:fs").readFileSync("never");`;
+    const program = `import { Worker } from "node:worker_threads";
+    import { exitSurely } from ${JSON.stringify(import.meta.resolve("#source/launcher/host/exit.js"))};
+    new Worker(${JSON.stringify(stuck)}, { eval: true, execArgv: [] })
+      .on("message", () => setTimeout(exitSurely, 100, 7));`;
+    const cwd = project(t, { "app.mjs": program });
+    spawnSync("mkfifo", ["never"], { cwd });
+    const options = { cwd, timeout: 60_000, killSignal: "SIGKILL" };
+    t.is(spawnSync(process.execPath, ["app.mjs"], options).status, 7);
+  },
+);
