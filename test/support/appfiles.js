@@ -12,12 +12,16 @@ const PRELUDE = `import * as mpi from "actor-mpi"; import * as fs from "node:fs"
   const world = mpi.init(); const { rank } = world;
   const sleep = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);`;
 
-/** Like a login, it prints something and passes on no variables. The host "down" refuses. */
+/**
+ * Like a login, it prints something and passes on no variables, but for those that a sanitized
+ * addon needs. The host "down" refuses.
+ */
 const REMOTE_SHELL = `#!/bin/sh
 if [ "$1" = down ]; then echo "connect to host down: Connection refused" >&2; exit 255; fi
 printf 'Welcome to %s' "$1"
 shift
-exec env -i PATH="$PATH" sh -c "$*"
+exec env -i PATH="$PATH" LD_PRELOAD="$LD_PRELOAD" ASAN_OPTIONS="$ASAN_OPTIONS" \\
+  UBSAN_OPTIONS="$UBSAN_OPTIONS" sh -c "$*"
 `;
 
 /**
