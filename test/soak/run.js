@@ -18,6 +18,8 @@ const TRANSPORTS = {
 };
 /** Time is added at most this often, when the messages fall short. */
 const MOST_PASSES = 4;
+/** For each job. A shorter one is over before its ranks are up to speed. */
+const LEAST_ADDED_SECONDS = 10;
 const SEEDS_PER_JOB = 1_000_000;
 
 const usage = `Usage: npm run soak -- [options]
@@ -131,7 +133,8 @@ async function soak(job, seconds) {
 for (let pass = 0, seconds = leastSeconds; pass < MOST_PASSES; pass++) {
   for (const job of jobs) await soak(job, seconds / jobs.length);
   if (failures.length > 0 || total.messages >= leastMessages) break;
-  seconds = 1.1 * spent * (leastMessages / total.messages - 1);
+  const needed = 1.1 * spent * (leastMessages / total.messages - 1);
+  seconds = Math.max(needed, jobs.length * LEAST_ADDED_SECONDS);
 }
 if (failures.length === 0 && total.messages < leastMessages) {
   failures.push(`FAILED: fewer than ${leastMessages} messages after ${MOST_PASSES} passes.`);
