@@ -16,7 +16,8 @@ import {
 } from "../support/mpirun.js";
 
 const run = promisify(execFile);
-const works = (command, ...args) => spawnSync(command, args).status === 0;
+const works = (command, ...args) =>
+  spawnSync(command, args, { timeout: 20_000, killSignal: "SIGKILL" }).status === 0;
 const withAddon = addon ? test.serial : test.serial.skip;
 const withGdb =
   addon && works("gdb", "-batch", "-ex", "run", "true") ? test.serial : test.serial.skip;

@@ -103,5 +103,7 @@ onLinux("memory, threads and descriptors stay flat over 10,000 calls", async (t)
   t.is(late.descriptors, early.descriptors);
   t.true(late.heap - early.heap < 2 ** 20);
   // The allocator and the young generation grow for a while without anything being kept.
-  t.true(late.resident - early.resident < 48 * 2 ** 20);
+  // AddressSanitizer also holds freed memory back.
+  const slack = (process.env.ASAN_OPTIONS ? 96 : 48) * 2 ** 20;
+  t.true(late.resident - early.resident < slack);
 });
