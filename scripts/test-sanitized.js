@@ -66,8 +66,8 @@ function runTests(files) {
     // Node is not linked with the runtime, which must load first and find the real `__cxa_throw`.
     LD_PRELOAD: `${library("libasan.so")} ${library("libstdc++.so")}`,
     // Node frees little at exit, and the default quarantine looks like a leak to tests of memory.
-    // Reports go to files, since many tests expect a process to fail.
-    ASAN_OPTIONS: `detect_leaks=0:quarantine_size_mb=32:allocator_may_return_null=1:log_path="${reports}/address"`,
+    // A test sends SIGBUS. Reports go to files, since many tests expect a process to fail.
+    ASAN_OPTIONS: `detect_leaks=0:handle_sigbus=0:quarantine_size_mb=32:allocator_may_return_null=1:log_path="${reports}/address"`,
     UBSAN_OPTIONS: `print_stacktrace=1:log_path="${reports}/undefined"`,
   };
   // Ranks would go on quietly without an addon that does not load.
