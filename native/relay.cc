@@ -10,12 +10,23 @@
 
 #include "sockets.h"
 
+// Returns a new eventfd. If that fails, it closes `epoll`, because no destructor runs for a relay
+// whose constructor throws.
+static int CreateWakeUp(int epoll) {
+  try {
+    return Checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "cannot watch sockets");
+  } catch (...) {
+    close(epoll);
+    throw;
+  }
+}
+
 Relay::Relay(RankMemory memory, int socketBufferBytes)
     : memory_(std::move(memory)),
       peers_(memory_.layout.peers),
       epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "cannot watch sockets")),
       socketBufferBytes_(socketBufferBytes),
-      wakeUp_(Checked(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), "cannot watch sockets")) {}
+      wakeUp_(CreateWakeUp(epoll_)) {}
 
 // A relay is still open here only if the subclass's constructor threw.
 Relay::~Relay() {
