@@ -32,6 +32,8 @@ const enum EpochWord {
   Lists,
 }
 
+const UPDATE_IS_FULL_BARRIER = process.arch === "x64";
+
 const OPEN_EPOCHS = {
   [Mode.FencedAndUsed]: "accesses since the last fence() await the next",
   [Mode.Started]: "start() awaits complete()",
@@ -96,6 +98,17 @@ export class Epochs {
   /** Orders this thread's earlier loads and stores before its later ones. */
   orderMemory(): void {
     Atomics.add(this.words, EpochWord.Barrier, 1);
+    this.orderMemoryAfterUpdate();
+  }
+
+  /**
+   * Like `orderMemory`, for a caller that has just made an atomic update. On x64 that update is a
+   * full barrier. On arm64 it may be an acquiring load and then a releasing store, so an earlier
+   * store and a later load can pass each other between the two. A second update prevents that,
+   * because an acquiring load never passes a releasing store.
+   */
+  orderMemoryAfterUpdate(): void {
+    if (!UPDATE_IS_FULL_BARRIER) Atomics.add(this.words, EpochWord.Barrier, 1);
   }
 
   /** Throws unless an epoch covers `rank`. */

@@ -83,7 +83,11 @@ function uncover(window: WindowCore, rank: number): boolean {
   covers[rank] = Cover.None;
   if (!locked) window.epochs.orderMemory();
   else if (direct === undefined) window.origin.unlock(rank);
-  else direct.lock.release(window.comm.rank);
+  else {
+    direct.lock.release(window.comm.rank);
+    // The epoch's puts must be complete before a later get, even one from another target.
+    window.epochs.orderMemoryAfterUpdate();
+  }
   return direct !== undefined;
 }
 
