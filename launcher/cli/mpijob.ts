@@ -3,6 +3,7 @@ import { askForView } from "../deadlock/inquiry.js";
 import { columns } from "../job/columns.js";
 import {
   type JobFile,
+  NO_REGISTRY,
   ownUser,
   readJobFiles,
   RegistryError,
@@ -51,6 +52,7 @@ function rankTable({ mpirun, processes }: JobFile): string {
 runCommand(MPIJOB, async (args): Promise<Printout | void> => {
   const { show, ids, allUsers, byUser } = parseJobCommand(MPIJOB_OPTIONS, args);
   if (show) return show;
+  if (NO_REGISTRY) return reportError(MPIJOB, NO_REGISTRY);
   const jobs = (allUsers ? usersWithJobs() : [ownUser()]).flatMap(jobsOf);
   jobs.sort((a, b) => (byUser && a.user.localeCompare(b.user)) || a.mpirun.pid - b.mpirun.pid);
   if (ids.length === 0) console.log(jobTable(jobs));

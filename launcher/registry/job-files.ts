@@ -39,6 +39,12 @@ export interface JobFile extends JobRecord {
 /** Thrown when a registry folder cannot be used. The message says why. */
 export class RegistryError extends Error {}
 
+/** Why this system has no registry, or undefined if it has one. */
+export const NO_REGISTRY: string | undefined =
+  process.platform === "win32"
+    ? "jobs cannot be listed on Windows: use tasklist and taskkill, since each job is one process"
+    : undefined;
+
 const FOLDER = /^actor-mpi-jobs-(\d+)$/;
 
 /** This user's id. */
@@ -104,6 +110,7 @@ export function readJobFile(path: string): JobFile[] {
 
 /** A user's jobs on this machine, in order of id. This includes killed jobs whose files remain. */
 export function readJobFiles(user = ownUser()): JobFile[] {
+  if (NO_REGISTRY) throw new RegistryError(NO_REGISTRY);
   if (!fs.existsSync(folderOf(user))) return [];
   const folder = checkPrivate(user);
   return fs

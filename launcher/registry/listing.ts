@@ -2,6 +2,7 @@
 import { rmSync } from "node:fs";
 import { userInfo } from "node:os";
 import {
+  NO_REGISTRY,
   ownUser,
   type JobRecord,
   type ProcessRecord,
@@ -38,7 +39,7 @@ export class Listing {
    * Writes the job's file and removes stale ones. Returns the reason if the job cannot be listed.
    */
   open(): string | undefined {
-    const problem = this.write();
+    const problem = NO_REGISTRY ?? this.write();
     if (problem === undefined) sweepJobFiles();
     return problem;
   }

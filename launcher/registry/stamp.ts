@@ -25,8 +25,9 @@ export function statFields(folder: string): string[] {
   return ["", "", "", ...text.slice(text.lastIndexOf(")") + 2).split(" ")];
 }
 
-/** When a process started, or undefined if it has ended. */
+/** When a process started, or undefined if it has ended or the system does not tell. */
 function startOf(pid: number): string | undefined {
+  if (process.platform === "win32") return undefined;
   try {
     if (process.platform === "linux") {
       const fields = statFields(`/proc/${pid}`);
