@@ -6,9 +6,11 @@ export class RankError extends Error {
   readonly rank: number;
   /**
    * What the rank threw. If it threw nothing, as after an exit, an abort, a deadlock or a timeout,
-   * this is an error that says what happened.
+   * this is an error that says what happened. Its type is `any` so that `cause.code` can be read,
+   * although a rank can throw any value.
    */
-  declare readonly cause: unknown;
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any
+  declare readonly cause: any;
 
   constructor(rank: number, cause: unknown) {
     const reason = cause instanceof Error ? cause.message : inspect(cause);
