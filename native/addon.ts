@@ -1,6 +1,7 @@
 import type { FabricFunctions } from "./fabric.js";
 import type { Files } from "./files.js";
 import type { Kernels } from "./kernels.js";
+import { reportLoadFailure } from "./load-failure.js";
 import { distFile } from "./package-root.js";
 import type { Relay, RelayLayout } from "./relay.js";
 import { guardTransfers } from "./transfer-guard.js";
@@ -198,6 +199,7 @@ export interface Watcher {
 /** Loads the addon. Returns the reason, as a string, if that is not possible. */
 function load(): Addon | string {
   if (process.env.MPI_NATIVE === "0") return "MPI_NATIVE=0";
+  if (process.platform !== "linux") return "it is written for Linux";
   const module = { exports: {} as Addon };
   try {
     process.dlopen(module, distFile(`addon-${process.platform}-${process.arch}.node`));
@@ -208,7 +210,7 @@ function load(): Addon | string {
         mayLend(array.buffer) ? lend(array, at, bytes) : 0;
     return module.exports;
   } catch (error) {
-    return (error as Error).message;
+    return reportLoadFailure(error as Error);
   }
 }
 

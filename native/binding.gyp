@@ -1,6 +1,9 @@
 {
   "variables": {
-    "werror%": "<!(node -p \"process.env.CI ? 1 : 0\")",
+    # Whether warnings are errors.
+    "werror%": 0,
+    # Whether the addon must load on other machines. It then contains its own C++ library.
+    "portable%": 0,
     # Whether libfabric's headers are installed. The library itself is loaded at run time.
     "fabric%": 0,
   },
@@ -16,6 +19,10 @@
       "ldflags": ["-Wl,-z,nodelete"],
       "conditions": [
         ["werror==1", { "cflags_cc": ["-Werror"] }],
+        [
+          "portable==1",
+          { "ldflags": ["-static-libstdc++", "-static-libgcc", "-Wl,--exclude-libs,ALL,--gc-sections"] },
+        ],
         ["fabric==1", { "defines": ["WITH_FABRIC"] }, { "sources/": [["exclude", "^fabric"]] }],
       ],
     }

@@ -38,7 +38,9 @@ const separateEntries = {
 
 process.chdir(join(import.meta.dirname, "../.."));
 try {
-  buildAddon();
+  buildAddon({ installing: process.env.npm_lifecycle_event === "prepare" });
+  // The steps below load the library only to read its names and tables.
+  process.env.MPI_NATIVE = "0";
   await Promise.all([buildBundles(workerEntries, separateEntries), buildModules()]);
   await buildCommands();
   if (process.argv.includes("--types")) buildTypes();

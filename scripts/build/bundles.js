@@ -9,8 +9,10 @@ import * as fs from "node:fs";
 import { createRequire } from "node:module";
 import { join, relative, resolve, sep } from "node:path";
 import { build } from "esbuild";
+import { loadLibrary } from "./load-library.js";
 
 const require = createRequire(import.meta.url);
+const { engines } = require("../../package.json");
 const layers = ["launcher", "comm", "collectives", "actors", "datatypes", "native"];
 const lazyPackages = ["piscina", "esbuild"];
 const common = { platform: "node", target: "node20", logLevel: "warning" };
@@ -31,7 +33,11 @@ const bundled = {
     "import.meta.url": "importMetaUrl",
   },
   banner: {
-    js: `"use strict";\nconst importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
+    js: `"use strict";
+if (!process.getBuiltinModule) {
+  throw new Error("actor-mpi needs Node ${engines.node}, and this is " + process.version);
+}
+const importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
   },
 };
 
@@ -44,10 +50,14 @@ function writeFacades(workerEntries) {
   const library = require("../../dist/library.cjs");
   const names = Object.keys(library.api);
   const files = {
-    "index.cjs": `const { api } = ${running} ?? require("./library.cjs");
+    "index.cjs": `${loadLibrary}
+const here = typeof __filename === "string" ? __filename : undefined;
+const { api } = ${running} ?? loadLibrary(here, () => require("node:module"));
 ${names.map((name) => `exports.${name} = api.${name};`).join("\n")}`,
-    "index.js": `import { createRequire } from "node:module";
-export const { ${names.join(", ")} } = createRequire(import.meta.url)("./index.cjs");`,
+    "index.js": `import * as modules from "node:module";
+${loadLibrary}
+const { api } = ${running} ?? loadLibrary(import.meta.url, () => modules);
+export const { ${names.join(", ")} } = api;`,
   };
   for (const name of Object.keys(workerEntries)) {
     // Piscina loads the file with import(), which sees only the exports that are assigned by name,

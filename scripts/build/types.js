@@ -11,6 +11,7 @@ export function buildTypes() {
   execFileSync(process.execPath, [tsc, ...options], { stdio: "inherit" });
   writeFileSync("dist/types/package.json", `{ "type": "commonjs" }\n`);
   for (const file of ["dist/index.d.ts", "dist/index.d.cts"]) {
-    writeFileSync(file, `export * from "./types/index.js";\n`);
+    // From version 6, TypeScript loads Node's types only if something asks for them.
+    writeFileSync(file, `/// <reference types="node" />\nexport * from "./types/index.js";\n`);
   }
 }

@@ -53,10 +53,7 @@ function build() {
     // The checks keep loops from being vectorised, which the compiler warns of.
     CXXFLAGS: "-O1 -g1 -w",
     // Makes a missing compiler an error, where a plain build would go on without the addon.
-    CI: "1",
-    // The build loads parts of the library, and the addon cannot load without the sanitizers'
-    // runtime.
-    MPI_NATIVE: "0",
+    ACTOR_MPI_STRICT_BUILD: "1",
   });
   if (!built) process.exit(1);
 }
