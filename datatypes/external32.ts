@@ -1,6 +1,19 @@
-import { endianness } from "node:os";
+/**
+ * Converts packed items to and from external32, the standard's portable representation. For most
+ * types only the byte order differs. A `long double` is stored as IEEE 754 binary128, and a wide
+ * character in two bytes.
+ */
 import { ELEMENT_SHIFTS } from "./arrays.js";
-import type { Layout, Part } from "./layout.js";
+import { MpiError } from "./errors.js";
+import {
+  convertFloat,
+  type FloatFormat,
+  LITTLE_ENDIAN,
+  QUAD,
+  readBits,
+  writeBits,
+} from "./float-formats.js";
+import type { Basic, Layout, Part } from "./layout.js";
 
 const enum Limit {
   /** Up to this many bytes are swapped in a loop. For more, a view and a native call are faster. */
@@ -16,49 +29,163 @@ interface Cursor {
   items: number;
 }
 
-function reverseWords(bytes: Buffer, start: number, end: number, width: number): void {
-  if (width === 1) return;
-  if (end - start > Limit.LoopedRun) {
-    const words = bytes.subarray(start, end);
-    if (width === 2) words.swap16();
-    else if (width === 4) words.swap32();
-    else words.swap64();
+/** The predefined type of all of a layout's data, unless there are several or it is a pair. */
+function elementOf({ basic }: Layout): Basic | undefined {
+  return basic?.family === "pair" ? undefined : basic;
+}
+
+const sizes = new WeakMap<Layout, number>();
+
+/** The bytes that one item of `whole` takes in external32. */
+export function externalSize(whole: Layout): number {
+  // Types can be deeply nested, so this uses an explicit stack instead of recursion.
+  const stack = [whole];
+  while (!sizes.has(whole)) {
+    const layout = stack.pop()!;
+    const basic = elementOf(layout);
+    if (basic) {
+      sizes.set(layout, (layout.size / basic.size) * (basic.externalSize ?? basic.size));
+      continue;
+    }
+    const { parts } = layout;
+    const unknown = parts.filter((part) => !sizes.has(part.layout));
+    if (unknown.length > 0) stack.push(layout);
+    else
+      sizes.set(
+        layout,
+        parts.reduce((sum, part) => sum + part.count * sizes.get(part.layout)!, 0),
+      );
+    for (const part of unknown) stack.push(part.layout);
+  }
+  return sizes.get(whole)!;
+}
+
+/** Copies `bytes` bytes of words between the two byte orders. */
+function copyWords(
+  from: Buffer,
+  fromAt: number,
+  to: Buffer,
+  toAt: number,
+  bytes: number,
+  width: number,
+): void {
+  const reverses = LITTLE_ENDIAN && width > 1;
+  if (bytes <= Limit.LoopedRun) {
+    const flip = reverses ? width - 1 : 0;
+    for (let byte = 0; byte < bytes; byte++) to[toAt + byte] = from[fromAt + (byte ^ flip)];
     return;
   }
-  for (let word = start; word < end; word += width) {
-    for (let low = word, high = word + width - 1; low < high; low++, high--) {
-      const byte = bytes[low];
-      bytes[low] = bytes[high];
-      bytes[high] = byte;
+  from.copy(to, toAt, fromAt, fromAt + bytes);
+  if (!reverses) return;
+  const words = to.subarray(toAt, toAt + bytes);
+  if (width === 2) words.swap16();
+  else if (width === 4) words.swap32();
+  else words.swap64();
+}
+
+/** One conversion between two arrays, which advances through both from front to back. */
+class Transcoder {
+  private readonly native: Buffer;
+  private readonly external: Buffer;
+  private readonly nativeView: DataView;
+  private readonly externalView: DataView;
+  private nativeAt = 0;
+  private externalAt = 0;
+
+  constructor(
+    native: Uint8Array,
+    external: Uint8Array,
+    private readonly encodes: boolean,
+  ) {
+    this.native = Buffer.from(native.buffer, native.byteOffset, native.length);
+    this.external = Buffer.from(external.buffer, external.byteOffset, external.length);
+    this.nativeView = new DataView(native.buffer, native.byteOffset, native.length);
+    this.externalView = new DataView(external.buffer, external.byteOffset, external.length);
+  }
+
+  run(whole: Layout): void {
+    const { length } = this.native;
+    const stack: Cursor[] = [
+      { parts: [{ layout: whole, count: length / whole.size }], next: 0, items: 1 },
+    ];
+    while (this.nativeAt < length) {
+      const cursor = stack[stack.length - 1];
+      const { layout, count } = cursor.parts[cursor.next++];
+      if (cursor.next === cursor.parts.length) {
+        cursor.next = 0;
+        if (--cursor.items === 0) stack.pop();
+      }
+      const basic = elementOf(layout);
+      const bytes = count * layout.size;
+      if (!basic) stack.push({ parts: layout.parts, next: 0, items: count });
+      else if (basic.format && basic.format.bytes > 2) this.wideFloats(bytes, basic.format);
+      else if (basic.externalSize) this.wideCharacters(bytes);
+      else this.words(bytes, 1 << ELEMENT_SHIFTS[basic.kind]);
+    }
+  }
+
+  private words(bytes: number, width: number): void {
+    const { native, external, nativeAt, externalAt } = this;
+    if (this.encodes) copyWords(native, nativeAt, external, externalAt, bytes, width);
+    else copyWords(external, externalAt, native, nativeAt, bytes, width);
+    this.nativeAt += bytes;
+    this.externalAt += bytes;
+  }
+
+  private wideFloats(bytes: number, format: FloatFormat): void {
+    const { nativeView, externalView } = this;
+    const isQuad = format.fractionBits === QUAD.fractionBits;
+    for (const end = this.nativeAt + bytes; this.nativeAt < end; this.nativeAt += format.bytes) {
+      if (this.encodes) {
+        const bits = readBits(nativeView, this.nativeAt, format, LITTLE_ENDIAN);
+        writeBits(
+          externalView,
+          this.externalAt,
+          QUAD,
+          false,
+          isQuad ? bits : convertFloat(bits, format, QUAD),
+        );
+      } else {
+        const bits = readBits(externalView, this.externalAt, QUAD, false);
+        writeBits(
+          nativeView,
+          this.nativeAt,
+          format,
+          LITTLE_ENDIAN,
+          isQuad ? bits : convertFloat(bits, QUAD, format),
+        );
+      }
+      this.externalAt += QUAD.bytes;
+    }
+  }
+
+  private wideCharacters(bytes: number): void {
+    const { nativeView, externalView } = this;
+    for (const end = this.nativeAt + bytes; this.nativeAt < end; this.nativeAt += 4) {
+      if (this.encodes) {
+        const point = nativeView.getUint32(this.nativeAt, LITTLE_ENDIAN);
+        if (point > 0xffff) {
+          const name = `U+${point.toString(16).toUpperCase()}`;
+          throw new MpiError(
+            "MPI_ERR_CONVERSION",
+            `external32 has two bytes for a wide character, too few for ${name}`,
+          );
+        }
+        externalView.setUint16(this.externalAt, point);
+      } else {
+        nativeView.setUint32(this.nativeAt, externalView.getUint16(this.externalAt), LITTLE_ENDIAN);
+      }
+      this.externalAt += 2;
     }
   }
 }
 
-/**
- * Converts whole packed items between this machine's representation and external32, in place and in
- * either direction. Only the byte order differs, because every predefined type already has the size
- * that external32 prescribes.
- */
-export function convertExternal32(packed: Uint8Array, whole: Layout): void {
-  if (endianness() === "BE" || packed.length === 0) return;
-  const bytes = Buffer.from(packed.buffer, packed.byteOffset, packed.length);
-  // Types can be nested to any depth, so this uses an explicit stack instead of recursion.
-  const stack: Cursor[] = [
-    { parts: [{ layout: whole, count: packed.length / whole.size }], next: 0, items: 1 },
-  ];
-  for (let at = 0; at < packed.length;) {
-    const cursor = stack[stack.length - 1];
-    const { layout, count } = cursor.parts[cursor.next++];
-    if (cursor.next === cursor.parts.length) {
-      cursor.next = 0;
-      if (--cursor.items === 0) stack.pop();
-    }
-    const { basic, size, parts } = layout;
-    if (basic && basic.family !== "pair") {
-      reverseWords(bytes, at, at + count * size, 1 << ELEMENT_SHIFTS[basic.kind]);
-      at += count * size;
-    } else {
-      stack.push({ parts, next: 0, items: count });
-    }
-  }
+/** Converts the whole packed items in `native` to external32. The arrays must not overlap. */
+export function encodeExternal32(native: Uint8Array, external: Uint8Array, layout: Layout): void {
+  new Transcoder(native, external, true).run(layout);
+}
+
+/** The reverse of `encodeExternal32`. */
+export function decodeExternal32(external: Uint8Array, native: Uint8Array, layout: Layout): void {
+  new Transcoder(native, external, false).run(layout);
 }

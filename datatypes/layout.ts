@@ -1,5 +1,6 @@
 import { ELEMENT_SHIFTS, type ArrayKind } from "./arrays.js";
 import { MpiError } from "./errors.js";
+import type { FloatFormat } from "./float-formats.js";
 import { listPlan, Plan, PlanShape } from "./plan.js";
 
 /** The standard's groups of predefined types. The group decides which operators apply to a type. */
@@ -12,7 +13,11 @@ export interface Basic {
   readonly kind: ArrayKind;
   /** For a pair type, the array kind of the index. */
   readonly indexKind?: ArrayKind;
+  /** Set if no typed array holds its numbers. An array of `kind` then holds only their bits. */
+  readonly format?: FloatFormat;
   readonly size: number;
+  /** Its size in external32, if that can differ from `size`. */
+  readonly externalSize?: number;
 }
 
 /** `count` consecutive items of `layout` in a type signature. */
@@ -69,7 +74,7 @@ export function basicLayout(basic: Basic): Layout {
     trueLowerBound: 0,
     trueUpperBound: size,
     marked: false,
-    alignment: 1 << ELEMENT_SHIFTS[basic.kind],
+    alignment: basic.format?.bytes ?? 1 << ELEMENT_SHIFTS[basic.kind],
     elements: 1,
     basic,
     parts: [],

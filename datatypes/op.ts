@@ -4,7 +4,13 @@ import type { Datatype } from "./datatype.js";
 import { MpiError, quote } from "./errors.js";
 import { Operator } from "./kernels.js";
 import type { Family } from "./layout.js";
-import { ChoosingReducer, ElementReducer, LocationReducer, type Reducer } from "./reducers.js";
+import {
+  ChoosingReducer,
+  ElementReducer,
+  FormatReducer,
+  LocationReducer,
+  type Reducer,
+} from "./reducers.js";
 import { Span, type Data } from "./span.js";
 import { UserReducer, type OpFunction } from "./user-reducer.js";
 import { combinePredefined } from "./value-operators.js";
@@ -128,7 +134,7 @@ export class Op {
       );
     }
     if (basic.family === "pair") return new LocationReducer(action, basic);
-    return new ElementReducer(action, type);
+    return basic.format ? new FormatReducer(action, type) : new ElementReducer(action, type);
   }
 }
 

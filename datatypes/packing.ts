@@ -2,13 +2,13 @@ import { ArrayKind, bytesOf, kindOf, type TypedArray } from "./arrays.js";
 import { checkCount, checkObject } from "./checks.js";
 import { checkDatatype, type Datatype } from "./datatype.js";
 import { MpiError, quote } from "./errors.js";
-import { convertExternal32 } from "./external32.js";
+import { decodeExternal32, encodeExternal32, externalSize } from "./external32.js";
 import { Span, type Data } from "./span.js";
 
 /** How packed numbers are written. `"external32"` is big-endian, and the same in every MPI. */
 export type Representation = "native" | "external32";
 
-/** The options of `pack` and `unpack`. */
+/** The options of `pack`, `unpack` and `packSize`. */
 export interface PackOptions {
   /** How numbers are written in the packed data. The default is `"native"`. */
   representation?: Representation;
@@ -32,9 +32,15 @@ function checkRoom(packed: TypedArray, position: number, bytes: number): void {
   }
 }
 
-/** The number of bytes that `count` items of `type` take when packed, in either representation. */
-export function packSize(type: Datatype, count = 1): number {
-  const bytes = checkDatatype(type).size * checkCount(count, "count", "MPI_ERR_COUNT");
+function packedSizeOf({ size, layout }: Datatype, external: boolean): number {
+  return external ? externalSize(layout) : size;
+}
+
+/** The number of bytes that `count` items of `type` take when packed. */
+export function packSize(type: Datatype, count = 1, options: PackOptions = {}): number {
+  const bytes =
+    packedSizeOf(checkDatatype(type), isExternal(options)) *
+    checkCount(count, "count", "MPI_ERR_COUNT");
   return checkCount(bytes, "the packed size", "MPI_ERR_COUNT");
 }
 
@@ -50,10 +56,17 @@ export function pack(
 ): number {
   const external = isExternal(options);
   const span = new Span().describe(data);
-  checkRoom(packed, position, span.bytes);
-  span.packInto(0, span.bytes, packed, position);
-  if (external) convertExternal32(bytesOf(packed, position, span.bytes), span.type.layout);
-  return position + span.bytes;
+  const bytes = span.count * packedSizeOf(span.type, external);
+  checkRoom(packed, position, bytes);
+  if (external) {
+    const target = bytesOf(packed, position, bytes);
+    const native = new Uint8Array(span.bytes);
+    span.packInto(0, span.bytes, native, 0);
+    encodeExternal32(native, target, span.type.layout);
+  } else {
+    span.packInto(0, bytes, packed, position);
+  }
+  return position + bytes;
 }
 
 /**
@@ -68,13 +81,14 @@ export function unpack(
 ): number {
   const external = isExternal(options);
   const span = new Span().describe(data);
-  checkRoom(packed, position, span.bytes);
+  const bytes = span.count * packedSizeOf(span.type, external);
+  checkRoom(packed, position, bytes);
   if (external) {
-    const converted = bytesOf(packed, position, span.bytes).slice();
-    convertExternal32(converted, span.type.layout);
-    span.unpackFrom(0, span.bytes, converted, 0);
+    const native = new Uint8Array(span.bytes);
+    decodeExternal32(bytesOf(packed, position, bytes), native, span.type.layout);
+    span.unpackFrom(0, span.bytes, native, 0);
   } else {
     span.unpackFrom(0, span.bytes, packed, position);
   }
-  return position + span.bytes;
+  return position + bytes;
 }

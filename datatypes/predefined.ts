@@ -1,7 +1,8 @@
 import { ArrayKind, ELEMENT_SHIFTS } from "./arrays.js";
-import { checkChoice } from "./checks.js";
-import { Datatype } from "./datatype.js";
+import { checkChoice, checkCount, checkObject } from "./checks.js";
+import { checkDatatype, Datatype } from "./datatype.js";
 import { MpiError, quote } from "./errors.js";
+import { BFLOAT, type FloatFormat, HALF, NATIVE_LONG_DOUBLE, QUAD } from "./float-formats.js";
 import { basicLayout, joinedLayout, type Family } from "./layout.js";
 
 function element(name: string, family: Family, kind: ArrayKind): Datatype {
@@ -9,14 +10,23 @@ function element(name: string, family: Family, kind: ArrayKind): Datatype {
   return Datatype.named(name, basicLayout({ family, kind, size }));
 }
 
+function formatted(name: string, family: "float" | "complex", format: FloatFormat): Datatype {
+  const numbers = family === "complex" ? 2 : 1;
+  const short = format.bytes === 2;
+  const kind = short ? ArrayKind.Uint16 : ArrayKind.Uint8;
+  const size = numbers * format.bytes;
+  const externalSize = short ? undefined : numbers * QUAD.bytes;
+  return Datatype.named(name, basicLayout({ family, kind, format, size, externalSize }));
+}
+
 function pair(value: Datatype, index: Datatype): Datatype {
   const layout = joinedLayout([
     { layout: value.layout, count: 1, offset: 0 },
     { layout: index.layout, count: 1, offset: Math.max(value.size, index.size) },
   ]);
-  const kind = value.layout.basic!.kind;
+  const { kind, format } = value.layout.basic!;
   const indexKind = index.layout.basic!.kind;
-  const basic = { family: "pair", kind, indexKind, size: layout.size } as const;
+  const basic = { family: "pair", kind, indexKind, format, size: layout.size } as const;
   return Datatype.named(`${value.name}_${index.name}`, { ...layout, basic });
 }
 
@@ -51,6 +61,26 @@ export const COMPLEX64 = element("COMPLEX64", "complex", ArrayKind.Float32);
 /** Two elements of a `Float64Array`: the real part, then the imaginary. */
 export const COMPLEX128 = element("COMPLEX128", "complex", ArrayKind.Float64);
 
+/** An IEEE 754 number of half precision. Its bits are an element of a `Uint16Array`. */
+export const FLOAT16 = formatted("FLOAT16", "float", HALF);
+/** The upper 16 bits of a `FLOAT32`, as an element of a `Uint16Array`. */
+export const BFLOAT16 = formatted("BFLOAT16", "float", BFLOAT);
+/** An IEEE 754 number of quadruple precision, which is Fortran's `REAL*16`. */
+export const FLOAT128 = formatted("FLOAT128", "float", QUAD);
+/** C's `long double`. On Linux it takes 16 bytes: the x87's format on x64, and `FLOAT128`'s on arm64. */
+export const LONG_DOUBLE = formatted("LONG_DOUBLE", "float", NATIVE_LONG_DOUBLE);
+/** Two `FLOAT16`: the real part, then the imaginary. */
+export const COMPLEX32 = formatted("COMPLEX32", "complex", HALF);
+/** Two `FLOAT128`: the real part, then the imaginary. */
+export const COMPLEX256 = formatted("COMPLEX256", "complex", QUAD);
+/** Two `LONG_DOUBLE`: the real part, then the imaginary. */
+export const LONG_DOUBLE_COMPLEX = formatted("LONG_DOUBLE_COMPLEX", "complex", NATIVE_LONG_DOUBLE);
+/** A wide character, as C's `wchar_t` is on Linux: a code point in an element of a `Uint32Array`. */
+export const WCHAR = Datatype.named(
+  "WCHAR",
+  basicLayout({ family: "integer", kind: ArrayKind.Uint32, size: 4, externalSize: 2 }),
+);
+
 /** A value and its index, for `MINLOC` and `MAXLOC`: two elements of an `Int32Array`. */
 export const INT32_INT32 = pair(INT32, INT32);
 /** A value and its index, for `MINLOC` and `MAXLOC`: two elements of a `Float32Array`. */
@@ -65,6 +95,42 @@ export const INT64_INT32 = pair(INT64, INT32);
 export const FLOAT32_INT32 = pair(FLOAT32, INT32);
 /** A value and its index, for `MINLOC` and `MAXLOC`: 16 bytes, with the index at byte 8. */
 export const FLOAT64_INT32 = pair(FLOAT64, INT32);
+/** A value and its index, for `MINLOC` and `MAXLOC`: on Linux 32 bytes, with the index at byte 16. */
+export const LONG_DOUBLE_INT32 = pair(LONG_DOUBLE, INT32);
+/** A value and its index, for `MINLOC` and `MAXLOC`: 32 bytes, with the index at byte 16. */
+export const FLOAT128_INT32 = pair(FLOAT128, INT32);
+/** A value and its index, for `MINLOC` and `MAXLOC`: two `FLOAT128`. */
+export const FLOAT128_FLOAT128 = pair(FLOAT128, FLOAT128);
+
+/** The predefined types of one element that no class of typed array implies. */
+export const EXPLICIT_TYPES: readonly Datatype[] = [
+  PACKED,
+  BOOL,
+  COMPLEX64,
+  COMPLEX128,
+  FLOAT16,
+  BFLOAT16,
+  FLOAT128,
+  LONG_DOUBLE,
+  COMPLEX32,
+  COMPLEX256,
+  LONG_DOUBLE_COMPLEX,
+  WCHAR,
+];
+
+/** The predefined types of a value and its index. */
+export const PAIR_TYPES: readonly Datatype[] = [
+  INT16_INT32,
+  INT32_INT32,
+  INT64_INT32,
+  FLOAT32_INT32,
+  FLOAT64_INT32,
+  FLOAT32_FLOAT32,
+  FLOAT64_FLOAT64,
+  LONG_DOUBLE_INT32,
+  FLOAT128_INT32,
+  FLOAT128_FLOAT128,
+];
 
 /** The datatype of a typed array's elements, indexed by `ArrayKind`. */
 export const TYPES_BY_KIND: readonly Datatype[] = [
@@ -84,8 +150,8 @@ export const TYPES_BY_KIND: readonly Datatype[] = [
 
 const SIZED = {
   integer: [INT8, INT16, INT32, INT64],
-  real: [FLOAT32, FLOAT64],
-  complex: [COMPLEX64, COMPLEX128],
+  real: [FLOAT16, FLOAT32, FLOAT64, FLOAT128],
+  complex: [COMPLEX32, COMPLEX64, COMPLEX128, COMPLEX256],
 };
 
 /**
@@ -97,4 +163,62 @@ export function matchSize(typeClass: "integer" | "real" | "complex", size: numbe
   const type = SIZED[typeClass].find((candidate) => candidate.size === size);
   if (type) return type;
   throw new MpiError("MPI_ERR_ARG", `no ${typeClass} type has ${quote(size)} bytes`);
+}
+
+/** What `matchPrecision` asks of a type. The terms are those of Fortran's `selected_real_kind`. */
+export interface PrecisionOptions {
+  /** The least number of significant decimal digits. It is ignored for integers. Default 0. */
+  precision?: number;
+  /** The least decimal exponent that the type must reach. Default 0. */
+  range?: number;
+}
+
+/** The decimal precision and range of a floating-point format, by the bits of its fraction. */
+const DECIMAL_LIMITS: Record<number, [precision: number, range: number]> = {
+  23: [6, 37],
+  52: [15, 307],
+  63: [18, 4931],
+  112: [33, 4931],
+};
+
+function decimalLimitsOf({ layout, size }: Datatype): [precision: number, range: number] {
+  const { family, kind, format } = layout.basic!;
+  if (family === "integer") return [Infinity, Math.floor((8 * size - 1) * Math.log10(2))];
+  return DECIMAL_LIMITS[format?.fractionBits ?? (kind === ArrayKind.Float32 ? 23 : 52)];
+}
+
+/**
+ * Returns the smallest predefined type of the given class that has the precision and the range, as
+ * `MPI_Type_create_f90_real` and its relatives do. It is the type that gfortran selects.
+ */
+export function matchPrecision(
+  typeClass: "integer" | "real" | "complex",
+  options: PrecisionOptions,
+): Datatype {
+  checkChoice(typeClass, Object.keys(SIZED), "the type class");
+  const { precision = 0, range = 0 } = checkObject(options, "options");
+  checkCount(precision, "precision", "MPI_ERR_ARG");
+  checkCount(range, "range", "MPI_ERR_ARG");
+  const candidates = {
+    integer: SIZED.integer,
+    real: [FLOAT32, FLOAT64, LONG_DOUBLE, FLOAT128],
+    complex: [COMPLEX64, COMPLEX128, LONG_DOUBLE_COMPLEX, COMPLEX256],
+  };
+  for (const type of candidates[typeClass]) {
+    const limits = decimalLimitsOf(type);
+    if (limits[0] >= precision && limits[1] >= range) return type;
+  }
+  const problem = `no ${typeClass} type has the precision ${precision} and the range ${range}`;
+  throw new MpiError("MPI_ERR_ARG", problem);
+}
+
+/**
+ * Returns the predefined type for `MINLOC` and `MAXLOC` that holds a `value` and an `index`, or
+ * `null` if there is none (`MPI_Type_get_value_index`).
+ */
+export function matchPair(value: Datatype, index: Datatype): Datatype | null {
+  const [first, second] = [checkDatatype(value).layout, checkDatatype(index).layout];
+  const holdsBoth = ({ layout: { parts } }: Datatype): boolean =>
+    parts[0].layout === first && parts.at(-1)!.layout === second;
+  return PAIR_TYPES.find(holdsBoth) ?? null;
 }

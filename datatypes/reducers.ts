@@ -1,6 +1,8 @@
-import { addon } from "../native/addon.js";
+import { addon, addonProblem } from "../native/addon.js";
 import { ArrayKind, ELEMENT_SHIFTS } from "./arrays.js";
 import type { Datatype } from "./datatype.js";
+import { MpiError } from "./errors.js";
+import { type FloatFormat, LITTLE_ENDIAN, orderOf, readBits } from "./float-formats.js";
 import { leftWins, loopFor, multiplyComplex, Operator, type Loop } from "./kernels.js";
 import type { Basic } from "./layout.js";
 import { Memory } from "./memory.js";
@@ -25,7 +27,7 @@ const enum Staging {
    * The size of each operand's half of the staging buffer. It is a multiple of every predefined
    * type's size.
    */
-  Bytes = 48 * 256,
+  Bytes = 480 * 32,
 }
 
 const enum Native {
@@ -33,6 +35,13 @@ const enum Native {
   Kinds = 12,
   /** From this many elements on, a vector kernel saves more time than the native call costs. */
   Elements = 96,
+  /**
+   * The id of the first kernel for a `FloatFormat`. Each format has a row of five: the first four
+   * operators, and then the product of complex numbers.
+   */
+  FirstFormat = 120,
+  FormatRow = 5,
+  ComplexProduct = 4,
 }
 
 let stagingMemory: Memory | undefined;
@@ -119,7 +128,45 @@ export class ElementReducer extends StagingReducer implements Reducer {
   }
 }
 
-const LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
+/** Arithmetic on numbers that no typed array holds, such as `long double`. Only the addon can do it. */
+export class FormatReducer extends StagingReducer implements Reducer {
+  readonly kernel: number;
+  private readonly packedKernel: number;
+
+  constructor(operator: Operator, type: Datatype) {
+    super();
+    if (!addon) {
+      const problem = `arithmetic on ${type} needs the addon, which is not loaded: ${addonProblem}`;
+      throw new MpiError("MPI_ERR_OP", problem);
+    }
+    const { family, format } = type.layout.basic!;
+    const complexProduct = family === "complex" && operator === Operator.Product;
+    const column = complexProduct ? Native.ComplexProduct : operator;
+    this.packedKernel = Native.FirstFormat + format!.row * Native.FormatRow + column;
+    this.kernel = type.dense ? this.packedKernel : -1;
+  }
+
+  apply(left: Span, right: Span, target: Span): void {
+    if (!(left.contiguous && right.contiguous && target.contiguous))
+      return this.applyStaged(left, right, target);
+    const { array, start, bytes } = target;
+    if (bytes === 0) return;
+    addon!.reduce(
+      this.packedKernel,
+      left.array,
+      left.start,
+      right.array,
+      right.start,
+      array,
+      start,
+      bytes,
+    );
+  }
+
+  protected reduceStaged({ u8 }: Memory, bytes: number): void {
+    addon!.reduce(this.packedKernel, u8, 0, u8, Staging.Bytes, u8, 0, bytes);
+  }
+}
 
 function readNumber(view: DataView, kind: ArrayKind, at: number): number {
   if (kind === ArrayKind.Int32) return view.getInt32(at, LITTLE_ENDIAN);
@@ -155,7 +202,8 @@ export class LocationReducer extends StagingReducer implements Reducer {
 
   private keepsLeft(view: DataView, left: number, right: number): boolean {
     const { operator } = this;
-    const { kind, indexKind } = this.pair;
+    const { kind, indexKind, format } = this.pair;
+    if (format) return this.keepsLeftOf(format, view, left, right);
     const valueSize = 1 << ELEMENT_SHIFTS[kind];
     const leftIndex = readNumber(view, indexKind!, left + valueSize);
     const rightIndex = readNumber(view, indexKind!, right + valueSize);
@@ -166,6 +214,18 @@ export class LocationReducer extends StagingReducer implements Reducer {
     const a = view.getBigInt64(left, LITTLE_ENDIAN);
     const b = view.getBigInt64(right, LITTLE_ENDIAN);
     return a === b ? leftIndex <= rightIndex : a < b === (operator === Operator.MinimumLocation);
+  }
+
+  /** Like `keepsLeft`, for values of `format`. The index is an `INT32` or has the same format. */
+  private keepsLeftOf(format: FloatFormat, view: DataView, left: number, right: number): boolean {
+    const { indexKind } = this.pair;
+    const valueAt = (at: number): bigint | number =>
+      orderOf(readBits(view, at, format, LITTLE_ENDIAN), format);
+    const indexAt = (at: number): bigint | number =>
+      indexKind === ArrayKind.Int32
+        ? readNumber(view, indexKind, at + format.bytes)
+        : valueAt(at + format.bytes);
+    return leftWins(this.operator, valueAt(left), indexAt(left), valueAt(right), indexAt(right));
   }
 }
 

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "arguments.h"
+#include "software-floats.h"
 #include "strided.h"
 
 // Forced inlining makes the compiler generate each loop again for every instruction set.
@@ -179,7 +180,8 @@ const std::vector<InstructionSet>& InstructionSets() {
 
 Kernel KernelIn(size_t set, size_t id) {
   const auto& sets = InstructionSets();
-  if (set >= sets.size() || id >= kOperators * kKinds) return nullptr;
+  if (set >= sets.size()) return nullptr;
+  if (id >= kOperators * kKinds) return SoftwareFloatKernel(id - kOperators * kKinds);
   return sets[set].rows[id / kKinds][id % kKinds];
 }
 

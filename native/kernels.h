@@ -11,7 +11,7 @@
 using Kernel = void (*)(const void* left, const void* right, void* target, size_t bytes);
 
 // Returns the best kernel for this CPU, or nullptr if there is none. `id` is the operator times 12,
-// plus the array kind.
+// plus the array kind. The kernels of software-floats.h follow, from 120.
 Kernel KernelAt(uint32_t id);
 
 // Exports reduce, instructionSets and copyStrided.

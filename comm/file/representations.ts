@@ -2,7 +2,7 @@ import { bytesOf, type TypedArray } from "../../datatypes/arrays.js";
 import { checkFunction, checkObject, checkString } from "../../datatypes/checks.js";
 import { Datatype } from "../../datatypes/datatype.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
-import { convertExternal32 } from "../../datatypes/external32.js";
+import { decodeExternal32, encodeExternal32, externalSize } from "../../datatypes/external32.js";
 import type { Basic, Layout } from "../../datatypes/layout.js";
 import * as predefined from "../../datatypes/predefined.js";
 import { FileLayouts } from "./file-layout.js";
@@ -22,16 +22,11 @@ export interface Conversions {
 }
 
 const EXTERNAL32: Conversions = {
-  extent: (type) => type.size,
-  write(values, type, bytes) {
-    bytes.set(bytesOf(values, 0, bytes.length));
-    convertExternal32(bytes, type.layout);
-  },
-  read(bytes, type, values) {
-    const target = bytesOf(values, 0, bytes.length);
-    target.set(bytes);
-    convertExternal32(target, type.layout);
-  },
+  extent: (type) => externalSize(type.layout),
+  write: (values, type, bytes) =>
+    encodeExternal32(bytesOf(values, 0, values.byteLength), bytes, type.layout),
+  read: (bytes, type, values) =>
+    decodeExternal32(bytes, bytesOf(values, 0, values.byteLength), type.layout),
 };
 
 /** A predefined type, and its size in a file. */

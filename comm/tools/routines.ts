@@ -275,6 +275,8 @@ export const ROUTINES = {
     unpack: "MPI_Unpack",
     packSize: "MPI_Pack_size",
     matchSize: "MPI_Type_match_size",
+    matchPrecision: "MPI_Type_create_f90_real",
+    matchPair: "MPI_Type_get_value_index",
     reduceLocal: "MPI_Reduce_local",
     dimsCreate: "MPI_Dims_create",
     grequestStart: "MPI_Grequest_start",

@@ -36,7 +36,7 @@ export class Element {
 
   private constructor(readonly type: Datatype) {
     const basic = type.predefined ? type.layout.basic : undefined;
-    if (basic === undefined || basic.size !== 1 << ELEMENT_SHIFTS[basic.kind]) {
+    if (basic === undefined || basic.format || basic.size !== 1 << ELEMENT_SHIFTS[basic.kind]) {
       const problem = `expected the predefined type of one number, not ${type}`;
       throw new MpiError("MPI_ERR_TYPE", `${problem}; getAccumulate takes others`);
     }

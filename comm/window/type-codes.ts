@@ -7,17 +7,8 @@ import * as predefined from "../../datatypes/predefined.js";
 /** The predefined types. A type's code is its index in this list. */
 export const BASIC_TYPES: readonly Datatype[] = [
   ...predefined.TYPES_BY_KIND.filter((type, kind, all) => all.indexOf(type) === kind),
-  predefined.PACKED,
-  predefined.BOOL,
-  predefined.COMPLEX64,
-  predefined.COMPLEX128,
-  predefined.INT16_INT32,
-  predefined.INT32_INT32,
-  predefined.INT64_INT32,
-  predefined.FLOAT32_INT32,
-  predefined.FLOAT64_INT32,
-  predefined.FLOAT32_FLOAT32,
-  predefined.FLOAT64_FLOAT64,
+  ...predefined.EXPLICIT_TYPES,
+  ...predefined.PAIR_TYPES,
 ];
 
 const codes = new Map<Basic | undefined, number>(

@@ -133,7 +133,7 @@ test("MINLOC and MAXLOC take the lower index on a tie, for every pair type", (t)
     FLOAT32: "setFloat32",
     FLOAT64: "setFloat64",
   };
-  const names = Object.keys(mpi).filter((name) => /^[A-Z]+\d+_[A-Z]+\d+$/.test(name));
+  const names = Object.keys(mpi).filter((name) => /^[A-Z]+\d\d_[A-Z]+\d\d$/.test(name));
   t.is(names.length, 7);
   for (const name of names) {
     const [value, index] = name.split("_");

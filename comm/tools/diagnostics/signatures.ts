@@ -1,13 +1,7 @@
 /** Type signatures: the sequence of basic types in some data, whatever its layout. */
 import type { Datatype } from "../../../datatypes/datatype.js";
 import type { Layout } from "../../../datatypes/layout.js";
-import {
-  BOOL,
-  COMPLEX128,
-  COMPLEX64,
-  PACKED,
-  TYPES_BY_KIND,
-} from "../../../datatypes/predefined.js";
+import { EXPLICIT_TYPES, TYPES_BY_KIND } from "../../../datatypes/predefined.js";
 
 /** Consecutive elements of one basic type: the type's name, and their total size. */
 type Run = [name: string, bytes: number];
@@ -23,10 +17,7 @@ export interface Signature {
 export const VALUE: Signature = { runs: [["a value", 1]], whole: true };
 
 const NAMES = new Map(
-  [...TYPES_BY_KIND, PACKED, BOOL, COMPLEX64, COMPLEX128].map((type) => [
-    type.layout.basic,
-    type.name,
-  ]),
+  [...TYPES_BY_KIND, ...EXPLICIT_TYPES].map((type) => [type.layout.basic, type.name]),
 );
 
 /**
