@@ -13,6 +13,11 @@
 // Forced inlining makes the compiler generate each loop again for every instruction set.
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 
+// Clang warns of each loop that it cannot vectorize, but not every type has vector instructions.
+#if defined(__clang__)
+#pragma clang diagnostic ignored "-Wpass-failed"
+#endif
+
 namespace {
 
 // In the order of Operator in datatypes/kernels.ts.
@@ -80,7 +85,11 @@ template <Operator kOperator, typename T>
 ALWAYS_INLINE void Reduce(const void* left, const void* right, void* target, size_t bytes) {
   // Each element is read before it is written, so the loop can be vectorized even if the target is
   // an operand.
+#if defined(__clang__)
+#pragma clang loop vectorize(assume_safety)
+#else
 #pragma GCC ivdep
+#endif
   for (size_t i = 0; i < bytes / sizeof(T); i++) {
     const T a = Load<T>(static_cast<const uint8_t*>(left) + i * sizeof(T));
     const T b = Load<T>(static_cast<const uint8_t*>(right) + i * sizeof(T));
