@@ -1,5 +1,5 @@
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
-import type { MessagePort, ResourceLimits, TransferListItem, Worker } from "node:worker_threads";
+import type { MessagePort, ResourceLimits, Worker, WorkerOptions } from "node:worker_threads";
 import { isHeld } from "../../actors/mailbox/liveness-file.js";
 import { condition } from "../../actors/scheduler/ending.js";
 import type { Scheduler } from "../../actors/scheduler/scheduler.js";
@@ -21,7 +21,7 @@ export interface ThreadOptions {
    */
   data?: unknown;
   /** Objects in `data`, such as an `ArrayBuffer`, to move to the thread instead of copying them. */
-  transferList?: TransferListItem[];
+  transferList?: WorkerOptions["transferList"];
   /** Limits on the thread's heap and stack, as for a `Worker`. */
   resourceLimits?: ResourceLimits;
 }
