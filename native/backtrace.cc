@@ -29,8 +29,6 @@ Fatal fatals[] = {{SIGSEGV, "SIGSEGV", {}},
                   {SIGILL, "SIGILL", {}},
                   {SIGSYS, "SIGSYS", {}}};
 
-constexpr int kFrames = 64;
-
 // The key of each thread's rank plus 1. It is not a thread_local, because in a loaded library the
 // first read of one may allocate, which a signal handler must not do.
 pthread_key_t rank_key;
@@ -51,6 +49,7 @@ void Print(const Fatal& fatal) {
   end = Append(Append(Append(end, "process "), static_cast<uintptr_t>(getpid())), "\n");
   if (write(STDERR_FILENO, line, end - line) < 0) return;
 #ifdef HAS_BACKTRACE
+  constexpr int kFrames = 64;
   void* frames[kFrames];
   backtrace_symbols_fd(frames, backtrace(frames, kFrames), STDERR_FILENO);
 #endif
