@@ -19,7 +19,8 @@ export function loadLibrary(here, ownModules) {
   const { join } = process.getBuiltinModule("node:path");
   const { fileURLToPath } = process.getBuiltinModule("node:url");
   const file = here?.startsWith("file:") ? fileURLToPath(here) : here;
-  if (file !== undefined && existsSync(join(file, "../pool-worker.cjs"))) {
+  const isWhole = (dist) => existsSync(join(dist, "pool-worker.cjs"));
+  if (file !== undefined && isWhole(join(file, ".."))) {
     return ownModules().createRequire(file)("./library.cjs");
   }
 
@@ -31,7 +32,11 @@ export function loadLibrary(here, ownModules) {
     } catch {
       continue;
     }
-    return requireFrom(manifest)("./dist/library.cjs");
+    if (isWhole(join(manifest, "../dist"))) return requireFrom(manifest)("./dist/library.cjs");
+    throw new Error(
+      `${join(manifest, "..")} lacks files that its threads start from. Deploy the whole of ` +
+        "actor-mpi and piscina. In Next.js, list them in outputFileTracingIncludes.",
+    );
   }
   throw new Error(
     "actor-mpi cannot run from a bundle alone, because its threads start from its own files. " +

@@ -65,6 +65,12 @@ for (const [format, type] of [
   });
 }
 
+test.serial("a copy of only the files that the entry point names says what is missing", (t) => {
+  const cwd = project(t, SERVICE);
+  copyPackage(cwd, ["dist/index.js", "dist/library.cjs"]);
+  t.regex(node(cwd, ["importing.mjs"]).stderr, /^Error: .*Deploy the whole of actor-mpi/m);
+});
+
 onLinux("an addon that does not load gets one line, with the cause and the remedy", (t) => {
   const cwd = project(t, {
     ...SERVICE,
