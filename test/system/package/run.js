@@ -63,11 +63,32 @@ function checkInstall(name, ...installArguments) {
   console.log(`The install from ${name} works.`);
 }
 
+/** Installs from git as a user's own CI would, with a compiler that cannot build the addon. */
+function checkFallback(url) {
+  const project = join(scratch, "fallback");
+  fs.mkdirSync(project);
+  fs.writeFileSync(join(project, "package.json"), `{ "private": true }`);
+  fs.writeFileSync(join(project, "sum.mjs"), programs["sum.mjs"]);
+  const variables = [
+    "-u",
+    "ACTOR_MPI_STRICT_BUILD",
+    "CI=true",
+    "CXX=g++ -include no-such-header.h",
+  ];
+  run(project, "env", ...variables, "npm", "install", "--no-audit", "--no-fund", url);
+  const { stdout, stderr } = run(project, "node_modules/.bin/mpirun", "-np", "3", "sum.mjs");
+  assert.equal(stdout, "total 6\n");
+  assert.match(stderr, /^actor-mpi: the addon does not load.*\n$/);
+  console.log("The install from git works without the addon.");
+}
+
 try {
   run(root, "npm", "pack", "--pack-destination", scratch);
   checkInstall("tarball", "--ignore-scripts", join(scratch, fs.readdirSync(scratch)[0]));
   const commit = run(root, "git", "rev-parse", "HEAD").stdout.trim();
-  checkInstall("git", `git+${pathToFileURL(root)}#${commit}`);
+  const url = `git+${pathToFileURL(root)}#${commit}`;
+  checkInstall("git", url);
+  checkFallback(url);
 } finally {
   fs.rmSync(scratch, { recursive: true, force: true });
 }

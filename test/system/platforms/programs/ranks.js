@@ -1,0 +1,3 @@
+import { SUM } from "actor-mpi";
+
+export const total = (comm, each) => comm.values.allreduce(each, SUM);
