@@ -2,7 +2,7 @@
  * Collects the ranks' profiles and traces, which arrive over the control connections, and writes
  * the files.
  */
-import { accessSync, constants, existsSync, writeFileSync } from "node:fs";
+import { accessSync, constants, existsSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Recording, ToolSettings } from "../../actors/settings.js";
 import {
@@ -13,6 +13,7 @@ import {
 } from "../../comm/tools/recording/records.js";
 import type { Failure } from "../job/job.js";
 import { packageVersion } from "../network/version.js";
+import { OutputFile } from "./output-file.js";
 import type { Profile } from "./profile.js";
 import { profilePage } from "./profile-page.js";
 import { profileText } from "./profile-text.js";
@@ -87,12 +88,19 @@ export class Collector implements Recorder {
       // A command rank that never calls init() sends no profile.
       ranks: this.ranks.filter(Boolean),
     };
+    const files: OutputFile[] = [];
     try {
       for (const [suffix, render] of Object.entries(PROFILE_WRITERS)) {
-        writeFileSync(this.tools.profile.prefix + suffix, render(profile));
+        const file = new OutputFile(this.tools.profile.prefix + suffix);
+        files.push(file);
+        file.write(render(profile));
+        file.close();
       }
+      // The files describe one run, so neither replaces an earlier one unless both are complete.
+      for (const file of files) file.commit();
       return undefined;
     } catch (error) {
+      for (const file of files) file.discard();
       return `cannot write the profile: ${(error as Error).message}`;
     }
   }

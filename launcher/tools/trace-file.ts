@@ -1,13 +1,13 @@
 /** Writes a trace in Chrome's JSON format as its events arrive, without keeping them in memory. */
-import { closeSync, openSync, writeFileSync } from "node:fs";
 import { EventField, EventKind, type TraceBatch } from "../../comm/tools/recording/records.js";
+import { OutputFile } from "./output-file.js";
 
 /** The format's version. Raise it only if a reader of earlier traces would misread a new one. */
 const FORMAT = 1;
 
 /** A trace file. Viewers show each rank as a process, and each of its threads as a track. */
 export class TraceFile {
-  private descriptor: number | undefined;
+  private file: OutputFile | undefined;
   private problem: string | undefined = undefined;
   private separator = "";
   private readonly named = new Set<string>();
@@ -22,7 +22,7 @@ export class TraceFile {
     private readonly path: string,
     private readonly origin: number,
   ) {
-    this.descriptor = openSync(path, "w");
+    this.file = new OutputFile(path);
     this.write(`{"displayTimeUnit":"ns","otherData":{"format":${FORMAT}},"traceEvents":[`);
   }
 
@@ -37,8 +37,11 @@ export class TraceFile {
   /** Ends the file, and returns the write error's text, if any. Later events are dropped. */
   close(): string | undefined {
     this.write("\n]}\n");
-    if (this.descriptor !== undefined) closeSync(this.descriptor);
-    this.descriptor = undefined;
+    this.attempt((file) => {
+      file.close();
+      file.commit();
+    });
+    this.file = undefined;
     return this.problem;
   }
 
@@ -99,16 +102,23 @@ export class TraceFile {
     }
   }
 
-  /**
-   * Writes to the file. An error, such as a full disk, is kept for `close`, so that the job can
-   * finish its work.
-   */
   private write(text: string): void {
-    if (this.descriptor === undefined || this.problem !== undefined) return;
+    this.attempt((file) => file.write(text));
+  }
+
+  /**
+   * Runs `action` unless the file is closed or has failed. An error, such as a full disk, is kept
+   * for `close`, so that the job can finish its work.
+   */
+  private attempt(action: (file: OutputFile) => void): void {
+    const { file } = this;
+    if (file === undefined) return;
     try {
-      writeFileSync(this.descriptor, text);
+      action(file);
     } catch (error) {
       this.problem = `cannot write ${this.path}: ${(error as Error).message}`;
+      this.file = undefined;
+      file.discard();
     }
   }
 }

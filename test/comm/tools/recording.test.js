@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { profileText } from "#source/launcher/tools/profile-text.js";
@@ -132,3 +132,33 @@ test("format 1 of a profile stays as it is, and a name cannot add a line", (t) =
   const text = profileText(sampleProfile(2, "ring.ts\nProcesses: 9"));
   t.is(text, readFileSync(fixture("format-1.instr"), "utf8"));
 });
+
+test.serial(
+  "output that does not fit on the disk leaves the earlier files as they were",
+  async (t) => {
+    const earlier = { "out.instr": "text", "out.html": "page", "out.trace.json": "trace" };
+    const program =
+      'import { init } from "actor-mpi"; for (let i = 0; i < 500; i++) init().barrier();';
+    const cwd = project(t, { ...earlier, "main.mjs": program });
+    const args = ["-i", "out", "-t", "out", "-np", 2, "main.mjs"];
+    const outputs = () =>
+      Object.fromEntries(
+        readdirSync(cwd)
+          .filter((name) => name.startsWith("out"))
+          .map((name) => [name, readFileSync(join(cwd, name), "utf8")]),
+      );
+    // The limit of 4 KiB on a file's size lets the text profile through, but not the other two.
+    const { code, stderr } = await mpirun(args, {
+      cwd,
+      prefix: ["sh", "-c", 'ulimit -f 8; exec "$@"', "sh"],
+    });
+    t.is(code, 1);
+    t.regex(stderr, /cannot write .*out\.trace\.json.*cannot write the profile: EFBIG/);
+    t.deepEqual(outputs(), earlier);
+    t.is((await mpirun(args, { cwd })).code, 0);
+    t.deepEqual(
+      Object.values(outputs()).map((text) => text.length > 100),
+      [true, true, true],
+    );
+  },
+);
