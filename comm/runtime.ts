@@ -103,17 +103,22 @@ export function isThreadMain(): boolean {
 }
 
 /**
- * Completes this rank's outstanding sends and ends its use of MPI. Calling it is optional, because
- * a rank that exits normally is finalized automatically. Only a rank's main thread may call it, and
- * not in a `RankPool`.
+ * Completes this rank's outstanding sends and ends its use of MPI. It then waits until every other
+ * rank of the world has been finalized or has died. Calling it is optional: a rank that exits
+ * normally is finalized automatically, without that wait. Only a rank's main thread may call it,
+ * and not in a `RankPool`.
  */
 export function finalize(): void {
   if (pooled)
     throw new MpiError("MPI_ERR_OTHER", "a pool's ranks end with the pool: call pool.close()");
-  if (membership.own !== undefined && membership.own.requests.slot !== Slot.Main) {
+  const { own } = membership;
+  if (own !== undefined && own.requests.slot !== Slot.Main) {
     throw new MpiError("MPI_ERR_OTHER", "only a rank's main thread may finalize it");
   }
+  if (own === undefined || own.mailbox.closed) return;
   leaveRank();
+  // The rank has ended before it waits, so a peer that still needs it gets an error, not a hang.
+  if (own.handle.size > 1) membership.launcher.ask("finalize", undefined, own);
 }
 
 /** Makes this thread the main thread of a rank. The launcher calls it before the program runs. */

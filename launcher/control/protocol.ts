@@ -96,6 +96,8 @@ export interface WorldCalls {
 export interface Services extends Recorder {
   /** The name of each rank's host. */
   hostnames(argument: undefined): string[];
+  /** Says that the caller has been finalized. Returns once every rank has been, or is gone. */
+  finalize(argument: undefined): void;
 }
 
 /** What an agent is to launch, and how it is to connect input and output. */

@@ -59,6 +59,9 @@ export class World {
   private readonly snapshotCollector: SnapshotCollector;
   /** The ranks that have ended normally or died. */
   private readonly gone = new Set<number>();
+  /** The ranks that are gone, or that wait in `finalize()` for `allFinalized`. */
+  private readonly finalized = new Set<number>();
+  private readonly allFinalized = new Deferred<void>();
   private readonly deaths: Failure[] = [];
   private started = false;
   private anyEndedWell = false;
@@ -70,6 +73,10 @@ export class World {
     clock: () => this.collector!.clock(),
     profile: (profile) => this.collector!.profile(profile),
     trace: (batch) => this.collector!.trace(batch),
+    finalize: (_, rank) => {
+      this.announceEnd(rank);
+      return this.allFinalized.promise;
+    },
     hostnames: () =>
       this.slots.flatMap((slot, index) =>
         ranksOf(slot).map(() => this.identities[index]?.hostname ?? hostname()),
@@ -125,6 +132,7 @@ export class World {
     if (failure.message !== undefined) this.say(failure.message);
     for (const channel of this.channels) channel.tell("ranksFailed", ranks);
     for (const rank of ranks) this.snapshotCollector.ended.add(rank);
+    for (const rank of ranks) this.noteFinalized(rank);
     if (this.gone.size < this.size) return true;
     const { exitCode } = this.deaths[0];
     const totalLoss = { exitCode, message: "every rank has died", allRanksDied: true };
@@ -276,6 +284,17 @@ export class World {
     if (this.gone.has(rank)) return;
     this.anyEndedWell = true;
     if (this.gone.add(rank).size === this.size) return this.outcome.resolve(undefined);
+    this.announceEnd(rank);
+  }
+
+  private noteFinalized(rank: number): void {
+    if (this.finalized.add(rank).size === this.size) this.allFinalized.resolve();
+  }
+
+  /** Tells every host, once, that `rank` will communicate no more. */
+  private announceEnd(rank: number): void {
+    if (this.finalized.has(rank)) return;
+    this.noteFinalized(rank);
     if (this.unannounced.push(rank) > 1) return;
     setImmediate(() => {
       const ranks = this.unannounced;
