@@ -2,6 +2,8 @@ import { Packr, RESERVE_START_SPACE, RESET_BUFFER_MODE, REUSE_BUFFER_MODE } from
 import { MpiError } from "./errors.js";
 import { decodeClone, encodeClone } from "./value-clone.js";
 import { Format, formatFor } from "./value-format.js";
+import { type FlatValue, unflatten } from "./value-graph.js";
+import { unsendable } from "./value-limits.js";
 
 const enum Size {
   /**
@@ -39,7 +41,7 @@ class Codec {
     // A getter of the value being packed may itself send a value. That nested call uses structured
     // clone, so that it does not overwrite msgpackr's buffer.
     const format = this.packing ? Format.Clone : formatFor(value);
-    if (format === Format.Clone) return encodeClone(value, format);
+    if (format === Format.Clone) return encodeClone(value);
     const packed = this.pack(value, format);
     const { start, end } = packed;
     packed[start] = format;
@@ -54,6 +56,8 @@ class Codec {
   decode(bytes: Uint8Array, length: number): unknown {
     const format = length > 1 ? bytes[0] : undefined;
     if (format === Format.Clone) return decodeClone(bytes.subarray(1, length));
+    if (format === Format.Flat)
+      return unflatten(decodeClone(bytes.subarray(1, length)) as FlatValue);
     if (format !== Format.Plain && format !== Format.Records) throw new Error("unknown format");
     let source: Buffer = this.smallInput;
     if (bytes.length <= Size.Small) source.set(bytes);
@@ -68,7 +72,7 @@ class Codec {
       const packr = format === Format.Plain ? this.plain : this.records;
       return packr.pack(value, IN_PLACE_AFTER_FORMAT) as never;
     } catch (cause) {
-      throw new MpiError("MPI_ERR_TYPE", `the value cannot be sent: ${cause}`, { cause });
+      throw unsendable(String(cause), { cause });
     } finally {
       this.packing = false;
     }
@@ -90,6 +94,10 @@ export function decode(bytes: Uint8Array, length = bytes.length): unknown {
   try {
     return (codec ??= new Codec()).decode(bytes, length);
   } catch (cause) {
+    if (cause instanceof RangeError && /call stack|allocation failed/.test(cause.message)) {
+      const problem = `this thread lacks the stack or the memory to decode a value of ${length} bytes`;
+      throw new MpiError("MPI_ERR_NO_MEM", problem, { cause });
+    }
     const problem = `a message of ${length} bytes is not a value; was it sent without comm.values?`;
     throw new MpiError("MPI_ERR_TYPE", problem, { cause });
   }

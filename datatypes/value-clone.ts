@@ -1,20 +1,27 @@
 // Encodes values with V8's structured clone. node:v8 is loaded on first use, since most ranks never
 // need it.
 import { MpiError } from "./errors.js";
+import { Format } from "./value-format.js";
+import { flatten, isShallow } from "./value-graph.js";
+import { checkValueSize, unsendable } from "./value-limits.js";
 
-/** Returns the byte `first`, followed by the serialized value. */
-export function encodeClone(value: unknown, first: number): Uint8Array {
+/** Returns the byte `Format.Clone` or `Format.Flat`, followed by the serialized value. */
+export function encodeClone(value: unknown): Uint8Array {
   const serializer = new (process.getBuiltinModule("node:v8").DefaultSerializer)();
-  serializer.writeRawBytes(Uint8Array.of(first));
-  serializer.writeHeader();
   try {
-    serializer.writeValue(value);
+    const shallow = isShallow(value);
+    serializer.writeRawBytes(Uint8Array.of(shallow ? Format.Clone : Format.Flat));
+    serializer.writeHeader();
+    serializer.writeValue(shallow ? value : flatten(value as object));
+    const { buffer, byteOffset, length } = serializer.releaseBuffer();
+    checkValueSize(length);
+    return new Uint8Array(buffer, byteOffset, length);
   } catch (cause) {
-    const reason = cause instanceof Error ? cause.message.slice(-200) : "a getter threw";
-    throw new MpiError("MPI_ERR_TYPE", `the value cannot be sent: ${reason}`, { cause });
+    if (cause instanceof MpiError) throw cause;
+    throw unsendable(cause instanceof Error ? cause.message.slice(-200) : "a getter threw", {
+      cause,
+    });
   }
-  const { buffer, byteOffset, length } = serializer.releaseBuffer();
-  return new Uint8Array(buffer, byteOffset, length);
 }
 
 function withOwnBuffer(view: ArrayBufferView): ArrayBufferView {

@@ -1,4 +1,5 @@
-import { ARRAY_CLASSES } from "./arrays.js";
+import { ARRAY_CLASSES, byteLengthOf, type TypedArray } from "./arrays.js";
+import { ValueLimit } from "./value-limits.js";
 
 /** How a value is encoded. This is the first byte of the encoding. */
 export const enum Format {
@@ -11,14 +12,20 @@ export const enum Format {
   Records,
   /** V8's structured clone, for a value that msgpackr would not reproduce exactly. */
   Clone,
+  /** The structured clone of a `FlatValue`, for a value that is too deep for recursion. */
+  Flat,
 }
 
 const enum Limit {
   /** Up to this many objects, searching a list is faster than building a set. */
   Listed = 16,
-  /** The most entries that a `Set` can hold. */
-  Seen = 2 ** 24,
-  Depth = 256,
+  /**
+   * A value with more bytes in its strings and arrays is cloned. msgpackr would copy it each time
+   * that its buffer grows, and would find only at the end that it is too large.
+   */
+  Bytes = 2 ** 29,
+  /** Node cannot decode UTF-8 that has more bytes than a string can have characters. */
+  Characters = 2 ** 27,
   /** An object with more keys is a dictionary, whose shape is not worth recording. */
   RecordKeys = 64,
   /** msgpackr counts a map's keys in 16 bits. */
@@ -53,15 +60,19 @@ class ValueScan {
   plainObjects = 0;
   hasMap = false;
   hasDictionary = false;
+  private bytes = 0;
   private readonly listed: object[] = [];
   private seen: Set<object> | undefined = undefined;
 
   preserves(value: unknown, depth: number): boolean {
     if (typeof value === "number") return !Object.is(value, -0);
-    if (typeof value === "string") return survivesUtf8(value);
+    if (typeof value === "string") {
+      const { length } = value;
+      return length <= Limit.Characters && this.hasRoomFor(length) && survivesUtf8(value);
+    }
     if (typeof value !== "object") return typeof value !== "function" && typeof value !== "symbol";
     if (value === null) return true;
-    if (depth > Limit.Depth || !this.isFirstVisit(value)) return false;
+    if (depth > ValueLimit.RecursiveDepth || !this.isFirstVisit(value)) return false;
     const prototype = Object.getPrototypeOf(value);
     if (prototype === Object.prototype) return this.preservesObject(value as never, depth + 1);
     if (prototype === Array.prototype) return this.preservesArray(value as unknown[], depth + 1);
@@ -72,7 +83,11 @@ class ValueScan {
     }
     if (prototype === Set.prototype)
       return this.preservesArray([...(value as Set<never>)], depth + 1);
-    return BINARY_PROTOTYPES.has(prototype);
+    return BINARY_PROTOTYPES.has(prototype) && this.hasRoomFor(byteLengthOf(value as TypedArray));
+  }
+
+  private hasRoomFor(bytes: number): boolean {
+    return (this.bytes += bytes) <= Limit.Bytes;
   }
 
   private preservesObject(object: Record<string, unknown>, depth: number): boolean {
@@ -99,7 +114,7 @@ class ValueScan {
     if (listed.length < Limit.Listed) return !listed.includes(object) && listed.push(object) > 0;
     const seen = (this.seen ??= new Set(listed));
     const { size } = seen;
-    return size < Limit.Seen && seen.add(object).size > size;
+    return size < ValueLimit.SetEntries && seen.add(object).size > size;
   }
 }
 

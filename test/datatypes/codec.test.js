@@ -126,3 +126,47 @@ test("a value that cannot be serialized, or bytes that are no value, are refused
   }
   t.deepEqual(roundTrip({ still: "works" }), { still: "works" });
 });
+
+test("a deep value of every kind of container arrives, up to the limit of depth", (t) => {
+  const wrappers = [
+    [(inner) => ({ inner }), (outer) => outer.inner],
+    [(inner) => Object.assign([], { 2: inner }), (outer) => !(0 in outer) && outer[2]],
+    [(inner) => new Map([[inner, 1]]), (outer) => [...outer.keys()][0]],
+    [(inner) => new Set([inner]), (outer) => [...outer][0]],
+    [(inner) => ({ ["__proto__"]: inner }), (outer) => Object.values(outer)[0]],
+    [(inner) => Object.assign(new (class {})(), { inner }), (outer) => outer.inner],
+  ];
+  const leaves = [-0, "\ud800", new Date(5), Buffer.from("a"), 2n ** 70n, /a/g];
+  const core = { leaves };
+  let value = core;
+  const depth = 65_534;
+  for (let level = 0; level < depth; level++) value = wrappers[level % 6][0](value);
+  core.root = value;
+  const copy = roundTrip(value);
+  let inner = copy;
+  for (let level = depth - 1; level >= 0; level--) inner = wrappers[level % 6][1](inner);
+  t.true(inner.root === copy);
+  t.deepEqual(inner.leaves, leaves);
+  t.throws(() => encode([value]), { code: "MPI_ERR_TYPE", message: /more than 65536 levels deep/ });
+});
+
+test("an error that is its own cause arrives", (t) => {
+  const error = new RangeError("again", { cause: 0 });
+  error.cause = { error };
+  const copy = roundTrip(error);
+  t.deepEqual([copy.constructor, copy.message, copy.stack], [RangeError, "again", error.stack]);
+  t.true(copy.cause.error === copy);
+  t.deepEqual(Object.keys(copy), []);
+});
+
+test("a value that no rank could read is refused without being encoded", (t) => {
+  const arrays = Array.from({ length: 5 }, () => new Uint8Array(2 ** 30));
+  const text = "x".repeat(2 ** 20);
+  const before = process.resourceUsage().maxRSS;
+  for (const value of [arrays, [-0, new Map(arrays.entries())], Array(5000).fill(text)]) {
+    t.throws(() => encode(value), { code: "MPI_ERR_TYPE", message: /size limit is 4 GiB/ });
+  }
+  t.true(process.resourceUsage().maxRSS - before < 256 * 1024);
+  const module = new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0));
+  t.throws(() => encode({ module }), { code: "MPI_ERR_TYPE", message: /WebAssembly/ });
+});
