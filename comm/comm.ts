@@ -7,7 +7,7 @@ import { Values } from "./collectives/values.js";
 import type { CommCore } from "./core.js";
 import { ranksWithin, splitCore, startDuplicate } from "./derivation.js";
 import { disconnectCore } from "./dynamic/disconnect.js";
-import { errorClass, errorString, type ErrorCode } from "./errors/codes.js";
+import { type ErrorCode, errorFor } from "./errors/codes.js";
 import { ErrorRouter, ERRORS_RETURN, type ErrorHandler } from "./errors/handlers.js";
 import { checkGroup, Group, type GroupComparison } from "./group.js";
 import { membership } from "./membership.js";
@@ -98,9 +98,7 @@ export abstract class Comm extends Collectives implements Disposable {
    */
   callErrorHandler(error: MpiError | ErrorCode): void {
     this.core.check();
-    const made =
-      error instanceof MpiError ? error : new MpiError(errorClass(error), errorString(error));
-    this.errorHandler(made, this);
+    this.errorHandler(errorFor(error), this);
   }
 
   /**

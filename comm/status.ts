@@ -1,59 +1,7 @@
 import { Special } from "../actors/route.js";
-import { checkCount } from "../datatypes/checks.js";
-import { checkDatatype, type Datatype } from "../datatypes/datatype.js";
+import { Status } from "../datatypes/status.js";
 
-/**
- * Describes the message that a receive or a probe matched. In the status of a send, only
- * `cancelled` is meaningful.
- */
-export class Status {
-  /** The sender's rank. */
-  source: number;
-  /** The message's tag. */
-  tag: number;
-  /** The size of the message, in bytes. */
-  bytes: number;
-  /** Whether the operation was cancelled, in which case no message was transferred. */
-  cancelled: boolean;
-
-  /** With no arguments, this creates MPI's empty status. */
-  constructor(
-    source: number = Special.Any,
-    tag: number = Special.Any,
-    bytes = 0,
-    cancelled = false,
-  ) {
-    this.source = source;
-    this.tag = tag;
-    this.bytes = bytes;
-    this.cancelled = cancelled;
-  }
-
-  /**
-   * Returns the number of items of `type` in the message, or `undefined` if the message's size is
-   * not a multiple of the type's.
-   */
-  count(type: Datatype): number | undefined {
-    const { size } = checkDatatype(type);
-    if (this.bytes === 0) return 0;
-    return this.bytes % size === 0 ? this.bytes / size : undefined;
-  }
-
-  /**
-   * Returns the number of basic elements in the message when it is read as `type`, or `undefined`
-   * if the message ends in the middle of an element.
-   */
-  elements(type: Datatype): number | undefined {
-    return checkDatatype(type).elementsIn(this.bytes);
-  }
-
-  /** Sets `bytes` from a number of basic elements, for the status of a generalized request. */
-  setElements(type: Datatype, elements: number): void {
-    this.bytes = checkDatatype(type).bytesOfElements(
-      checkCount(elements, "elements", "MPI_ERR_COUNT"),
-    );
-  }
-}
+export { Status };
 
 /** The status of a receive from `PROC_NULL`. */
 export function nullStatus(): Status {

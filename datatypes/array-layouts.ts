@@ -1,4 +1,11 @@
-import { checkChoice, checkCount, checkIndex, checkList, checkObject } from "./checks.js";
+import {
+  checkChoice,
+  checkCount,
+  checkIndex,
+  checkInteger,
+  checkList,
+  checkObject,
+} from "./checks.js";
 import { MpiError } from "./errors.js";
 import { extentOf, joinedLayout, resizedLayout, stridedLayout, type Layout } from "./layout.js";
 
@@ -39,10 +46,13 @@ export interface DarrayOptions {
   distributions: readonly Distribution[];
   /**
    * The number of items in a block. `null`, or no list, selects the default: an even share for
-   * `"block"`, and 1 for `"cyclic"`.
+   * `"block"`, and 1 for `"cyclic"`. It is not used for `"none"`.
    */
   blockSizes?: ArrayLike<number | null>;
-  /** The number of ranks along each dimension. It must be 1 where the distribution is `"none"`. */
+  /**
+   * The number of ranks along each dimension. Several ranks on a `"none"` dimension share it in
+   * blocks in C order, and each has all of it in Fortran order, as in Open MPI and MPICH.
+   */
   grid: ArrayLike<number>;
   /** The array's storage order. The default is `"C"`. */
   order?: ArrayOrder;
@@ -118,14 +128,11 @@ export function checkDarray(options: DarrayOptions): Required<DarrayOptions> {
   const blockSizes = list(
     options.blockSizes ?? sizes.map(() => null),
     "blockSizes",
-    (size, what) => (size === null ? null : checkPositive(size, what)),
+    (size, what) => (size === null ? null : checkInteger(size, what, "MPI_ERR_ARG")),
   );
   distributions.forEach((distribution, dimension) => {
     const [size, ranks, block] = [sizes[dimension], grid[dimension], blockSizes[dimension]];
-    if (distribution === "none" && ranks !== 1) {
-      const problem = `dimension ${dimension} is not distributed, so its grid must be 1, not ${ranks}`;
-      throw new MpiError("MPI_ERR_ARG", problem);
-    }
+    if (distribution !== "none" && block !== null) checkPositive(block, "each of blockSizes");
     if (distribution === "block" && block !== null && block * ranks < size) {
       const problem = `${ranks} blocks of ${block} do not cover the ${size} items of dimension ${dimension}`;
       throw new MpiError("MPI_ERR_ARG", problem);
@@ -141,15 +148,15 @@ export function checkDarray(options: DarrayOptions): Required<DarrayOptions> {
  * The layout of one rank's part of an array of `element`s. Its extent is that of the whole array.
  */
 export function darrayLayout(element: Layout, options: Required<DarrayOptions>): Layout {
-  const { rank, sizes, distributions, blockSizes, grid } = options;
+  const { rank, sizes, distributions, blockSizes, grid, order } = options;
   return byDimension(element, options, (slice, dimension) => {
     const size = sizes[dimension];
-    const ranks = grid[dimension];
+    const ranks = distributions[dimension] === "none" && order === "F" ? 1 : grid[dimension];
     // The grid is in row-major order whatever the array's order.
     const later = Array.from(grid).slice(dimension + 1);
     const coordinate = Math.floor(rank / later.reduce((a, b) => a * b, 1)) % ranks;
     const block = {
-      none: size,
+      none: Math.ceil(size / ranks),
       block: blockSizes[dimension] ?? Math.ceil(size / ranks),
       cyclic: blockSizes[dimension] ?? 1,
     }[distributions[dimension]];

@@ -41,8 +41,8 @@ export class Keyval<T = unknown> {
   }
 
   /**
-   * Frees the key, so that it cannot be used again. The callbacks still run for values that are
-   * already set.
+   * Frees the key, so that no more values can be set with it. Values that are already set can still
+   * be read and deleted, and their callbacks still run.
    */
   free(): void {
     checkWritable(this).freed = true;
@@ -69,17 +69,18 @@ export class Attributes {
   constructor(private readonly owner: object) {}
 
   get<T>(keyval: Keyval<T>): T | undefined {
-    const { predefined } = checkKeyval(keyval);
-    return predefined ? predefined(this.owner as never) : (this.values.get(keyval) as T);
+    if (this.values.has(keyval)) return this.values.get(keyval) as T;
+    return checkKeyval(keyval).predefined?.(this.owner as never);
   }
 
   set<T>(keyval: Keyval<T>, value: T): void {
-    this.delete(keyval);
+    this.delete(checkWritable(keyval));
     this.values.set(keyval, value);
   }
 
   delete(keyval: Keyval): void {
-    if (this.values.has(checkWritable(keyval))) this.remove(keyval);
+    if (this.values.has(keyval)) this.remove(keyval);
+    else checkWritable(keyval);
   }
 
   /** Runs the copy callbacks now, and returns a function that gives the results to a duplicate. */

@@ -27,8 +27,26 @@ export type DatatypeContents =
       | ({ combiner: "darray" } & Required<DarrayOptions>)
     ));
 
-/** Freezes `contents` and its lists, because every caller gets the same object. */
-export function freezeContents(contents: DatatypeContents): DatatypeContents {
+/**
+ * Returns a frozen copy of `record` for the program, in which each read of a derived type's
+ * property gives the program one more reference to that type. As in C, the program can then use
+ * and free what it reads, whatever becomes of its other references.
+ */
+export function withReferences<Given extends object>(record: Given): Readonly<Given> {
+  const copy = { ...record };
+  for (const [key, value] of Object.entries(record)) {
+    if (value?.predefined !== false) continue;
+    let type = value as Datatype;
+    Object.defineProperty(copy, key, { get: () => (type = type.reference()) });
+  }
+  return Object.freeze(copy);
+}
+
+/** The program's copy of `contents`. It is frozen, because every caller gets the same object. */
+export function exposeContents(contents: DatatypeContents): Readonly<DatatypeContents> {
   for (const value of Object.values(contents)) if (Array.isArray(value)) Object.freeze(value);
-  return Object.freeze(contents);
+  if (contents.combiner !== "struct") return withReferences(contents);
+  const fields = contents.fields.map(withReferences);
+  Object.freeze(fields);
+  return Object.freeze({ ...contents, fields });
 }

@@ -9,7 +9,7 @@ import {
 import { unboxed } from "./arrays.js";
 import { Attributes, type Keyval } from "./attributes.js";
 import { checkCount, checkInteger, checkList, checkObject, checkString } from "./checks.js";
-import { freezeContents, type DatatypeContents, type StructField } from "./contents.js";
+import { type DatatypeContents, exposeContents, type StructField } from "./contents.js";
 import { MpiError, quote } from "./errors.js";
 import {
   bytesOfElements,
@@ -45,8 +45,8 @@ export class Datatype {
    * it.
    */
   readonly trueExtent: number;
-  /** The constructor that made this type, and its arguments. */
-  readonly contents: Readonly<DatatypeContents>;
+  /** @internal Like `contents`, but reading it takes no references. */
+  readonly definition: DatatypeContents;
   /** @internal */
   readonly layout: Layout;
   /** @internal */
@@ -57,6 +57,9 @@ export class Datatype {
   readonly predefined: boolean;
   /** @internal */
   freed = false;
+  /** How many calls of `free` the program has left. */
+  private references = 1;
+  private exposed: Readonly<DatatypeContents> | undefined = undefined;
   private label: string;
   private attributes: Attributes | undefined = undefined;
 
@@ -66,12 +69,20 @@ export class Datatype {
     this.extent = unboxed(extentOf(layout));
     this.trueLowerBound = unboxed(layout.trueLowerBound);
     this.trueExtent = unboxed(layout.trueUpperBound - layout.trueLowerBound);
-    this.contents = freezeContents(contents);
+    this.definition = contents;
     this.layout = layout;
     this.plan = layout.plan;
     this.dense = this.plan.shape === PlanShape.Run && this.extent === this.size;
     this.predefined = contents.combiner === "named";
     this.label = name;
+  }
+
+  /**
+   * The constructor that made this type, and its arguments. Each read of a derived type among them
+   * gives a reference of its own, which works even if the program has freed that type.
+   */
+  get contents(): Readonly<DatatypeContents> {
+    return (this.exposed ??= exposeContents(this.definition));
   }
 
   /** @internal */
@@ -187,14 +198,26 @@ export class Datatype {
 
   /**
    * Deletes the type's attributes, and makes any further use of it an error. Types derived from it
-   * still work. The call is optional, because types are garbage-collected.
+   * still work. If `contents` or a file's `view` has given out references to the type, only the
+   * last one to be freed has that effect. The call is optional: types are garbage-collected.
    */
   free(): void {
     if (checkDatatype(this).predefined) {
       throw new MpiError("MPI_ERR_TYPE", `the predefined type ${this.label} cannot be freed`);
     }
-    this.attributes?.clear();
-    this.freed = true;
+    if (this.references === 1) this.attributes?.clear();
+    this.freed = --this.references === 0;
+  }
+
+  /** @internal Counts one more reference to this type, and returns `usable()`. */
+  reference(): Datatype {
+    if (!this.freed) this.references++;
+    return this.usable();
+  }
+
+  /** @internal This type or, if it was freed, a new one with the same layout and contents. */
+  usable(): Datatype {
+    return this.freed ? new Datatype(this.layout, this.definition, this.label) : this;
   }
 
   /** The type's name, which error messages use. For a derived type it is empty until it is set. */
@@ -237,7 +260,7 @@ export class Datatype {
 
   /** The type's name or, if it has none, a description such as "a vector type". */
   toString(): string {
-    return this.label || `a ${this.contents.combiner} type`;
+    return this.label || `a ${this.definition.combiner} type`;
   }
 
   private ownAttributes(): Attributes {

@@ -1,3 +1,5 @@
+import type { Status } from "./status.js";
+
 /** The predefined error classes. The index of each is its number, and 0 is success. */
 export const ERROR_CLASSES = [
   "MPI_SUCCESS",
@@ -65,6 +67,24 @@ export const ERROR_CLASSES = [
 /** The name of an MPI error class: one of the standard's, or one from `addErrorClass`. */
 export type ErrorClass = (typeof ERROR_CLASSES)[number] | `MPI_ERR_USER_${number}`;
 
+/** An error class, or a more specific code that `addErrorCode` created within a class. */
+export type ErrorCode = ErrorClass | `${ErrorClass}.${number}`;
+
+/**
+ * How many more frames than usual an error's stack may have. The library's own frames come first,
+ * and would otherwise crowd out the MPI call and the line of the program that made it.
+ */
+const LIBRARY_FRAMES = 32;
+
+/** Sets the stack of `error` to the frames that led to the running function `callee`. */
+export function captureStack(error: Error, callee: object): void {
+  const limit = Error.stackTraceLimit;
+  // `Reflect.set` does not throw if the program has frozen `Error`.
+  if (limit > 0) Reflect.set(Error, "stackTraceLimit", limit + LIBRARY_FRAMES);
+  Error.captureStackTrace(error, callee as () => void);
+  Reflect.set(Error, "stackTraceLimit", limit);
+}
+
 let observer: ((error: MpiError) => void) | undefined;
 
 /**
@@ -80,10 +100,24 @@ export function observeErrors(next: typeof observer): void {
 export class MpiError extends Error {
   /** The MPI error class, such as `"MPI_ERR_TRUNCATE"`. */
   readonly code: ErrorClass;
+  /** The code from `addErrorCode` that the error was made with, if any. `code` is its class. */
+  declare readonly errorCode?: ErrorCode;
+  /**
+   * The status of the receive or the request that failed. For a receive it has the source, the tag
+   * and the number of bytes that were stored.
+   */
+  declare status?: Status;
+  /** From a function such as `waitAll`: the indices of the requests whose failure it reports. */
+  declare failed?: number[];
+  /** From `waitAll` and `testAll`: a status for each request. Those that failed have `error`. */
+  declare statuses?: Status[];
 
-  constructor(code: ErrorClass, message: string, options?: ErrorOptions) {
-    super(`${code}: ${message}`, options);
-    this.code = code;
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    const [errorClass, added] = String(code).split(".");
+    super(`${errorClass}: ${message}`, options);
+    this.code = errorClass as ErrorClass;
+    if (added !== undefined) this.errorCode = code;
+    captureStack(this, new.target);
     observer?.(this);
   }
 

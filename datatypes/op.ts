@@ -73,11 +73,9 @@ export class Op {
   reducerFor(type: Datatype): Reducer {
     if (type === this.lastType) return this.lastReducer!;
     this.checkReduces();
-    let reducer = this.reducers.get(type);
-    if (!reducer) this.reducers.set(type, (reducer = this.bind(type)));
+    this.lastReducer = this.cachedReducer(type);
     this.lastType = type;
-    this.lastReducer = reducer;
-    return reducer;
+    return this.lastReducer;
   }
 
   /**
@@ -91,23 +89,38 @@ export class Op {
     return action >= Operator.Replace ? new ChoosingReducer(action) : this.reducerFor(type);
   }
 
-  /** @internal Computes `a` op `b` for `comm.values`, without changing either. */
-  combineValues(a: unknown, b: unknown): unknown {
+  /**
+   * @internal Returns a function that computes `a` op `b` for `comm.values`, without changing
+   *   either. The function still works after the operator is freed.
+   */
+  valueCombiner(): (a: unknown, b: unknown) => unknown {
     this.checkReduces();
+    return this.combineValues;
+  }
+
+  private readonly combineValues = (a: unknown, b: unknown): unknown => {
     const kind = kindOf(a);
     if (kind !== ArrayKind.None && kind === kindOf(b)) {
       const result = new ARRAY_CLASSES[kind]((b as TypedArray).length);
       result.set(b as never);
-      reduceLocal(a as TypedArray, result, this);
+      const right = new Span().describe(result);
+      combineSpans(new Span().describe(a as TypedArray), right, this.cachedReducer(right.type));
       return result;
     }
     const { action } = this;
-    if (typeof action !== "function") return combinePredefined(action, this.name, a, b, this);
+    if (typeof action !== "function")
+      return combinePredefined(action, this.name, a, b, this.combineValues);
     throw new MpiError(
       "MPI_ERR_OP",
       `an operator from Op.create combines typed arrays, not ${quote(a)} with ${quote(b)}; ` +
         "for other values pass a function (a, b) => result",
     );
+  };
+
+  private cachedReducer(type: Datatype): Reducer {
+    let reducer = this.reducers.get(type);
+    if (!reducer) this.reducers.set(type, (reducer = this.bind(type)));
+    return reducer;
   }
 
   private checkLive(): void {
@@ -151,7 +164,10 @@ export function checkOp(op: unknown): Op {
 export function reduceLocal(input: Data, inout: Data, op: Op): void {
   const left = new Span().describe(input);
   const right = new Span().describe(inout);
-  const reducer = checkOp(op).reducerFor(right.type);
+  combineSpans(left, right, checkOp(op).reducerFor(right.type));
+}
+
+function combineSpans(left: Span, right: Span, reducer: Reducer): void {
   if (left.bytes > 0 && left.type.layout.basic !== right.type.layout.basic) {
     throw new MpiError("MPI_ERR_TYPE", `cannot combine ${left.type} with ${right.type}`);
   }

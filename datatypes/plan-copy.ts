@@ -82,6 +82,8 @@ const walker = new PlanCopy();
 export interface PlannedItems {
   readonly array: TypedArray;
   readonly start: number;
+  /** The packed bytes of the first item that come before position 0. */
+  readonly skip: number;
   readonly type: { readonly plan: Plan; readonly extent: number };
 }
 
@@ -99,7 +101,7 @@ export function copyPlanned(
 ): void {
   if (bytes === 0) return;
   walker.begin(items.array, packed, at, packing);
-  walker.row(items.type.plan, items.type.extent, items.start, position, bytes);
+  walker.row(items.type.plan, items.type.extent, items.start, items.skip + position, bytes);
   // The walker outlives the call and must not keep the arrays alive.
   walker.begin(NO_BYTES, NO_BYTES, 0, true);
 }

@@ -96,24 +96,40 @@ function simplify(blocks: readonly PlanBlock[]): PlanBlock[] {
   return kept;
 }
 
+/** The blocks of the list that `block` holds one copy of. */
+function blocksWithin(block: PlanBlock): PlanBlock[] {
+  const { children, strides, offsets, ends, offset } = block.plan;
+  return children.map((plan, i) => ({
+    plan,
+    stride: strides[i],
+    count: (ends[i] - (i > 0 ? ends[i - 1] : 0)) / plan.size,
+    offset: block.offset + offset + offsets[i],
+  }));
+}
+
 /**
  * Keeps plans shallow, so that a walk cannot overflow the stack however deeply types are nested.
- * Once a plan is deep, a list that holds more than half of the data is replaced by its own blocks.
- * Every other level at least doubles the size, so there can be only a few of those.
+ * Once a plan is deep, a list that holds more than half of its parent's data is replaced by its own
+ * blocks, and so on downwards. That stops at a list with over twice the blocks gathered so far,
+ * since copying a long list at every level would take quadratic time. Each level that remains
+ * therefore doubles the data or halves the blocks, so there can be only a few.
  */
-function limitDepth(blocks: readonly PlanBlock[]): readonly PlanBlock[] {
-  if (blocks.every(({ plan }) => plan.depth < Limit.Depth)) return blocks;
-  const total = blocks.reduce((sum, { plan, count }) => sum + plan.size * count, 0);
-  return blocks.flatMap((block) => {
-    const { shape, size, children, strides, offsets, ends, offset } = block.plan;
-    if (shape !== PlanShape.List || block.count !== 1 || 2 * size <= total) return block;
-    return children.map((plan, i) => ({
-      plan,
-      stride: strides[i],
-      count: (ends[i] - (ends[i - 1] ?? 0)) / plan.size,
-      offset: block.offset + offset + offsets[i],
-    }));
-  });
+function limitDepth(given: readonly PlanBlock[]): readonly PlanBlock[] {
+  if (given.every(({ plan }) => plan.depth < Limit.Depth)) return given;
+  const before: PlanBlock[][] = [];
+  const after: PlanBlock[][] = [];
+  let blocks = given;
+  for (let gathered = given.length; ; gathered += blocks.length - 1) {
+    const total = blocks.reduce((sum, { plan, count }) => sum + plan.size * count, 0);
+    const index = blocks.findIndex(
+      ({ plan, count }) => plan.shape === PlanShape.List && count === 1 && 2 * plan.size > total,
+    );
+    if (index < 0 || blocks[index].plan.children.length > 2 * gathered) break;
+    before.push(blocks.slice(0, index));
+    after.push(blocks.slice(index + 1));
+    blocks = blocksWithin(blocks[index]);
+  }
+  return ([] as PlanBlock[]).concat(...before, blocks, ...after.reverse());
 }
 
 /** The simplest plan for several blocks. */

@@ -45,7 +45,7 @@ export class Span {
   kind = ArrayKind.Uint8;
   type: Datatype = BYTE;
   count = 0;
-  /** The packed size: `count * type.size`. */
+  /** The packed size. It is `count * type.size`, except after `setRange`. */
   bytes = 0;
   /** True when the data is one run of `bytes` bytes that begins at `start`. */
   contiguous = true;
@@ -54,6 +54,11 @@ export class Span {
    * origin.
    */
   start = 0;
+  /**
+   * The packed bytes of the first item that are not part of the span. Only `setRange` makes it
+   * nonzero, and only for data with gaps.
+   */
+  skip = 0;
 
   /** Checks a user's argument, and sets this span to it. Allocates nothing. Throws `MpiError`. */
   describe(data: Data): this {
@@ -69,7 +74,7 @@ export class Span {
     this.count = unboxed(bytes / type.size);
     this.bytes = unboxed(bytes);
     this.contiguous = true;
-    this.start = 0;
+    this.start = this.skip = 0;
     return this;
   }
 
@@ -81,6 +86,7 @@ export class Span {
     this.count = this.bytes = unboxed(bytes);
     this.contiguous = true;
     this.start = unboxed(start);
+    this.skip = 0;
     return this;
   }
 
@@ -93,6 +99,7 @@ export class Span {
     this.bytes = other.bytes;
     this.contiguous = other.contiguous;
     this.start = other.start;
+    this.skip = other.skip;
     return this;
   }
 
@@ -119,6 +126,24 @@ export class Span {
     this.bytes = unboxed(bytes);
     this.contiguous = gapless || bytes === 0;
     this.start = unboxed(gapless && bytes > 0 ? origin + type.trueLowerBound : origin);
+    this.skip = 0;
+    return this;
+  }
+
+  /**
+   * Sets this span to the packed bytes [position, position + bytes) of `whole`, without checks. The
+   * range may begin and end inside an item: `count` then covers every item that it touches.
+   */
+  setRange(whole: Span, position: number, bytes: number): this {
+    if (whole.contiguous || bytes === 0)
+      return this.set(whole.array, whole.kind, BYTE, bytes, whole.start + position);
+    const { size } = whole.type;
+    const from = whole.skip + position;
+    const skip = from % size;
+    this.setItems(whole, (from - skip) / size, Math.ceil((skip + bytes) / size));
+    this.bytes = unboxed(bytes);
+    if (this.contiguous) this.start += skip;
+    else this.skip = unboxed(skip);
     return this;
   }
 
@@ -236,7 +261,8 @@ export class Span {
     if (available === 0) checkAttached(array);
     const elementSize = 1 << ELEMENT_SHIFTS[kind];
     const origin = checkInteger(offset, "offset", "MPI_ERR_BUFFER") * elementSize;
-    if (origin < 0 || origin > available) {
+    // The origin of a derived type may lie outside the array, as long as its data lies inside.
+    if ((origin < 0 || origin > available) && type.predefined) {
       const problem = `offset ${offset} is outside an array of ${available / elementSize} elements`;
       throw new MpiError("MPI_ERR_BUFFER", problem);
     }

@@ -60,7 +60,7 @@ export function combinePredefined(
   name: string,
   a: unknown,
   b: unknown,
-  inner: { combineValues(a: unknown, b: unknown): unknown },
+  inner: (a: unknown, b: unknown) => unknown,
 ): unknown {
   const result = combineScalars(operator, a, b);
   if (result !== undefined) return result;
@@ -72,5 +72,5 @@ export function combinePredefined(
     const problem = `${name} cannot combine arrays of ${a.length} and ${b.length} entries`;
     throw new MpiError("MPI_ERR_COUNT", problem);
   }
-  return a.map((entry, index) => inner.combineValues(entry, b[index]));
+  return a.map((entry, index) => inner(entry, b[index]));
 }

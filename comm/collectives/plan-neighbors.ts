@@ -7,6 +7,8 @@ import type { Call } from "./call.js";
 
 type Describe<Buffers> = (blocks: Blocks, buffers: Buffers, count: number) => unknown;
 
+const isRank = (neighbor: number): boolean => neighbor >= 0;
+
 /**
  * Checks the arguments of a neighbourhood allgather, and chooses its schedule. `describe` splits
  * the receive buffer into one block for each source.
@@ -36,6 +38,7 @@ export function planNeighborAlltoall<Buffers>(
   const { sources, destinations } = call.context.neighbors!;
   describe(input, send, destinations.length);
   describe(output, recv, sources.length);
-  checkApart(input.given, output.given);
+  // A buffer whose blocks all belong to missing neighbours is never touched.
+  if (sources.some(isRank) && destinations.some(isRank)) checkApart(input.given, output.given);
   return call.plan(Collective.NeighborAlltoall, 0, Traits.None, 0);
 }

@@ -87,9 +87,9 @@ export function planReduce(
   return planOneSided(call, Collective.Reduce, own, op, root);
 }
 
-/** Checks and plans an exscan. Rank 0 gets no result, so its `recv` may be null. */
+/** Checks and plans an exscan. Rank 0 gets no result, so its `recv` is ignored. */
 export function planExscan(call: Call, send: Data | InPlace, recv: Data | null, op: Op): Call {
-  if (recv !== null || call.context.rank > 0 || send === IN_PLACE) {
+  if (call.context.rank > 0 || send === IN_PLACE) {
     return planReduction(call, Collective.Exscan, send, recv!, op);
   }
   return planOneSided(call, Collective.Exscan, call.buffers.input.given.describe(send), op, 0);

@@ -61,8 +61,7 @@ function putEach(buffers: ValueBuffers, values: unknown, count: number): ValueBu
 
 function reducing<T>(op: ValueOp<T>): ValueBuffers {
   if (typeof op === "function") return new ValueBuffers(1, op as (a: unknown, b: unknown) => T);
-  checkOp(op);
-  return new ValueBuffers(1, (a, b) => op.combineValues(a, b));
+  return new ValueBuffers(1, checkOp(op).valueCombiner());
 }
 
 /** Checks and plans the broadcast of a value. */

@@ -1,8 +1,13 @@
 import { checkString } from "../../datatypes/checks.js";
-import { MpiError, quote, type ERROR_CLASSES, type ErrorClass } from "../../datatypes/errors.js";
+import {
+  MpiError,
+  quote,
+  type ERROR_CLASSES,
+  type ErrorClass,
+  type ErrorCode,
+} from "../../datatypes/errors.js";
 
-/** An error class, or a more specific code that `addErrorCode` created within a class. */
-export type ErrorCode = ErrorClass | `${ErrorClass}.${number}`;
+export type { ErrorCode };
 
 const STANDARD: Record<(typeof ERROR_CLASSES)[number], string> = {
   MPI_SUCCESS: "no error",
@@ -88,6 +93,11 @@ export function errorString(code: ErrorCode): string {
 export function errorClass(code: ErrorCode): ErrorClass {
   errorString(code);
   return code.split(".")[0] as ErrorClass;
+}
+
+/** The error that `callErrorHandler` passes on when it is given an error or a code. */
+export function errorFor(given: MpiError | ErrorCode): MpiError {
+  return given instanceof MpiError ? given : new MpiError(given, errorString(given));
 }
 
 /** Creates an error class and returns its name. Only the calling thread knows the new class. */

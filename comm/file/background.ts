@@ -14,6 +14,13 @@ import type { PackedStream } from "./packed-stream.js";
 import type { Storage } from "./storage.js";
 import { WorkerExecutor } from "./worker-executor.js";
 
+/** The limits of one file's queue of accesses. A call that would pass one waits for older accesses. */
+const enum Bound {
+  Requests = 1024,
+  /** The total size of the data, which may have been copied. A single access may be larger. */
+  Bytes = 1 << 30,
+}
+
 /**
  * The operation behind a file request. The other thread makes no callback when a job ends, so
  * reading `done` polls for finished jobs.
@@ -57,7 +64,8 @@ class FileRequest extends MpiRequest<Status> {
 export class Background {
   private executor: Executor | undefined = undefined;
   private readonly pending: FileRequest[] = [];
-  /** Failed requests whose error the program may not have seen yet. */
+  private pendingBytes = 0;
+  /** The oldest failed requests whose error the program may not have seen yet. */
   private failed: FileRequest[] = [];
 
   constructor(
@@ -72,6 +80,8 @@ export class Background {
   start(stream: PackedStream, plan: () => Job, block: () => void): MpiRequest<Status> {
     const { scheduler, storage } = this;
     this.collect();
+    if (!this.hasRoomFor(stream))
+      scheduler.runUntil(condition(() => (this.collect(), this.hasRoomFor(stream))));
     const request = new FileRequest(scheduler, new Access(this.collect), stream);
     const executor =
       stream.bytes > 0 &&
@@ -85,6 +95,7 @@ export class Background {
     stream.open(stream.bytes);
     executor.submit(plan(), stream.bytes);
     this.pending.push(request);
+    this.pendingBytes += stream.bytes;
     return request;
   }
 
@@ -105,6 +116,11 @@ export class Background {
     for (const { access } of this.pending.splice(0)) access.finish(error());
   }
 
+  private hasRoomFor({ bytes }: PackedStream): boolean {
+    const { length } = this.pending;
+    return length === 0 || (length < Bound.Requests && this.pendingBytes + bytes <= Bound.Bytes);
+  }
+
   private readonly collect = (): void => {
     const { executor, pending } = this;
     while (pending.length > 0) {
@@ -112,6 +128,7 @@ export class Background {
       if (result === undefined) return;
       const request = pending.shift()!;
       const { stream } = request;
+      this.pendingBytes -= stream.bytes;
       this.settle(request, () =>
         this.storage.attempt(stream.writing ? "write" : "read", () => {
           if (result < 0) throw systemError(result);
@@ -128,7 +145,8 @@ export class Background {
       conclude();
     } catch (error) {
       failure = error as Error;
-      this.failed = [...this.failed.filter(({ phase }) => phase !== Phase.Inactive), request];
+      this.failed = this.failed.filter(({ phase }) => phase !== Phase.Inactive);
+      if (this.failed.length < Bound.Requests) this.failed.push(request);
     }
     request.access.finish(failure);
   }

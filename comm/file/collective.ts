@@ -48,7 +48,7 @@ export function beginCollective(
   const reports = fileGroup.agree(verb(writing), () => {
     const { stream, position } = (access = locate());
     const ranges = stream.bytes > 0 ? [view.bounds(position, stream.bytes)] : [];
-    return { ranges, ascending: view.ascending };
+    return { ranges, ascending: view.ascends(position, stream.bytes) };
   });
   const aggregates =
     state.hints.collective_buffering &&

@@ -1,26 +1,13 @@
 import { bufferLost } from "../../actors/scheduler/transfer.js";
 import { ARRAY_CLASSES, bytesOf, ELEMENT_SHIFTS, type TypedArray } from "../../datatypes/arrays.js";
-import type { Basic, Layout } from "../../datatypes/layout.js";
+import type { Basic } from "../../datatypes/layout.js";
+import { stretchesOf } from "../../datatypes/signature.js";
 import type { Span } from "../../datatypes/span.js";
 import type { Conversion, Element } from "./representations.js";
 
 const enum Limit {
   /** The most bytes of memory that one call of a conversion function handles. */
   Bytes = 256 * 1024,
-}
-
-/** Yields the type signature of `count` items, as pairs of an element type and a repeat count. */
-function* stretches(layout: Layout, count: number): Generator<[Basic, number]> {
-  const { basic, parts } = layout;
-  if (basic && basic.family !== "pair") {
-    yield [basic, count * layout.elements];
-  } else if (parts.length === 1) {
-    yield* stretches(parts[0].layout, count * parts[0].count);
-  } else {
-    for (let item = 0; item < count; item++) {
-      for (const part of parts) yield* stretches(part.layout, part.count);
-    }
-  }
 }
 
 /**
@@ -42,7 +29,7 @@ export class Converter {
     private readonly span: Span,
     private readonly conversion: Conversion,
   ) {
-    this.signature = stretches(span.type.layout, span.count);
+    this.signature = stretchesOf(span.type.layout, span.count);
     this.scratch = new ArrayBuffer(Math.min(span.bytes, Limit.Bytes));
   }
 

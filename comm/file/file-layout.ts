@@ -10,6 +10,14 @@ import {
   type Layout,
 } from "../../datatypes/layout.js";
 
+/** The types that `type` was made from. */
+function partsOf({ definition }: Datatype): Datatype[] {
+  if (definition.combiner === "named") return [];
+  return definition.combiner === "struct"
+    ? definition.fields.map(({ type }) => type)
+    : [definition.type];
+}
+
 /**
  * Computes the layouts of datatypes in a data representation whose elements have no padding, and
  * may have other sizes than in memory. Strides and displacements that a datatype gives in items
@@ -20,14 +28,24 @@ export class FileLayouts {
 
   constructor(private readonly sizeOf: (element: Basic) => number) {}
 
-  of(type: Datatype): Layout {
-    let layout = this.known.get(type);
-    if (!layout) this.known.set(type, (layout = this.rebuild(type)));
-    return layout;
+  /** Types can be nested to any depth, so this uses an explicit stack instead of recursion. */
+  of(whole: Datatype): Layout {
+    const { known } = this;
+    const stack = [whole];
+    while (!known.has(whole)) {
+      const type = stack[stack.length - 1];
+      const missing = known.has(type) ? [] : partsOf(type).filter((part) => !known.has(part));
+      for (const part of missing) stack.push(part);
+      if (missing.length > 0) continue;
+      if (!known.has(type)) known.set(type, this.rebuild(type));
+      stack.pop();
+    }
+    return known.get(whole)!;
   }
 
+  /** Builds the layout of a type whose parts' layouts are known. */
   private rebuild(type: Datatype): Layout {
-    const { contents } = type;
+    const contents = type.definition;
     if (contents.combiner === "named") return this.predefined(type.layout);
     if (contents.combiner === "struct") {
       return joinedLayout(

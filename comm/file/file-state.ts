@@ -137,6 +137,7 @@ export class FileState {
   transfer(access: LocatedAccess): Status {
     const { stream, position } = access;
     const { storage } = this;
+    if (stream.writing) this.view.checkWrite(position, stream.bytes);
     storage.attempt(stream.writing ? "write" : "read", () => {
       if (!this.atomic || stream.bytes === 0) return this.inBatches(access, storage.lock);
       const [low, high] = this.view.bounds(position, stream.bytes);
@@ -150,6 +151,7 @@ export class FileState {
   /** Starts an access on another thread. */
   start(access: LocatedAccess): MpiRequest<Status> {
     const { stream, position } = access;
+    if (stream.writing) this.view.checkWrite(position, stream.bytes);
     const plan = (): Job => ({
       ...this.job(access, stream.bytes),
       atomicRange: this.atomic ? this.view.bounds(position, stream.bytes) : undefined,

@@ -3,7 +3,7 @@ import { checkChoice, checkCount, checkObject } from "../../datatypes/checks.js"
 import type { Datatype } from "../../datatypes/datatype.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { extentOf } from "../../datatypes/layout.js";
-import { errorClass, errorString, type ErrorCode } from "../errors/codes.js";
+import { type ErrorCode, errorFor } from "../errors/codes.js";
 import { ErrorRouter, type ErrorHandler } from "../errors/handlers.js";
 import type { Group } from "../group.js";
 import type { Info } from "../info.js";
@@ -45,9 +45,12 @@ export class MpiFile extends CollectiveAccess implements Disposable {
     return infoOf(this.state.check().hints);
   }
 
-  /** This rank's view of the file, as `setView` set it. */
+  /**
+   * This rank's view of the file, as `setView` set it. Each read of a derived type in it gives a
+   * reference of its own, which works even if the program has freed that type.
+   */
   get view(): FileView {
-    return this.state.check().view.given;
+    return this.state.check().view.exposed;
   }
 
   /** Whether the file is in atomic mode. See `setAtomicity`. */
@@ -70,9 +73,7 @@ export class MpiFile extends CollectiveAccess implements Disposable {
    */
   callErrorHandler(error: MpiError | ErrorCode): void {
     this.state.check();
-    const made =
-      error instanceof MpiError ? error : new MpiError(errorClass(error), errorString(error));
-    this.errorHandler(made, this);
+    this.errorHandler(errorFor(error), this);
   }
 
   /** The extent of `type` in the file, in bytes, under the view's data representation. */

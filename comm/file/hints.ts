@@ -40,12 +40,13 @@ export function withHints(
 ): Hints {
   const info = new Info(given);
   const matching = (key: keyof Hints, pattern: RegExp, expected: string): string | undefined => {
-    const value = info.get(key);
+    // The standard allows spaces around a number or a boolean.
+    const value = key === "shared_pointer_folder" ? info.get(key) : info.get(key)?.trim();
     if (value === undefined || pattern.test(value)) return value;
     throw new MpiError("MPI_ERR_INFO_VALUE", `${key} must be ${expected}, not ${quote(value)}`);
   };
   const count = (key: keyof Hints, most: number): number =>
-    Math.min(Number(matching(key, /^[1-9]\d*$/, "a positive integer") ?? hints[key]), most);
+    Math.min(Number(matching(key, /^\+?0*[1-9]\d*$/, "a positive integer") ?? hints[key]), most);
   const buffering = matching("collective_buffering", /^(true|false)$/, '"true" or "false"');
   return {
     ...hints,

@@ -57,7 +57,7 @@ export function checkMode(options: OpenOptions): FileMode {
     refuse(`access must be "read", "write" or "readWrite", not ${quote(access)}`);
   }
   if (access === "read" && flags.create) refuse('create does not go with access "read"');
-  if (flags.exclusive && !flags.create) refuse("exclusive needs create");
+  if (access === "read" && flags.exclusive) refuse('exclusive does not go with access "read"');
   if (access === "readWrite" && flags.sequential)
     refuse('sequential needs access "read" or "write"');
   return Object.freeze({ access, ...flags });

@@ -11,7 +11,7 @@
  * An aggregator handles one rank at a time, so its memory does not grow with the number of ranks.
  * A rank that fails still finishes its round, and all ranks learn of the failure before the next.
  *
- * Restrictions: every rank's view must be ascending, and the file must not be in atomic mode.
+ * Restrictions: every rank's access must ascend, and the file must not be in atomic mode.
  * Cost: a round takes an allgather, an alltoall and two messages for each piece of another rank.
  * Source: the two-phase method, as in ROMIO (MPICH's src/mpi/romio/adio/common/ad_write_coll.c),
  * which credits Thakur and Choudhary (1996). ROMIO gives each aggregator one contiguous part of the

@@ -1,7 +1,9 @@
 import { checkCount } from "../../datatypes/checks.js";
+import { withReferences } from "../../datatypes/contents.js";
 import { checkDatatype, type Datatype } from "../../datatypes/datatype.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { extentOf, type Layout } from "../../datatypes/layout.js";
+import { Intervals } from "../../datatypes/intervals.js";
 import { PlanShape, type Plan } from "../../datatypes/plan.js";
 import { BYTE } from "../../datatypes/predefined.js";
 import type { FileHints } from "./hints.js";
@@ -79,13 +81,16 @@ function refuse(problem: string): never {
  */
 export class View {
   readonly given: FileView;
+  /** The program's copy of `given`. */
+  readonly exposed: FileView;
   readonly conversion: Conversion | undefined;
   /** The bytes of an element in the file, and the distance from one to the next. */
   readonly elementSize: number;
   readonly elementExtent: number;
-  /** Whether offsets grow with positions. This can be false only in a read-only file. */
-  readonly ascending: boolean;
   readonly contiguous: boolean;
+  /** Whether offsets grow with positions within one copy of the file type, and throughout. */
+  private readonly copyAscends: boolean;
+  private readonly allAscends: boolean;
   private readonly layout: Layout;
 
   constructor(options: Partial<FileView>, writable: boolean) {
@@ -100,13 +105,15 @@ export class View {
     if (unknown) throw new MpiError("MPI_ERR_ARG", `a view has no option ${quote(unknown)}`);
     checkCount(displacement, "the displacement", "MPI_ERR_ARG");
     this.given = Object.freeze({ displacement, elementType, fileType, representation });
+    this.exposed = withReferences(this.given);
     this.conversion = conversionFor(representation);
     const element = this.layoutOf(elementType);
     const layout = (this.layout = this.layoutOf(fileType));
     const extent = extentOf(layout);
     this.elementSize = element.size;
     this.elementExtent = extentOf(element);
-    this.ascending = layout.size === 0 || ascendingRow(layout.plan, extent, 2, 0) !== undefined;
+    this.copyAscends = ascending(layout.plan) !== undefined;
+    this.allAscends = layout.size === 0 || ascendingRow(layout.plan, extent, 2, 0) !== undefined;
     this.contiguous = layout.plan.shape === PlanShape.Run && extent === layout.size;
 
     if (element.size === 0) refuse(`the element type, ${elementType}, holds no data`);
@@ -116,14 +123,33 @@ export class View {
     if (layout.trueLowerBound < 0) {
       refuse(`the file type has data at the negative displacement ${layout.trueLowerBound}`);
     }
-    if (layout.size > 0 && extent <= 0)
-      refuse(`the file type's extent, ${extent}, is not positive`);
-    if (writable && !this.ascending) {
-      refuse(
-        `in a file that can be written, the file type's blocks must ascend without overlap, ` +
-          `also from one copy to the next (its extent is ${extent})`,
-      );
-    }
+    if (writable && !this.copyAscends)
+      refuse("in a file that can be written, the file type's blocks must ascend without overlap");
+  }
+
+  /** Whether offsets grow with positions, over `bytes` bytes from `position`. */
+  ascends(position: number, bytes: number): boolean {
+    if (this.allAscends || bytes === 0) return true;
+    return this.copyAscends && (position % this.layout.size) + bytes <= this.layout.size;
+  }
+
+  /**
+   * Throws if a write would store some byte twice. That can happen when the file type's extent is
+   * smaller than the range of its data, so that its copies interleave.
+   */
+  checkWrite(position: number, bytes: number): void {
+    if (this.ascends(position, bytes)) return;
+    const { size, plan, trueLowerBound, trueUpperBound } = this.layout;
+    const extent = extentOf(this.layout);
+    // The pattern repeats, so it is enough to examine as many copies as one copy can reach.
+    const copies =
+      Math.ceil((trueUpperBound - trueLowerBound) / (Math.abs(extent) || Infinity)) + 2;
+    const intervals = new Intervals();
+    intervals.row(plan, extent, 0, position % size, Math.min(bytes, copies * size));
+    if (!intervals.overlap()) return;
+    refuse(
+      `a write of ${bytes} bytes reaches copies of the file type that overlap, since its extent is ${extent}`,
+    );
   }
 
   /** The layout of `type` in the file, under the view's data representation. */
@@ -166,19 +192,28 @@ export class View {
   endOf(size: number): number {
     const { layout, given } = this;
     if (layout.size === 0) return 0;
-    const copies = Math.max(0, Math.ceil((size - given.displacement) / extentOf(layout)));
-    const most = Math.min(copies * layout.size, Number.MAX_SAFE_INTEGER);
-    return Math.ceil(this.positionOf(size, 0, most) / this.elementSize);
+    // The first copy of the file type that reaches past the end.
+    const room = size - given.displacement - layout.trueUpperBound;
+    const extent = extentOf(layout);
+    const copy = room < 0 || extent <= 0 ? 0 : Math.floor(room / extent) + 1;
+    const [low, high] = [copy, copy + 1].map((each) =>
+      Math.min(each * layout.size, Number.MAX_SAFE_INTEGER),
+    );
+    return Math.ceil(this.positionOf(size, low, high) / this.elementSize);
   }
 
   /** A range of file offsets that encloses `bytes` bytes from `position`. `bytes` is not 0. */
   bounds(position: number, bytes: number): Bounds {
     const last = position + bytes - 1;
-    if (this.ascending) return [this.offsetOf(position), this.offsetOf(last) + 1];
+    if (this.ascends(position, bytes)) return [this.offsetOf(position), this.offsetOf(last) + 1];
     const { layout, given } = this;
-    const originOf = (at: number): number =>
-      given.displacement + Math.floor(at / layout.size) * extentOf(layout);
-    return [originOf(position) + layout.trueLowerBound, originOf(last) + layout.trueUpperBound];
+    const origins = [position, last].map(
+      (at) => given.displacement + Math.floor(at / layout.size) * extentOf(layout),
+    );
+    return [
+      Math.min(...origins) + layout.trueLowerBound,
+      Math.max(...origins) + layout.trueUpperBound,
+    ];
   }
 
   /** The number of elements in `bytes` bytes. Throws if the view cannot hold such an access. */
@@ -196,10 +231,10 @@ export class View {
   /** Checks an access of `bytes` bytes at element `offset`, and returns its position. */
   locate(offset: number, bytes: number): number {
     const position = checkCount(offset, "the offset", "MPI_ERR_ARG") * this.elementSize;
-    const exact =
-      Number.isSafeInteger(position + bytes) &&
-      Number.isSafeInteger(this.bounds(position, Math.max(bytes, 1))[1]);
-    if (exact) return position;
-    throw new MpiError("MPI_ERR_ARG", `${bytes} bytes at offset ${offset} reach past byte 2^53`);
+    const exact = Number.isSafeInteger(position + bytes);
+    const [low, high] = exact ? this.bounds(position, Math.max(bytes, 1)) : [0, Infinity];
+    if (Number.isSafeInteger(high) && (low >= 0 || bytes === 0)) return position;
+    const limit = low < 0 ? "before the start of the file" : "past byte 2^53";
+    throw new MpiError("MPI_ERR_ARG", `${bytes} bytes at offset ${offset} reach ${limit}`);
   }
 }

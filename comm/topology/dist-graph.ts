@@ -1,4 +1,5 @@
 // Builds a distributed graph, of which each rank keeps only its own edges.
+import { Special } from "../../actors/route.js";
 import { checkCount, checkIndex, checkList, checkObject } from "../../datatypes/checks.js";
 import { Values } from "../collectives/values.js";
 import type { CommCore } from "../core.js";
@@ -18,7 +19,10 @@ export interface DistGraphOptions {
   reorder?: boolean;
 }
 
-/** The options of `distGraphAdjacent`: the caller's own edges. */
+/**
+ * The options of `distGraphAdjacent`: the caller's own edges. A neighbour may be `PROC_NULL`, which
+ * has a block in a neighbourhood collective but exchanges nothing.
+ */
 export interface AdjacentOptions {
   /** The ranks with an edge to the caller. */
   sources: ArrayLike<number>;
@@ -45,9 +49,11 @@ function place(core: CommCore, own: Adjacent, reorder: boolean | undefined): Pla
   const wanted = () => values.bcast(core.scheduler.settings.topologyReport);
   if (reorder && (spansMachines(core) || wanted())) {
     const all = values.allgather(own);
-    const edges = all.flatMap(({ destinations, destinationWeights }, source) =>
-      destinations.map((dest, i) => ({ source, dest, weight: destinationWeights?.[i] ?? 1 })),
-    );
+    const edges = all
+      .flatMap(({ destinations, destinationWeights }, source) =>
+        destinations.map((dest, i) => ({ source, dest, weight: destinationWeights?.[i] ?? 1 })),
+      )
+      .filter(({ dest }) => dest !== Special.ProcNull);
     rank = reorderedRank(core, { vertices: core.size, edges }, "a distributed graph")!;
     adjacent = all[rank];
   }
@@ -61,7 +67,7 @@ export function placeAdjacent(core: CommCore, options: AdjacentOptions): Placed 
   checkObject(options, "a graph");
   const ranks = (what: "sources" | "destinations"): number[] =>
     checkList(options[what], what, "MPI_ERR_ARG", (rank, each) =>
-      checkIndex(rank, core.size, each, "MPI_ERR_RANK"),
+      rank === Special.ProcNull ? rank : checkIndex(rank, core.size, each, "MPI_ERR_RANK"),
     );
   const weighted = (options.sourceWeights ?? options.destinationWeights) !== undefined;
   const weights = (what: "sourceWeights" | "destinationWeights", of: number[]) =>

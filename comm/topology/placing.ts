@@ -25,10 +25,10 @@ export interface GraphOptions {
   reorder?: boolean;
 }
 
-/** Checks a list of `length` booleans, and returns a frozen copy. It accepts 0 and 1, as in C. */
+/** Checks a list of `length` booleans, and returns a frozen copy. It accepts integers, as in C. */
 export function checkFlags(flags: unknown, what: string, length: number): readonly boolean[] {
   const check = (flag: unknown, each: string): boolean => {
-    if (typeof flag === "boolean" || flag === 0 || flag === 1) return Boolean(flag);
+    if (typeof flag === "boolean" || Number.isInteger(flag)) return Boolean(flag);
     throw new MpiError("MPI_ERR_ARG", `${each} must be true or false, not ${quote(flag)}`);
   };
   return Object.freeze(checkList(flags, what, "MPI_ERR_DIMS", check, length));

@@ -22,7 +22,10 @@ import type { WindowCore } from "./window-core.js";
 export interface TargetLayout {
   /** The datatype at the target. Defaults to the predefined type of the origin's data. */
   type?: Datatype;
-  /** The number of items of `type`. Defaults to as many as the origin's data fills. */
+  /**
+   * The number of items of `type`. Defaults to as many as the origin's data fills. As with a send
+   * and a receive, the side that gets the data may have room for more.
+   */
   count?: number;
 }
 
@@ -104,7 +107,10 @@ export class Accessor {
     returns: Return,
   ): RemoteOperation | undefined {
     const { local, place } = this;
-    const target = this.resolveTarget(local, rank, displacement, layout);
+    const target =
+      verb === Verb.Put
+        ? this.resolveTarget(local, undefined, rank, displacement, layout)
+        : this.resolveTarget(undefined, local, rank, displacement, layout);
     if (target === undefined) return undefined;
     if (target.direct === undefined) {
       return verb === Verb.Put
@@ -135,10 +141,11 @@ export class Accessor {
     const own = layout === undefined ? undefined : checkLayout(layout);
     const fetched = result === undefined ? undefined : this.fetched.describe(result);
     const input = op === OpCode.Keep && fetched ? NOTHING : this.local.describe(data!);
-    const target = this.resolveTarget(fetched ?? input, rank, displacement, own);
+    const sent = input === NOTHING || op === OpCode.Swap ? undefined : input;
+    const target = this.resolveTarget(sent, fetched, rank, displacement, own);
     if (target === undefined) return undefined;
     checkElements(fetched ?? input, place.type, own?.type ? ArrayKind.None : target.kind);
-    if (fetched !== undefined && input !== NOTHING) checkPair(input, fetched, op);
+    if (fetched !== undefined && input !== NOTHING) checkPair(input, fetched);
     const reducer = reducerOf(op, basicCodeOf(place.type));
     if (target.direct === undefined) {
       const verb = fetched ? Verb.GetAccumulate : Verb.Accumulate;
@@ -154,10 +161,11 @@ export class Accessor {
 
   /**
    * Checks an access, points `place` at its items in the target, and returns the target. Returns
-   * undefined if there is nothing to move.
+   * undefined if there is nothing to move. The access sends `sent`, fills `fetched`, or both.
    */
   private resolveTarget(
-    span: Span,
+    sent: Span | undefined,
+    fetched: Span | undefined,
     rank: number,
     displacement: number,
     layout: TargetLayout | undefined,
@@ -166,13 +174,19 @@ export class Accessor {
     if (!window.checkRank(rank)) return undefined;
     window.epochs.checkCovered(rank);
     checkCount(displacement, "the displacement", "MPI_ERR_DISP");
+    const span = (fetched ?? sent)!;
     let { type, count } = span;
     if (layout !== undefined || !type.predefined) {
       type = layout?.type ?? BASIC_TYPES[basicCodeOf(type)];
       count = layout?.count ?? Math.floor(span.bytes / (type.size || 1));
-      if (count * type.size !== span.bytes) throw sizeMismatchError(span, type, count);
     }
-    if (span.bytes === 0) return void window.epochs.use();
+    const bytes = count * type.size;
+    if (sent !== undefined && sent.bytes > bytes) throw sizeMismatchError(sent, type, count);
+    if (fetched !== undefined && fetched.bytes !== bytes) {
+      if (fetched.bytes < bytes || layout?.count === undefined)
+        throw sizeMismatchError(fetched, type, count);
+    }
+    if (bytes === 0 || span.bytes === 0) return void window.epochs.use();
 
     const target = window.targets[rank];
     if (target.direct?.memory.locate(place, displacement, type, count, span.kind)) return target;
@@ -246,12 +260,8 @@ function checkElements(span: Span, type: Datatype, kind: ArrayKind): void {
   );
 }
 
-function checkPair(input: Span, result: Span, op: number): void {
-  checkElements(input, result.type, ArrayKind.None);
-  if (input.bytes !== (op === OpCode.Swap ? 2 : 1) * result.bytes) {
-    const problem = `the data has ${input.bytes} bytes, but the result has ${result.bytes}`;
-    throw new MpiError("MPI_ERR_COUNT", problem);
-  }
+function checkPair(input: Span, result: Span): void {
+  if (input.bytes > 0) checkElements(input, result.type, ArrayKind.None);
   if (!result.intact()) throw new MpiError("MPI_ERR_BUFFER", "the result's array has shrunk");
   const comparable = input.array === result.array && input.contiguous && result.contiguous;
   if (comparable && input.low() < result.high() && result.low() < input.high())

@@ -66,7 +66,10 @@ export function reducerOf(op: number, basic: number): Reducer {
     OPERATORS[op]?.accumulatorFor(BASIC_TYPES[basic]) ?? new SwappingReducer());
 }
 
-/** Atomically copies `place` to `result`, if that is given, and combines `input` into `place`. */
+/**
+ * Atomically copies `place` to `result`, if that is given, and combines `input` into `place`. If
+ * `input` is the shorter, `place` is cut to its length.
+ */
 export function update(
   mutex: RobustMutex,
   reducer: Reducer,
@@ -77,6 +80,7 @@ export function update(
   mutex.acquire();
   try {
     if (result !== undefined) place.copyTo(result);
+    if (input.bytes < place.bytes) place.setRange(place, 0, input.bytes);
     reducer.apply(input, place, place);
   } finally {
     mutex.release();

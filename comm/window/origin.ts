@@ -3,7 +3,7 @@ import type { Receive } from "../../actors/scheduler/receive.js";
 import type { Send } from "../../actors/scheduler/send.js";
 import { type Need, needsOfAll } from "../../actors/waiting/need.js";
 import type { Datatype } from "../../datatypes/datatype.js";
-import { MpiError } from "../../datatypes/errors.js";
+import { captureStack, MpiError } from "../../datatypes/errors.js";
 import { BYTE } from "../../datatypes/predefined.js";
 import { Span } from "../../datatypes/span.js";
 import { type Channel, newBytes, NOTHING } from "./channel.js";
@@ -204,6 +204,8 @@ export class Origin {
       first ??= error;
       this.failures.delete(failed);
     }
+    // The error may have been made during another call, or from the event loop.
+    if (first !== undefined) captureStack(first, this.takeFailure);
     return first;
   }
 

@@ -1,9 +1,9 @@
-import { kindOf, ArrayKind, type TypedArray } from "../../datatypes/arrays.js";
+import { ARRAY_CLASSES, kindOf, ArrayKind, type TypedArray } from "../../datatypes/arrays.js";
 import { Attributes, type Keyval } from "../../datatypes/attributes.js";
-import { checkIndex, checkString } from "../../datatypes/checks.js";
+import { checkString } from "../../datatypes/checks.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { Span } from "../../datatypes/span.js";
-import { errorClass, errorString, type ErrorCode } from "../errors/codes.js";
+import { type ErrorCode, errorFor } from "../errors/codes.js";
 import { ErrorRouter, ERRORS_RETURN, type ErrorHandler } from "../errors/handlers.js";
 import { abandonEpochs } from "./active.js";
 import type { Attachments } from "./attachments.js";
@@ -66,15 +66,26 @@ export class MpiWindow<Elements extends TypedArray = TypedArray>
   }
 
   /**
-   * Returns the part of a shared window that belongs to `rank`, as an array to read and write
-   * directly. Without `rank`, returns all ranks' parts as one array (`MPI_Win_shared_query`).
+   * Returns the part of the window that belongs to `rank`, as an array to read and write directly
+   * (`MPI_Win_shared_query`). The array is empty if this thread cannot address that memory, which
+   * never happens in a shared window. `PROC_NULL` selects the first part that is not empty. Without
+   * `rank`, returns all parts of a shared window as one array.
    */
   sharedQuery(rank?: number): Elements {
-    this.core.check();
-    this.checkFlavor("shared", "sharedQuery");
-    const { mapping, members } = this.core;
+    const { core } = this;
+    const { mapping, members, parts } = core;
+    core.check();
+    if (rank === undefined || this.flavor === "dynamic") this.checkFlavor("shared", "sharedQuery");
     if (rank === undefined) return mapping!.whole(members[this.rank].kind) as Elements;
-    return mapping!.arrayOf(checkIndex(rank, this.size, "the rank", "MPI_ERR_RANK")) as Elements;
+    const owner = core.checkRank(rank)
+      ? rank
+      : Math.max(
+          0,
+          members.findIndex(({ bytes }) => bytes > 0),
+        );
+    if (mapping?.has(owner)) return mapping.arrayOf(owner) as Elements;
+    const own = owner === this.rank ? parts.data : undefined;
+    return (own ?? new ARRAY_CLASSES[members[owner].kind](0)) as Elements;
   }
 
   /**
@@ -117,9 +128,7 @@ export class MpiWindow<Elements extends TypedArray = TypedArray>
    */
   callErrorHandler(error: MpiError | ErrorCode): void {
     this.core.check();
-    const made =
-      error instanceof MpiError ? error : new MpiError(errorClass(error), errorString(error));
-    this.errorHandler(made, this);
+    this.errorHandler(errorFor(error), this);
   }
 
   /** The value cached under `keyval`, if any. */

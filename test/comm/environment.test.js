@@ -63,9 +63,9 @@ test("added classes and codes have texts, and reach a handler", (t) => {
   t.is(mpi.errorClass(mpi.addErrorCode("MPI_ERR_IO")), "MPI_ERR_IO");
   const comm = world.dup();
   const seen = [];
-  comm.errorHandler = (error) => seen.push([error.code, error.message]);
+  comm.errorHandler = (error) => seen.push([error.code, error.errorCode, error.message]);
   comm.callErrorHandler(code);
-  t.deepEqual(seen, [[added, `${added}: the mesh is tangled`]]);
+  t.deepEqual(seen, [[added, code, `${added}: the mesh is tangled`]]);
   t.throws(() => mpi.addErrorString("MPI_ERR_IO", "other"), { code: "MPI_ERR_ARG" });
   t.throws(() => mpi.errorString("toString"), { code: "MPI_ERR_ARG" });
 });

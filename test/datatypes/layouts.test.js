@@ -136,21 +136,59 @@ test("any range of 10^12 blocks is reached without walking or storing them", (t)
   t.is(type.elementsIn(2e12 - 2), 1e12 - 1);
 });
 
-test("a type nested 2,000 deep packs", (t) => {
-  let type = INT8;
-  for (let depth = 1; depth <= 2000; depth++) {
-    type = Datatype.struct([
-      { type, offset: 0 },
-      { type: INT8, offset: 2 * depth },
-    ]);
+test("a type with gaps nested 20,000 deep has a shallow plan, and packs", (t) => {
+  const places = [20_000];
+  let type = source.INT8.hindexed([1], places);
+  for (let depth = 1; depth <= 20_000; depth++) {
+    const field = { type: source.INT8, offset: (depth * 7919) % 40_000 };
+    const first = depth % 3 === 0;
+    places[first ? "unshift" : "push"](field.offset);
+    type = SourceDatatype.struct(
+      first ? [field, { type, offset: 0 }] : [{ type, offset: 0 }, field],
+    );
   }
-  const data = pattern(4001);
-  const packed = new Uint8Array(2001);
-  pack({ data, type }, packed);
-  t.deepEqual(
-    packed,
-    data.filter((_, i) => i % 2 === 0),
-  );
+  t.true(type.plan.depth < 100);
+  const data = pattern(40_000);
+  const packed = new Uint8Array(places.length);
+  new Span().describe({ data, type }).packInto(0, packed.length, packed, 0);
+  t.true(places.every((place, i) => packed[i] === data[place]));
+});
+
+test("several ranks on an undistributed dimension get what Open MPI and MPICH give", (t) => {
+  const data = Int8Array.from({ length: 16 }, (_, i) => i);
+  const options = {
+    sizes: [4, 4],
+    distributions: ["none", "block"],
+    blockSizes: [0, null],
+    grid: [2, 2],
+  };
+  const shares = (order) =>
+    [0, 1, 2, 3].map((rank) => {
+      const packed = new Int8Array(16);
+      const type = INT8.darray({ ...options, rank, order });
+      return packed.subarray(0, pack({ data, type }, packed)).join(" ");
+    });
+  t.deepEqual(shares("C"), ["0 1 4 5", "2 3 6 7", "8 9 12 13", "10 11 14 15"]);
+  const halves = ["0 1 2 3 4 5 6 7", "8 9 10 11 12 13 14 15"];
+  t.deepEqual(shares("F"), [...halves, ...halves]);
+});
+
+test("any range of a span's packed bytes is a span", (t) => {
+  const property = fc.property(anyType, fc.nat(), fc.nat(), (description, one, other) => {
+    const { origin, length, places } = placesOf(typeMap(description), 3);
+    const [from, to] = [one, other].map((each) => each % (places.length + 1)).sort((a, b) => a - b);
+    const data = pattern(length);
+    const type = build(source, description);
+    const whole = new Span().describe({ data, type, count: 3, offset: origin });
+    const range = new Span().setRange(whole, from, places.length - from);
+    const packed = new Uint8Array(to - from);
+    range
+      .setRange(range, 0, to - from)
+      .clone()
+      .copyTo(new Span().describe(packed));
+    return range.intact() && packed.every((byte, i) => byte === data[places[from + i]]);
+  });
+  t.notThrows(() => fc.assert(property, { seed: 4, numRuns: 300 }));
 });
 
 test("a mixed type nested 20,000 deep goes to external32 and back", (t) => {
@@ -342,7 +380,7 @@ test("bad input names its cause", (t) => {
     [() => INT8.subarray(), "ARG", /undefined/],
     [() => INT8.darray({ ...distributed, rank: 2 }), "RANK", /not 2/],
     [() => INT8.darray({ ...distributed, blockSizes: [4] }), "ARG", /do not cover/],
-    [() => INT8.darray({ ...distributed, distributions: ["none"] }), "ARG", /must be 1/],
+    [() => INT8.darray({ ...distributed, blockSizes: [0] }), "ARG", /at least 1/],
     [() => INT8.getAttribute("key"), "KEYVAL", /"key"/],
   ];
   for (const [call, code, message] of cases) {

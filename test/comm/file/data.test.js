@@ -148,15 +148,20 @@ test("views of the known types read and write the runs that the C libraries pack
 
     fs.truncateSync(path);
     const writer = mpi.init().openFile(path, { access: "write" });
-    if (runs.every(([at], i) => i === 0 || at >= runs[i - 1][0] + runs[i - 1][1])) {
+    const places = runs.flatMap(([at, bytes]) => range(bytes).map((i) => at + i));
+    const copyAscends = places.slice(1, size).every((place, i) => place > places[i]);
+    const write = () => {
       writer.setView({ fileType });
       writer.write(packed);
+    };
+    if (copyAscends && new Set(places).size === places.length) {
+      write();
       const expected = Buffer.alloc(end);
       for (const [at, bytes] of runs) contents.copy(expected, at, at, at + bytes);
       t.true(fs.readFileSync(path).equals(expected), line);
       tried.written++;
     } else {
-      t.throws(() => writer.setView({ fileType }), { code: "MPI_ERR_TYPE" }, line);
+      t.throws(write, { code: "MPI_ERR_TYPE" }, line);
       tried.refused++;
     }
     writer.close();

@@ -313,7 +313,7 @@ for (const flavor of FLAVORS) {
       );
       refuses(
         "COUNT",
-        () => w.put(two, 1, 0, { count: 3 }),
+        () => w.put(two, 1, 0, { count: 1 }),
         () => w.getAccumulate(two, new Int32Array(1), 1, 0, SUM),
       );
       refuses(
@@ -340,7 +340,7 @@ for (const flavor of FLAVORS) {
       refuses(
         "RMA_FLAVOR",
         () => w.attach(two),
-        () => w.sharedQuery(0),
+        () => w.sharedQuery(),
       );
       w.put(two, mpi.PROC_NULL);
       w.unlock(1);
