@@ -70,6 +70,19 @@ export class BufferChecks {
           }
         },
     );
+    // Once `peek` has found a request complete, the program may use its buffers again.
+    wrapMethod(
+      MpiRequest.prototype,
+      "peek",
+      (inner) =>
+        function () {
+          const complete = inner.call(this);
+          // A call such as `testAll` peeks too, but may not tell the program what it found.
+          const told = !programCall()?.routine.name.startsWith("MPI_Test");
+          if (complete && told) checkOnCompletion(this);
+          return complete;
+        },
+    );
     wrapMethod(
       MpiRequest.prototype,
       "free",

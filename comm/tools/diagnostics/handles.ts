@@ -21,7 +21,7 @@ const KINDS: [{ prototype: object }, string, ErrorClass, string][] = [
     Datatype,
     "a datatype",
     "MPI_ERR_TYPE",
-    "size lowerBound extent trueLowerBound trueExtent contents layout plan",
+    "size lowerBound extent trueLowerBound trueExtent contents definition layout plan",
   ],
   [Group, "a group", "MPI_ERR_GROUP", "size rank members"],
   [operators.Op, "an operator", "MPI_ERR_OP", "name commutative"],

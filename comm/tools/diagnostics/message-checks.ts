@@ -1,15 +1,29 @@
 /** Checks each point-to-point message against the receive that gets it. */
 import type { ArrivalListener } from "../../../actors/scheduler/observer.js";
-import type { Receipt } from "../../../actors/scheduler/receive.js";
+import { type Receipt, Receive } from "../../../actors/scheduler/receive.js";
 import type { Scheduler } from "../../../actors/scheduler/scheduler.js";
+import { Send } from "../../../actors/scheduler/send.js";
 import { MpiError } from "../../../datatypes/errors.js";
-import { type Data, Span } from "../../../datatypes/span.js";
+import { Span } from "../../../datatypes/span.js";
+import { attachStatus } from "../../../datatypes/status.js";
+import { wrapMethod } from "../../interception.js";
+import { MpiRequest } from "../../request.js";
 import { type MessageEnd, type MessageWatcher, observerOf } from "../observer.js";
 import { checksumOf } from "./checksum.js";
 import { Dump } from "./dump.js";
 import type { Finding, Findings } from "./findings.js";
 import type { DiagnosticFlags } from "./flags.js";
-import { type Note, routeOn, sendNote, takeRemainingNotes, takeNote } from "./notes.js";
+import {
+  type Address,
+  hasNote,
+  markCancelled,
+  type Note,
+  routeOn,
+  sendNote,
+  takeRemainingNotes,
+  takeNote,
+  wasCancelled,
+} from "./notes.js";
 import { type ProgramCall, programCall } from "./program-call.js";
 import { firstDifference, type Signature, type Signatures, VALUE } from "./signatures.js";
 
@@ -44,12 +58,35 @@ function readyFinding(when: string, calls: string[]): Finding {
 /** Runs the message checks on one thread's sends and receives. */
 export class MessageChecks implements MessageWatcher {
   private readonly dumps = new Map<Scheduler, Dump>();
+  /** The receives that may get the note of another message, and so are not compared with it. */
+  private readonly unsure = new WeakSet<Receipt>();
 
   constructor(
     private readonly flags: DiagnosticFlags,
     private readonly signatures: Signatures,
     private readonly findings: Findings,
   ) {}
+
+  /** Makes each cancellation of a send known to its receiver, which still gets the send's note. */
+  install(): void {
+    wrapMethod(
+      MpiRequest.prototype,
+      "cancel",
+      (inner) =>
+        function () {
+          const { operation: send, scheduler } = this;
+          if (send instanceof Send && !send.done && send.route!.pointToPoint) {
+            const { contexts, rank: source } = send.route!;
+            markCancelled(scheduler, send.peer, {
+              context: contexts[send.peerRank],
+              source,
+              tag: send.wantedTag,
+            });
+          }
+          inner.call(this);
+        },
+    );
+  }
 
   /** Starts watching the messages of a rank that this thread has joined. */
   join(scheduler: Scheduler): void {
@@ -69,12 +106,12 @@ export class MessageChecks implements MessageWatcher {
     };
     if (call) {
       // The type is taken from the call's argument, because the span may be a packed copy of bytes.
-      const signature = call.values
-        ? VALUE
-        : this.signatures.of(new Span().describe(call.args[0] as Data).type);
+      const signature = call.values ? VALUE : this.signatures.of(call.sentType);
       note.sender = { label: call.label, signature, ready: /^i?rsend/.test(call.routine.method) };
       const heading = `sent ${span.bytes} bytes to rank ${route.endpoints[peer]}, tag ${tag}; ${call.label}`;
       this.dumps.get(scheduler)?.write(heading, span, span.bytes, signature);
+      const { link } = scheduler.mailbox.outbox.ring(route.endpoints[peer]);
+      if (link.ended && !link.failed) this.reportLost(note, route.endpoints[peer]);
     }
     sendNote(scheduler, route.endpoints[peer], note, checksumOf(span));
   }
@@ -100,28 +137,34 @@ export class MessageChecks implements MessageWatcher {
 
   /** Reports the messages that were never received. It is called just before the rank ends. */
   finish(scheduler: Scheduler): void {
-    const receiver = `rank ${scheduler.handle.endpoint}: has ended`;
     drainIncoming(scheduler);
-    takeRemainingNotes(scheduler, ({ context, source, tag, bytes, sender }) => {
+    takeRemainingNotes(scheduler, (note) => {
+      const { context, source, tag, sender } = note;
       // A cancelled send leaves a note without a message, so the probe checks that one is there.
-      if (!sender || !scheduler.probe(routeOn(context), source, tag, false).done) return;
-      const calls = [sender.label, receiver];
-      if (sender.ready) this.findings.fail(readyFinding("none was ever posted", calls));
-      else
-        this.findings.warn(
-          `lost ${sender.label}`,
-          `message never received: ${bytes} bytes with tag ${tag}`,
-          calls,
-        );
+      if (sender && scheduler.probe(routeOn(context), source, tag, false).done)
+        this.reportLost(note, scheduler.handle.endpoint);
     });
+  }
+
+  private reportLost({ sender, bytes, tag }: Note, receiver: number): void {
+    const { label, ready } = sender!;
+    const calls = [label, `rank ${receiver}: has ended`];
+    if (ready) this.findings.fail(readyFinding("none was ever posted", calls));
+    else
+      this.findings.warn(
+        `lost ${label}`,
+        `message never received: ${bytes} bytes with tag ${tag}`,
+        calls,
+      );
   }
 
   private arrived(
     { scheduler, route, span }: MessageEnd,
     expectation: Expectation | undefined,
-    { source, tag, bytes, payload }: Receipt,
+    receipt: Receipt,
     error: Error | undefined,
   ): Error | void {
+    const { source, tag, bytes, payload } = receipt;
     const truncated = error instanceof MpiError && error.code === "MPI_ERR_TRUNCATE";
     if (error && !truncated) return;
     const data = span ?? new Span().setBytes(payload!, 0, bytes);
@@ -130,16 +173,40 @@ export class MessageChecks implements MessageWatcher {
       this.dumps.get(scheduler)?.write(heading, data, bytes, expectation.signature);
     }
     const address = { context: route.context, source, tag };
+    const checksum = truncated ? undefined : checksumOf(data, bytes);
     let failure: Error | undefined;
     const checkNote = (note: Note): void => {
       const finding = expectation && this.compare(note, expectation);
-      if (finding) failure = this.findings.fail(finding);
+      if (!finding || this.isUnsure(scheduler, address, checksum, receipt)) return;
+      failure = this.findings.fail(finding);
+      attachStatus(failure, source, tag, bytes);
     };
     // If the data changed during the send, its checksum matches no note. The sender reports that
     // mistake, so the oldest note with this address is discarded here.
-    if (!takeNote(scheduler, address, truncated ? undefined : checksumOf(data, bytes), checkNote))
+    if (!takeNote(scheduler, address, checksum, checkNote))
       takeNote(scheduler, address, undefined, () => {});
     return failure;
+  }
+
+  /**
+   * Whether a receive may have taken the note of another message with the same address and data.
+   * That message was cancelled, or is large and has been overtaken while it is copied.
+   */
+  private isUnsure(
+    scheduler: Scheduler,
+    address: Address,
+    checksum: number | undefined,
+    receipt: Receipt,
+  ): boolean {
+    if (this.unsure.has(receipt)) return true;
+    if (checksum === undefined || !hasNote(scheduler, address, checksum)) return false;
+    const rivals = scheduler.requests
+      .pending()
+      .filter((other) => other instanceof Receive)
+      .filter(({ underway, route }) => underway && route!.context === address.context)
+      .filter(({ source, tag }) => source === address.source && tag === address.tag);
+    for (const rival of rivals) this.unsure.add(rival);
+    return rivals.length > 0 || wasCancelled(scheduler, address);
   }
 
   private compare({ sender, bytes, tag }: Note, receiver: Expectation): Finding | undefined {

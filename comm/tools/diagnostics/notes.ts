@@ -106,3 +106,21 @@ export function takeNote(
 export function takeRemainingNotes(scheduler: Scheduler, read: (note: Note) => void): void {
   while (take(scheduler, Special.Any, Special.Any, read));
 }
+
+/** Whether a note with this address and checksum is waiting. */
+export function hasNote(scheduler: Scheduler, address: Address, checksum: number): boolean {
+  return scheduler.probe(inbound, hashOf(address), checksum & INT31, false).done;
+}
+
+/** An address that no message has, since its tag is negative. */
+const cancellationsOf = (address: Address): Address => ({ ...address, tag: -1 - address.tag });
+
+/** Tells the receiver that a send to `address` is being cancelled, so its note may be stale. */
+export function markCancelled(scheduler: Scheduler, endpoint: number, address: Address): void {
+  sendNote(scheduler, endpoint, { ...cancellationsOf(address), bytes: 0 }, 0);
+}
+
+/** Whether the sender has tried to cancel any send to `address`. */
+export function wasCancelled(scheduler: Scheduler, address: Address): boolean {
+  return hasNote(scheduler, cancellationsOf(address), 0);
+}

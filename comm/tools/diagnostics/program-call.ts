@@ -1,6 +1,9 @@
 /** Tracks which MPI call the program is making, so that checks can inspect it and name it. */
 import { Special } from "../../../actors/route.js";
 import { placeAbove } from "../../../actors/waiting/call-site.js";
+import { kindOf } from "../../../datatypes/arrays.js";
+import type { Datatype } from "../../../datatypes/datatype.js";
+import { TYPES_BY_KIND } from "../../../datatypes/predefined.js";
 import type { CommCore } from "../../core.js";
 import { type Method, wrapMethod } from "../../interception.js";
 import { membership } from "../../membership.js";
@@ -14,6 +17,7 @@ const RECEIVE = /^MPI_(I?recv|Recv_init|I?m?probe)$/i;
 export class ProgramCall {
   private readonly gate: Method = currentGate()!;
   private found: string | undefined = undefined;
+  private type: Datatype | undefined = undefined;
 
   constructor(
     readonly routine: Routine,
@@ -38,6 +42,15 @@ export class ProgramCall {
    */
   get place(): string {
     return (this.found ??= placeAbove(this.gate));
+  }
+
+  /**
+   * The datatype of a send, whose first argument is its buffer. It is remembered, because the
+   * program may change the argument or free the type before it starts a persistent request.
+   */
+  get sentType(): Datatype {
+    const given = this.args[0] as { data?: unknown; type?: Datatype } | undefined;
+    return (this.type ??= given?.type ?? TYPES_BY_KIND[kindOf(given?.data ?? given)]);
   }
 
   /** The line that identifies this call in a finding. Its ranks are those of `MPI_COMM_WORLD`. */
@@ -96,7 +109,9 @@ export function followCalls(): void {
         const call = (running = new ProgramCall(routine, this, args));
         try {
           const result = inner.apply(this, args);
-          if (result instanceof PersistentRequest && call.place) origins.set(result, call);
+          // Reading `place` and `sentType` here fixes them for the request's later starts.
+          if (result instanceof PersistentRequest && call.place && call.sentType)
+            origins.set(result, call);
           return result;
         } finally {
           running = undefined;

@@ -1,6 +1,8 @@
 /** Which arguments of a call are its buffers, its root and its operator. */
+import { Special } from "../../../actors/route.js";
 import { type Data, Span } from "../../../datatypes/span.js";
 import { IN_PLACE, type VaryingData } from "../../collectives/buffers.js";
+import { MatchedMessage } from "../../point-to-point/matched-message.js";
 import type { Routine } from "../layers.js";
 import type { ProgramCall } from "./program-call.js";
 
@@ -24,6 +26,8 @@ export interface Shape {
   root?: number;
   op?: number;
   counts?: number;
+  dest?: number;
+  source?: number;
 }
 
 const ONE_TO_ONE = { send: [0, "one"], recv: [1, "one"] } as const;
@@ -46,7 +50,8 @@ const ARRAY_COLLECTIVES: Record<string, Shape> = {
   reduceScatter: { ...ONE_TO_ONE, counts: 2, op: 3 },
   reduceScatterBlock: REDUCTION,
   scan: REDUCTION,
-  exscan: REDUCTION,
+  // Rank 0 gets no result. No argument names a root, so that rank counts as one.
+  exscan: { ...REDUCTION, recv: [1, "one", "others"] },
 };
 
 const VALUE_COLLECTIVES: Record<string, Shape> = {
@@ -61,8 +66,8 @@ const VALUE_COLLECTIVES: Record<string, Shape> = {
   exscan: { op: 1 },
 };
 
-const SENDING: Shape = { send: [0, "one"] };
-const RECEIVING: Shape = { recv: [0, "one"] };
+const SENDING: Shape = { send: [0, "one"], dest: 1 };
+const RECEIVING: Shape = { recv: [0, "one"], source: 1 };
 
 const POINT_TO_POINT: Record<string, Shape> = {
   send: SENDING,
@@ -70,8 +75,8 @@ const POINT_TO_POINT: Record<string, Shape> = {
   bsend: SENDING,
   rsend: SENDING,
   recv: RECEIVING,
-  sendrecv: { send: [0, "one"], recv: [2, "one"] },
-  sendrecvReplace: RECEIVING,
+  sendrecv: { send: [0, "one"], dest: 1, recv: [2, "one"], source: 3 },
+  sendrecvReplace: { recv: [0, "one"], source: 2 },
 };
 
 /** The collectives for which only the routine's name is compared between ranks. */
@@ -116,11 +121,16 @@ function blocksIn(argument: unknown, blocks: Side[1], size: number): Span[] {
 
 /**
  * Returns a call's send or receive buffer, as one span or as one span for each rank. The list is
- * empty if this rank has no such buffer, or passes `IN_PLACE`. It is also empty for a malformed
- * argument, because the call itself throws a better error for that.
+ * empty if this rank has no such buffer, passes `IN_PLACE`, or has `PROC_NULL` as its peer. It is
+ * also empty for a malformed argument, because the call itself throws a better error for that.
  */
-export function spansOf({ args, core }: ProgramCall, shape: Shape, which: "send" | "recv"): Span[] {
-  if (shape[which] === undefined) return [];
+export function spansOf(call: ProgramCall, shape: Shape, which: "send" | "recv"): Span[] {
+  const { args, core, target } = call;
+  const peer =
+    target instanceof MatchedMessage
+      ? target.status.source
+      : args[(which === "send" ? shape.dest : shape.source) ?? -1];
+  if (shape[which] === undefined || peer === Special.ProcNull) return [];
   const [argument, blocks, on] = shape[which];
   const { rank, size, local } = core!;
   // Collectives on an intercommunicator have other rules for roots and blocks, and are skipped.

@@ -1,7 +1,8 @@
 /** Type signatures: the sequence of basic types in some data, whatever its layout. */
-import type { Datatype } from "../../../datatypes/datatype.js";
+import { Datatype } from "../../../datatypes/datatype.js";
 import type { Layout } from "../../../datatypes/layout.js";
-import { EXPLICIT_TYPES, TYPES_BY_KIND } from "../../../datatypes/predefined.js";
+import * as predefined from "../../../datatypes/predefined.js";
+import { stretchesOf } from "../../../datatypes/signature.js";
 
 /** Consecutive elements of one basic type: the type's name, and their total size. */
 type Run = [name: string, bytes: number];
@@ -17,27 +18,22 @@ export interface Signature {
 export const VALUE: Signature = { runs: [["a value", 1]], whole: true };
 
 const NAMES = new Map(
-  [...TYPES_BY_KIND, ...EXPLICIT_TYPES].map((type) => [type.layout.basic, type.name]),
+  Object.values(predefined)
+    .filter((type) => type instanceof Datatype)
+    .map((type) => [type.layout.basic, type.name]),
 );
 
-/**
- * Appends the runs of `count` items of `layout`. Returns false if they would exceed `most` runs.
- */
-function append(runs: Run[], layout: Layout, count: number, most: number): boolean {
-  const name = NAMES.get(layout.basic);
-  if (name === undefined) {
-    const { parts } = layout;
-    if (parts.length === 1) return append(runs, parts[0].layout, parts[0].count * count, most);
-    for (let item = 0; item < count && parts.length > 0; item++) {
-      if (!parts.every((part) => append(runs, part.layout, part.count, most))) return false;
-    }
-    return true;
+/** The signature of one item of `layout`, cut short after `most` runs. */
+function signatureOf(layout: Layout, most: number): Signature {
+  const runs: Run[] = [];
+  for (const [basic, count] of stretchesOf(layout, 1)) {
+    const name = NAMES.get(basic)!;
+    const last = runs.at(-1);
+    if (last?.[0] === name) last[1] += basic.size * count;
+    else if (runs.length < most) runs.push([name, basic.size * count]);
+    else return { runs, whole: false };
   }
-  const last = runs.at(-1);
-  if (last?.[0] === name) last[1] += layout.size * count;
-  else if (runs.length < most) runs.push([name, layout.size * count]);
-  else return false;
-  return true;
+  return { runs, whole: true };
 }
 
 /** Computes signatures, and caches them by type. */
@@ -50,8 +46,7 @@ export class Signatures {
 
   of(type: Datatype): Signature {
     if (this.known.has(type)) return this.known.get(type)!;
-    const runs: Run[] = [];
-    const signature = { runs, whole: append(runs, type.layout, 1, this.mostRuns) };
+    const signature = signatureOf(type.layout, this.mostRuns);
     this.overflowed ||= !signature.whole;
     this.known.set(type, signature);
     return signature;

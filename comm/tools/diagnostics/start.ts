@@ -1,6 +1,6 @@
 /** Installs the checks that a thread's settings ask for. */
 import type { Scheduler } from "../../../actors/scheduler/scheduler.js";
-import { MpiError } from "../../../datatypes/errors.js";
+import { type ErrorClass, MpiError } from "../../../datatypes/errors.js";
 import { type Method, type Wrapper, wrapMethod } from "../../interception.js";
 import { endings, endJob } from "../../membership.js";
 import { MpiRequest } from "../../request.js";
@@ -14,6 +14,7 @@ import { trackLeaks } from "./leaks.js";
 import { MessageChecks } from "./message-checks.js";
 import { followCalls } from "./program-call.js";
 import { Signatures } from "./signatures.js";
+import { WindowChecks } from "./window-checks.js";
 
 let messageChecks: MessageChecks | undefined;
 let started = false;
@@ -23,12 +24,37 @@ let started = false;
  */
 let latest: Scheduler;
 
+/**
+ * The errors that a right program can get, from the state of its files, its peers or its machine.
+ * They are thrown as usual, so that the program can handle them.
+ */
+const NOT_MISTAKES = new Set<ErrorClass>([
+  "MPI_ERR_ACCESS",
+  "MPI_ERR_BAD_FILE",
+  "MPI_ERR_FILE_EXISTS",
+  "MPI_ERR_FILE_IN_USE",
+  "MPI_ERR_IO",
+  "MPI_ERR_NO_SPACE",
+  "MPI_ERR_NO_SUCH_FILE",
+  "MPI_ERR_QUOTA",
+  "MPI_ERR_READ_ONLY",
+  "MPI_ERR_UNSUPPORTED_OPERATION",
+  "MPI_ERR_NAME",
+  "MPI_ERR_PORT",
+  "MPI_ERR_SERVICE",
+  "MPI_ERR_SPAWN",
+  "MPI_ERR_NO_MEM",
+  "MPI_ERR_RMA_SHARED",
+  "MPI_ERR_EXITED",
+  "MPI_ERR_REVOKED",
+]);
+
 const fatal: Wrapper = (inner) =>
   function (...args) {
     try {
       return inner.apply(this, args);
     } catch (error) {
-      if (error instanceof MpiError) endJob(error);
+      if (error instanceof MpiError && !NOT_MISTAKES.has(error.code)) endJob(error);
       throw error;
     }
   };
@@ -49,7 +75,10 @@ function installChecks(text: string): MessageChecks {
   const findings = new Findings(flags.throws);
   const signatures = new Signatures(flags.signatureRuns);
   const checks = new MessageChecks(flags, signatures, findings);
-  checkCollectives(flags.signatures ? signatures : undefined, findings);
+  const compared = flags.signatures ? signatures : undefined;
+  checks.install();
+  checkCollectives(compared, findings);
+  new WindowChecks(compared, flags.checksBuffers, findings).install();
   if (flags.checksBuffers) new BufferChecks(findings).install();
   if (flags.guardsHandles) guardHandles(findings);
   if (!flags.throws) makeErrorsFatal();

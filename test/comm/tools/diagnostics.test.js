@@ -134,6 +134,28 @@ test.serial("at its end a rank reports lost messages, leaks and long signatures"
   ]);
 });
 
+for (const [placement, options] of Object.entries(placements)) {
+  test.serial(
+    `a send to an ended rank is reported, and errors from outside can be caught, in ${placement}`,
+    async (t) => {
+      const body = [
+        "if (world.rank === 0) {",
+        "  try { world.probe(1); } catch (error) { console.log(error.code); }",
+        '  try { mpi.selfComm().openFile("missing"); } catch (error) { console.log(error.code); }',
+        "  world.send(new Int32Array(4), 1, 3);",
+        "}",
+      ];
+      const { code, stdout, stderr } = await run(t, body, ["-diag", ...options]);
+      t.deepEqual([code, lines(stdout)], [0, ["MPI_ERR_EXITED", "MPI_ERR_NO_SUCH_FILE"]]);
+      t.deepEqual(lines(stderr), [
+        "MPI warning: message never received: 16 bytes with tag 3",
+        "  rank 0: MPI_Send to rank 1 at main.ts:5",
+        "  rank 1: has ended",
+      ]);
+    },
+  );
+}
+
 test.serial("ns, nmsg and nwarn turn their checks off, and messages are dumped", async (t) => {
   const folder = project(t, {});
   const careless = (comm) => {
