@@ -5,11 +5,13 @@
 //   --all         both
 //   --transports  the point-to-point and collective suites over processes, TCP and -commd
 //   --portable    every test that can depend on the addon, without it
+//   --diag        the tests of MPI's calls under the diagnostics, which must find nothing
 //   --core        only the tests of messages, collectives and threads, with the addon
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync } from "node:fs";
 import { join, normalize, sep } from "node:path";
 import { parseArgs } from "node:util";
+import { runDiagnosed } from "./diagnosed.js";
 
 /** Tests of code that never reaches the addon. */
 const sameWithoutAddon = [
@@ -58,9 +60,25 @@ const core = [
   "test/launcher/rank/threads.test.js",
 ].map(normalize);
 
+/** The tests of MPI's calls, in which the diagnostics have programs to check. */
+const diagnosed = [
+  "test/comm",
+  "test/datatypes",
+  "test/launcher/rank/threads.test.js",
+  "test/launcher/pool/pool.test.js",
+].map(normalize);
+/** Of those, the tests that choose their own tools, and those that start no rank. */
+const undiagnosed = [
+  "test/comm/tools/diagnostics.test.js",
+  "test/comm/tools/recording.test.js",
+  "test/datatypes/codec.test.js",
+].map(normalize);
+
 /** Whether `entry`, which is a file or a folder, is or contains `file`. */
 const covers = (entry, file) => file === entry || file.startsWith(entry + sep);
 const isCore = (file) => core.some((entry) => covers(entry, file));
+const isDiagnosed = (file) =>
+  diagnosed.some((entry) => covers(entry, file)) && ![...undiagnosed, ...slow].includes(file);
 
 function ava(heading, files, variables) {
   if (files.length === 0) return;
@@ -79,7 +97,7 @@ function ava(heading, files, variables) {
 process.chdir(join(import.meta.dirname, "../.."));
 const flag = { type: "boolean" };
 const { values: pass, positionals } = parseArgs({
-  options: { transports: flag, portable: flag, core: flag, slow: flag, all: flag },
+  options: { transports: flag, portable: flag, core: flag, diag: flag, slow: flag, all: flag },
   allowPositionals: true,
 });
 const all = readdirSync("test", { recursive: true })
@@ -87,7 +105,7 @@ const all = readdirSync("test", { recursive: true })
   .map((file) => join("test", file));
 
 // Without this check, a test that was moved would silently drop out of its list.
-for (const entry of [...sameWithoutAddon, ...slow, ...core]) {
+for (const entry of [...sameWithoutAddon, ...slow, ...core, ...diagnosed, ...undiagnosed]) {
   if (all.some((file) => covers(entry, file))) continue;
   console.error(`scripts/test/run.js lists ${entry}, which matches no test file.`);
   process.exit(1);
@@ -108,6 +126,10 @@ if (!existsSync(`dist/addon-${process.platform}-${process.arch}.node`)) {
   }
 } else if (pass.portable) {
   withoutAddon(portable);
+} else if (pass.diag) {
+  console.log("\nUnder the diagnostics");
+  const chosen = positionals.length > 0 ? files : files.filter(isDiagnosed);
+  if (!(await runDiagnosed(chosen, all))) process.exitCode = 1;
 } else if (pass.core) {
   withAddon("With the addon", files.filter(isCore));
 } else {

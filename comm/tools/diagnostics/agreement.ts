@@ -5,11 +5,13 @@
  * Rank 0 compares the claims and broadcasts the finding, or null if they match. Collectives start
  * in the same order on all ranks, so one tag serves all of these messages.
  */
+import { Slot } from "../../../actors/mailbox/threads.js";
 import { Route } from "../../../actors/route.js";
 import { CompoundOperation, type Operation } from "../../../actors/scheduler/operation.js";
 import type { CommCore } from "../../core.js";
 import { GatherBroadcast } from "../../gather-broadcast.js";
 import type { MpiRequest } from "../../request.js";
+import { parentCores } from "../../sharing.js";
 import { addLayer } from "../layers.js";
 import { type Claim, claimOf, judgeClaims } from "./claims.js";
 import { errorOf, type Finding, type Findings } from "./findings.js";
@@ -86,6 +88,15 @@ class Agreement extends CompoundOperation {
   }
 }
 
+/**
+ * Whether a spawned rank is still connecting to its parents. A command rank starts its tools in the
+ * middle of that call, so only there would the call's own collectives look like the program's.
+ */
+function isJoining({ scheduler }: CommCore): boolean {
+  const { settings, requests } = scheduler;
+  return settings.spawned === true && requests.slot === Slot.Main && !parentCores.has(scheduler);
+}
+
 /** Adds the check to this thread's collectives. Without `signatures`, datatypes are not compared. */
 export function checkCollectives(signatures: Signatures | undefined, findings: Findings): void {
   addLayer((inner, routine) => {
@@ -96,7 +107,7 @@ export function checkCollectives(signatures: Signatures | undefined, findings: F
       const call = programCall()!;
       const core = call.core!.local ?? call.core!;
       core.check();
-      if (core.size === 1 || !core.withinWorld) return inner.apply(this, args);
+      if (core.size === 1 || !core.withinWorld || isJoining(core)) return inner.apply(this, args);
       const claim = claimOf(call, shape, signatures);
       if (blocks) {
         const agreement = new Agreement(core, claim, findings);
