@@ -4,6 +4,7 @@ import type { Piscina } from "piscina";
 import type { HostPlan } from "../control/protocol.js";
 import { failureOfExit, failureOfReport, GRACE_MILLISECONDS, isDeath } from "../job/failures.js";
 import { Deferred, within } from "../job/timing.js";
+import { workerOptionsFor } from "../program/node-20.js";
 import { prepareProgram } from "../program/prepare.js";
 import type { Program } from "../program/program.js";
 import type { Posted, RankSetup, RankTask } from "../rank/host-messages.js";
@@ -40,12 +41,12 @@ export class Host implements RankRunner {
     this.plan = plan;
     this.events = events;
     // The workers boot while the program compiles.
-    const pool = (this.pool = startWorkers("rank", plan.ranks));
+    const pool = (this.pool = startWorkers("rank", plan.ranks, workerOptionsFor(this.file)));
     // The pool's errors are ignored, because each worker's own events give more detail.
     pool.on("error", () => {});
     for (const worker of pool.threads) this.watch(worker);
     const program = (this.program = await prepareProgram(this.file));
-    const how = program.code === undefined ? "as it is" : "compiled";
+    const how = program.compiled === undefined ? "as it is" : "compiled";
     events.log(`running ${program.path} ${how}, on Node ${process.versions.node}`);
   }
 

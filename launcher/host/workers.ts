@@ -6,6 +6,7 @@ import { distFile } from "../../native/package-root.js";
 /** What the workers get in place of this thread's environment and the default limits. */
 export interface WorkerOptions {
   env?: Record<string, string>;
+  execArgv?: string[];
   resourceLimits?: ResourceLimits;
 }
 

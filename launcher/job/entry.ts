@@ -17,7 +17,7 @@ export interface Located {
   path: string;
 }
 
-const MODULE_NAME = /\.[cm]?[jt]s$/;
+const MODULE_NAME = /\.(?:[cm]?[jt]s|[jt]sx)$/;
 const NODE_SHEBANG = /^#![^\n]*\b(node|tsx|ts-node)\b/;
 
 /** Sets the variables in `variables`, and returns it. */

@@ -47,7 +47,7 @@ export async function failureOfReport(
 ): Promise<Failure> {
   switch (report.kind) {
     case "threw": {
-      const unparsed = report.syntaxWithoutPlace && program && program.code === undefined;
+      const unparsed = report.syntaxWithoutPlace && program;
       const mistake = unparsed ? await syntaxErrorOf(program) : undefined;
       const cause = report.rejection ? "an unhandled rejection" : "an uncaught error";
       return { exitCode: 1, message: mistake ?? `${who} failed with ${cause}:\n${report.text}` };

@@ -2,6 +2,7 @@ import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 import type { MessagePort, Worker } from "node:worker_threads";
 import type { RankHandle } from "../../actors/rank-handle.js";
 import { startWorkers, type WorkerOptions } from "../host/workers.js";
+import { workerOptionsFor } from "../program/node-20.js";
 import type { Program } from "../program/program.js";
 import { type CarriedError, unpackError } from "../rank/carried-error.js";
 import { listenForAborts } from "../rank/thread-abort.js";
@@ -46,7 +47,10 @@ export class PoolRank {
     serviceChannel: string,
     private readonly listener: RankListener,
   ) {
-    const piscina = startWorkers("pool-worker", 1, options);
+    const piscina = startWorkers("pool-worker", 1, {
+      ...options,
+      ...workerOptionsFor(program.path),
+    });
     // Ignore Piscina's errors. The worker's own events report the same failures, whether or not a
     // task is running.
     piscina.on("error", () => {});

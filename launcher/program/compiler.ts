@@ -1,133 +1,111 @@
 /**
- * Compiles a program into one ES module that runs from memory. The module contains only the files
- * that Node cannot load by itself. It imports the other files, and every package, by absolute URL.
+ * The entry of the compiler bundle. It compiles each file that Node cannot load by itself to a
+ * module of its own, in memory. The loader (loader.ts) gives those to Node, which links them.
  */
-import { readFileSync } from "node:fs";
-import { isBuiltin, SourceMap, type SourceMapping } from "node:module";
-import { dirname, isAbsolute, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
-import * as esbuild from "esbuild";
-import { distFile } from "../../native/package-root.js";
-import { compileFile, SETTINGS } from "./compile-file.js";
-import { restoreConstants } from "./keep-const.js";
-import { nativeFormat, type Program, SCOPE_FUNCTION, TYPESCRIPT } from "./program.js";
+import { basename, dirname } from "node:path";
+import { facadeFor, typesImportedAsValues } from "./exported-names.js";
+import { assignsExports, Planner, type Step } from "./plan.js";
+import {
+  type Compiled,
+  nothingCompiled,
+  type Program,
+  type Translation,
+  type Via,
+} from "./program.js";
+import { describeAt, runEsbuild, summarize } from "./run-esbuild.js";
+import { packScript } from "./script.js";
+import { declaredFormat } from "./source-file.js";
+import { Sources } from "./sources.js";
+
+export { findAliases } from "./tsconfig-paths.js";
 
 /** The compiled program, or the text of its errors. */
 export type Outcome = Program | { problem: string };
 
-const MOST_ERRORS_SHOWN = 5;
-const BY_ESBUILD = Symbol("resolved by esbuild");
-
-function isPath(specifier: string): boolean {
-  return specifier.startsWith(".") || isAbsolute(specifier);
+function translate(sources: Sources, step: Step, types: Set<string> = new Set()): Translation {
+  const { path, via, format, isCompiled } = step;
+  const base = { stamp: sources.stampOf(path), format };
+  if (!isCompiled) return base;
+  const result = sources.compiledAs[format].get(path);
+  if ("problem" in result) return { ...base, ...result };
+  if (via === "import" && format === "commonjs") return { ...base, code: facadeFor(sources, path) };
+  const standIns = [...(via === "import" ? types : [])].map(
+    (name) => `var __actorMpiType; export { __actorMpiType as ${name} };\n`,
+  );
+  return { ...base, code: result.code + standIns.join("") + result.sourceMap };
 }
 
-function belongsInBundle(specifier: string, file: string): boolean {
-  if (TYPESCRIPT.test(file)) return true;
-  if (!isPath(specifier)) return false;
-  return file.endsWith(".json") || (/\.[cm]?js$/.test(file) && !nativeFormat(file));
-}
-
-async function resolveImport(
-  build: esbuild.PluginBuild,
-  { path, kind, importer, resolveDir, pluginData }: esbuild.OnResolveArgs,
-): Promise<esbuild.OnResolveResult | undefined> {
-  if (pluginData === BY_ESBUILD || kind === "entry-point" || isBuiltin(path)) return undefined;
-  const isRequire = kind === "require-call";
-  const external = (file: string): esbuild.OnResolveResult => ({
-    path: isRequire ? file : pathToFileURL(file).href,
-    external: true,
-  });
-  if (path === "actor-mpi") return external(distFile(isRequire ? "index.cjs" : "index.js"));
-  if (/^(file|data):/.test(path)) return { path, external: true };
-
-  const found = await build.resolve(path, { kind, importer, resolveDir, pluginData: BY_ESBUILD });
-  if (found.errors.length === 0) {
-    return belongsInBundle(path, found.path) ? { path: found.path } : external(found.path);
+function record(sources: Sources, steps: Step[], compiled: Compiled): void {
+  const types = typesImportedAsValues(sources, steps);
+  for (const step of steps) {
+    compiled[step.via].set(step.path, translate(sources, step, types.get(step.path)));
   }
-  if (kind === "import-statement") return { errors: [{ text: `Cannot find "${path}"` }] };
-  // Leave an unresolved `require()` or `import()` to fail at run time: the call may never run, or
-  // the program may catch its error.
-  return isPath(path) ? external(resolve(resolveDir, path)) : { path, external: true };
 }
 
-/**
- * Returns an error's `path:line:column` and its source line. The bundler reports positions in
- * compiled files, so this maps them back to what the user wrote.
- */
-function placeOf(location: esbuild.Location, compiled: string | undefined): string[] {
-  const path = resolve(location.file);
-  let { line, column } = location;
-  if (compiled !== undefined) {
-    const encoded = compiled.slice(compiled.lastIndexOf(",") + 1);
-    const map = new SourceMap(JSON.parse(Buffer.from(encoded, "base64").toString()));
-    const original: Partial<SourceMapping> = map.findEntry(line - 1, column);
-    line = (original.originalLine ?? 0) + 1;
-    column = original.originalColumn ?? 0;
-  }
-  return [`${path}:${line}:${column + 1}`, readFileSync(path, "utf8").split("\n")[line - 1] ?? ""];
-}
-
-function describe(failure: unknown, compiledFiles = new Map<string, string>()): string {
-  const { errors } = failure as Partial<esbuild.BuildFailure>;
-  if (errors === undefined) throw failure;
-  const shown = errors.slice(0, MOST_ERRORS_SHOWN).map(({ text, location }) => {
-    if (location === null) return text;
-    const [place, source] = placeOf(location, compiledFiles.get(resolve(location.file)));
-    return `${place}: ${text}${source.length > 200 ? "" : `\n    ${source.trim()}`}`;
-  });
-  const hidden = errors.length - shown.length;
-  return [...shown, ...(hidden > 0 ? [`and ${hidden} more errors`] : [])].join("\n");
+/** The errors that a step is sure to meet. Those of any other file wait until it is loaded. */
+function problemsOf(sources: Sources, step: Step, compiled: Compiled): string[] {
+  if (!step.isCertain || !step.isCompiled) return [];
+  const { problem } = compiled[step.via].get(step.path)!;
+  if (problem !== undefined) return [problem];
+  const source = sources.textOf(step.path);
+  return step.links
+    .filter(({ syntax, failure }) => syntax === "import" && failure === "missing")
+    .map(({ specifier, index }) => {
+      const before = source.slice(0, index).split("\n");
+      const [line, column] = [before.length, before.at(-1)!.length + 1];
+      const text = source.split("\n")[line - 1];
+      return describeAt([step.path, line, column], `Cannot find "${specifier}"`, text);
+    });
 }
 
 /** Compiles the program whose entry file has this real, absolute path. */
-export async function compile(path: string): Promise<Outcome> {
-  const compiledFiles = new Map<string, string>();
-  const plugin: esbuild.Plugin = {
-    name: "program",
-    setup(build) {
-      build.onResolve({ filter: /^/ }, (request) => resolveImport(build, request));
-      build.onLoad({ filter: /^/ }, async (file) => {
-        if (file.path.endsWith(".json")) return undefined;
-        const result = await compileFile(file.path);
-        if (typeof result.contents === "string") compiledFiles.set(file.path, result.contents);
-        return result;
-      });
-    },
-  };
-  try {
-    const { outputFiles, metafile } = await esbuild.build({
-      ...SETTINGS,
-      entryPoints: [path],
-      bundle: true,
-      format: "esm",
-      metafile: true,
-      legalComments: "inline",
-      sourceRoot: pathToFileURL(`${dirname(path)}/`).href,
-      outdir: dirname(path),
-      // Resolve as Node does, not as a bundler does.
-      mainFields: ["main"],
-      conditions: ["module-sync", "node-addons"],
-      ignoreAnnotations: true,
-      banner: { js: `const { require } = ${SCOPE_FUNCTION}(${JSON.stringify(path)});` },
-      plugins: [plugin],
-    });
-    const entry = metafile.inputs[Object.values(metafile.outputs)[0].entryPoint!];
-    const format = entry.format === "cjs" ? "commonjs" : "module";
-    return { path, format, code: restoreConstants(outputFiles[0].text) };
-  } catch (failure) {
-    return { problem: describe(failure, compiledFiles) };
-  }
+export function compileProgram(path: string): Outcome {
+  const compiled = nothingCompiled();
+  const sources = new Sources(compiled);
+  const steps = new Planner(sources, compiled, path, true).plan("import");
+  const { format } = steps[0];
+  // The entry is required if it is CommonJS, so it needs no facade.
+  const needed = format === "commonjs" ? steps.slice(1) : steps;
+  record(sources, needed, compiled);
+  const problems = new Set(needed.flatMap((step) => problemsOf(sources, step, compiled)));
+  return problems.size > 0 ? { problem: summarize([...problems]) } : { path, format, compiled };
+}
+
+/** Compiles a module and its own files into one script that can be run synchronously, anywhere. */
+export function compileScript(path: string): { script: string } | { problem: string } {
+  const compiled = nothingCompiled();
+  const sources = new Sources(compiled);
+  const steps = new Planner(sources, compiled, path, true).plan("require");
+  record(sources, steps, compiled);
+  const problems = steps.flatMap((step) => problemsOf(sources, step, compiled));
+  if (problems.length > 0) return { problem: summarize(problems) };
+  return { script: packScript(sources, steps, compiled) };
+}
+
+/** Adds a file that a running program asks for to `known`, with the files that it refers to. */
+export function compileMore(path: string, via: Via, known: Compiled): void {
+  const sources = new Sources(known);
+  record(sources, new Planner(sources, known, path, false).plan(via), known);
+}
+
+/** Compiles one file as an ES module. Returns undefined if it cannot be one. */
+export function compileAsModule(path: string): string | undefined {
+  const sources = new Sources(nothingCompiled());
+  if (declaredFormat(path) === "commonjs" || assignsExports(sources.textOf(path))) return undefined;
+  const result = sources.compiledAs.module.get(path);
+  return "code" in result ? result.code + result.sourceMap : undefined;
 }
 
 /** Parses a program's own files, without its packages, and returns the text of any errors. */
-export async function findSyntaxError(path: string): Promise<string | undefined> {
-  const options = { entryPoints: [path], bundle: true, format: "esm", packages: "external" };
-  return esbuild
-    .build({ ...SETTINGS, ...(options as esbuild.BuildOptions) })
-    .then(() => undefined, describe);
-}
-
-if (process.argv[1] === import.meta.filename) {
-  void compile(process.argv[2]).then((outcome) => process.stdout.write(JSON.stringify(outcome)));
+export function findSyntaxError(path: string): string | undefined {
+  const { mistakes } = runEsbuild(dirname(path), {
+    entryPoints: [`./${basename(path)}`],
+    bundle: true,
+    format: "esm",
+    packages: "external",
+  });
+  const texts = mistakes
+    .map(({ text }) => text)
+    .filter((text) => !/: Could not resolve "/.test(text));
+  return texts.length > 0 ? summarize(texts) : undefined;
 }

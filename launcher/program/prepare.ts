@@ -1,77 +1,90 @@
-import { realpathSync, statSync } from "node:fs";
-import { createRequire } from "node:module";
+import { readFileSync, realpathSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { distFile } from "../../native/package-root.js";
-import type * as Compiler from "./compiler.js";
-import { nativeFormat, type Program, ProgramError } from "./program.js";
+import { loadCompiler } from "./lazy-compiler.js";
+import { type Format, type Program, ProgramError, TYPESCRIPT } from "./program.js";
+import { findFile, locate } from "./resolve.js";
+import {
+  declaredFormat,
+  isInstalled,
+  isSource,
+  parsesAsCommonJs,
+  referencesIn,
+} from "./source-file.js";
 
-const require = createRequire(import.meta.url);
+const COMPUTED_SPECIFIER = /\b(?:import|require)\s*\((?!\s*["'][^"'\n]*["']\s*[,)])/;
+const TYPESCRIPT_NAME = /\.(?:[cm]?ts|tsx)["'`]/;
 
-function locate(file: string | URL): string {
+function findEntry(file: string | URL): string {
   const isUrl = typeof file !== "string" || file.startsWith("file:");
   const path = isUrl ? fileURLToPath(file) : resolve(file);
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats?.isFile() === false) throw new ProgramError(`the program ${path} is not a file`);
   // By TypeScript's convention, a path that ends in `.js` may name the `.ts` source file.
-  const found = [path, path.replace(/\.([cm]?)js$/, ".$1ts")].find((candidate) =>
-    statSync(candidate, { throwIfNoEntry: false }),
-  );
-  if (found === undefined) throw new ProgramError(`cannot find the program ${path}`);
-  if (!statSync(found).isFile()) throw new ProgramError(`the program ${path} is not a file`);
+  const found = stats ? path : isSource(path) && findFile(path, false);
+  if (!found) throw new ProgramError(`cannot find the program ${path}`);
   return realpathSync(found);
 }
 
-/** Returns the program if Node can load it directly, or its path if it has to be compiled. */
-function examine(file: string | URL): Program | string {
+/** Whether JavaScript may load TypeScript, itself or through other files of the program's own. */
+function reachesTypeScript(importer: string, source: string, seen: Set<string>): boolean {
+  if (TYPESCRIPT_NAME.test(source) && COMPUTED_SPECIFIER.test(source)) return true;
+  return referencesIn(source).some(({ specifier, syntax }) => {
+    if (specifier === "actor-mpi") return false;
+    const via = syntax === "require()" ? "require" : "import";
+    const { path } = locate({ specifier, importer, via }, () => []);
+    if (path === undefined || !isSource(path) || seen.has(path)) return false;
+    seen.add(path);
+    if (TYPESCRIPT.test(path)) return true;
+    return !isInstalled(path) && reachesTypeScript(path, readFileSync(path, "utf8"), seen);
+  });
+}
+
+/** The format in which Node runs this program, or undefined if it needs the compiler. */
+function nativeFormat(path: string): Format | undefined {
+  if (TYPESCRIPT.test(path)) return undefined;
+  const source = readFileSync(path, "utf8");
+  if (reachesTypeScript(path, source, new Set([path]))) return undefined;
+  // A rank imports the entry, so Node would say that it is not the main module.
+  if (source.includes("import.meta.main")) return undefined;
+  if (declaredFormat(path) === "module") return "module";
+  // The compiler accepts module syntax in any file, and reports the position of a syntax error.
+  return parsesAsCommonJs(source) ? "commonjs" : undefined;
+}
+
+/**
+ * Finds a program and compiles the files that Node cannot load as they are. Do this once, and hand
+ * the result to `loadProgram` in each thread. Rejects with a `ProgramError`.
+ */
+export async function prepareProgram(file: string | URL): Promise<Program> {
+  return prepareAfresh(file);
+}
+
+function prepareAfresh(file: string | URL): Program {
+  let path: string;
   try {
-    const path = locate(file);
+    path = findEntry(file);
     const format = nativeFormat(path);
-    return format ? { path, format } : path;
+    if (format !== undefined) return { path, format };
   } catch (error) {
     if (error instanceof ProgramError) throw error;
     throw new ProgramError(`cannot read the program ${file}: ${(error as Error).message}`);
   }
-}
-
-function accept(outcome: Compiler.Outcome): Program {
+  const outcome = loadCompiler().compileProgram(path);
   if ("problem" in outcome) throw new ProgramError(outcome.problem);
   return outcome;
-}
-
-function compiler(): typeof Compiler {
-  return require(distFile("compiler.cjs"));
-}
-
-/**
- * Finds a program and compiles it if Node cannot load it as it is. Do this once, and hand the
- * result to `loadProgram` in each thread. Rejects with a `ProgramError`.
- */
-export async function prepareProgram(file: string | URL): Promise<Program> {
-  const examined = examine(file);
-  return typeof examined === "string" ? accept(await compiler().compile(examined)) : examined;
 }
 
 const compiledHere = new Map<string, Program>();
 
 /**
  * The synchronous form of `prepareProgram`, for a caller that may block before its event loop
- * turns. It compiles each file once per thread.
+ * turns. It compiles each program once per thread.
  */
 export function prepareProgramSync(file: string | URL): Program {
-  const examined = examine(file);
-  if (typeof examined !== "string") return examined;
-  let program = compiledHere.get(examined);
-  if (program === undefined) {
-    // esbuild's synchronous interface takes no plugins, so run the asynchronous one in a child
-    // process.
-    const { execFileSync } = require("node:child_process") as typeof import("node:child_process");
-    const printed = execFileSync(process.execPath, [distFile("compiler.cjs"), examined], {
-      encoding: "utf8",
-      maxBuffer: Infinity,
-      stdio: "pipe",
-    });
-    program = accept(JSON.parse(printed));
-    compiledHere.set(examined, program);
-  }
+  const key = file instanceof URL ? file.href : `${process.cwd()}\0${file}`;
+  const program = compiledHere.get(key) ?? prepareAfresh(file);
+  if (program.compiled !== undefined) compiledHere.set(key, program);
   return program;
 }
 
@@ -79,6 +92,6 @@ export function prepareProgramSync(file: string | URL): Program {
  * Returns the file, line and text of a syntax error in the program's own files, if there is one.
  * Node's own error for an ES module does not give the position.
  */
-export function findSyntaxError(program: Program): Promise<string | undefined> {
-  return compiler().findSyntaxError(program.path);
+export async function findSyntaxError(program: Program): Promise<string | undefined> {
+  return loadCompiler().findSyntaxError(program.path);
 }

@@ -1,15 +1,38 @@
-import { readFileSync } from "node:fs";
-import { basename, dirname, extname, join } from "node:path";
-import { compileFunction } from "node:vm";
+/** The two kinds of module. */
+export type Format = "module" | "commonjs";
+
+/** The two ways in which one module loads another. */
+export type Via = "import" | "require";
+
+/** What Node gets when it loads a file. With neither `code` nor `problem`, it reads the file itself. */
+export interface Translation {
+  /** The file's size and time of change, which tell whether the translation is out of date. */
+  stamp: string;
+  /** The kind of module that the file runs as. */
+  format: Format;
+  code?: string;
+  /** The text of the file's compile errors. */
+  problem?: string;
+}
+
+/** What the compiler has found out about a program. */
+export interface Compiled {
+  /** The ES module that an `import` of each path gives. */
+  readonly import: Map<string, Translation>;
+  /** The CommonJS module that a `require` of each path gives. */
+  readonly require: Map<string, Translation>;
+  /** The paths that tsconfig.json offers for a specifier, by `aliasKey`. */
+  readonly aliases: Map<string, string[]>;
+}
 
 /** A module made ready for any number of threads to load. It is plain, cloneable data. */
 export interface Program {
   /** The real, absolute path of the entry file. */
   readonly path: string;
   /** The kind of module that the entry file is. */
-  readonly format: "module" | "commonjs";
-  /** The entry and the files compiled with it, as one ES module. Absent if Node loads it as is. */
-  readonly code?: string;
+  readonly format: Format;
+  /** Absent if Node can load every file of the program as it is. */
+  readonly compiled?: Compiled;
 }
 
 /**
@@ -22,37 +45,18 @@ export class ProgramError extends Error {
   }
 }
 
-/** The global function through which compiled code finds each file's `FileScope`. */
+/** The global function through which compiled code finds its file's `FileScope`. */
 export const SCOPE_FUNCTION = "__actorMpiScope";
 
-/** Matches the path of a TypeScript file. */
-export const TYPESCRIPT = /\.[cm]?ts$/;
+/** Matches the path of a file in TypeScript or JSX, which is always compiled. */
+export const TYPESCRIPT = /\.(?:[cm]?ts|[jt]sx)$/;
 
-const NAMES_TYPESCRIPT = /\b(from|import|require)[\s(]*["'][^"'\n]+\.[cm]?ts["']/;
-
-function packageType(folder: string): unknown {
-  try {
-    return JSON.parse(readFileSync(join(folder, "package.json"), "utf8")).type;
-  } catch {
-    const isTop = dirname(folder) === folder || basename(folder) === "node_modules";
-    return isTop ? undefined : packageType(dirname(folder));
-  }
+/** A `Compiled` that knows no file yet. */
+export function nothingCompiled(): Compiled {
+  return { import: new Map(), require: new Map(), aliases: new Map() };
 }
 
-/** The format in which Node loads this file, or undefined if the file has to be compiled first. */
-export function nativeFormat(path: string): Program["format"] | undefined {
-  if (TYPESCRIPT.test(path)) return undefined;
-  const source = readFileSync(path, "utf8");
-  if (NAMES_TYPESCRIPT.test(source)) return undefined;
-  const extension = extname(path);
-  if (extension === ".mjs") return "module";
-  if (extension !== ".cjs" && packageType(dirname(path)) === "module") return "module";
-  try {
-    compileFunction(source, ["exports", "require", "module", "__filename", "__dirname"]);
-    return "commonjs";
-  } catch {
-    // The file has either module syntax or a syntax error. The compiler accepts module syntax in
-    // any file, and reports the position of an error.
-    return undefined;
-  }
+/** The key in `Compiled.aliases` of a specifier that a file of this folder uses. */
+export function aliasKey(specifier: string, folder: string): string {
+  return `${folder}\0${specifier}`;
 }

@@ -1,10 +1,9 @@
 /**
  * Implements `-inspect` and `-inspect-brk`, which open Node's inspector in a rank's main thread.
  */
-import { writeSync } from "node:fs";
+import { readFileSync, writeSync } from "node:fs";
 import type { Debugger, Session } from "node:inspector";
 import { SourceMap, type SourceMapping } from "node:module";
-import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { InspectChoices } from "../job/job.js";
 import type { Program } from "../program/program.js";
@@ -12,14 +11,15 @@ import type { Program } from "../program/program.js";
 /** The inspector listens on loopback only, since anyone who reaches its port can run any code. */
 const LOOPBACK = "127.0.0.1";
 const LAST_PORT = 65535;
+const IMPORT_LINE = /^\s*import\b|\bfrom\s*["']/;
 
 function isChosen({ ranks }: InspectChoices, rank: number): boolean {
   return ranks?.some(([first, last]) => rank >= first && rank <= last) ?? true;
 }
 
 /**
- * Finds the first statement that comes from the entry file, as opposed to a file bundled with it.
- * Falls back to the script's first statement.
+ * Finds the first statement that comes from the entry file, as opposed to one that the compiler
+ * has made, as for an import. Falls back to the script's first statement.
  */
 function firstStatement(
   locations: Debugger.BreakLocation[],
@@ -29,10 +29,10 @@ function firstStatement(
   const [, encoded] = /^data:application\/json;base64,(.*)/.exec(sourceMapURL ?? "") ?? [];
   if (encoded === undefined) return locations[0];
   const map = new SourceMap(JSON.parse(Buffer.from(encoded, "base64").toString()));
+  const lines = readFileSync(path, "utf8").split("\n");
   const isOwn = ({ lineNumber, columnNumber = 0 }: Debugger.Location): boolean => {
     const entry: Partial<SourceMapping> = map.findEntry(lineNumber, columnNumber);
-    // The source map gives paths relative to the entry file's folder.
-    return entry.generatedLine === lineNumber && entry.originalSource === basename(path);
+    return entry.generatedLine === lineNumber && !IMPORT_LINE.test(lines[entry.originalLine!]);
   };
   return locations.find(isOwn) ?? locations[0];
 }
@@ -41,13 +41,11 @@ function firstStatement(
  * Sets a breakpoint at the program's first statement. A session in the same thread gets
  * `scriptParsed` synchronously, so the breakpoint is set before any of the script runs.
  */
-function breakAtStart(session: Session, { path, code }: Program): void {
+function breakAtStart(session: Session, { path }: Program): void {
   const url = pathToFileURL(path).href;
   session.connect();
   session.on("Debugger.scriptParsed", ({ params }) => {
-    const isProgram =
-      code === undefined ? params.url === url : params.url.startsWith("file:///compiled/0-");
-    if (!isProgram) return;
+    if (params.url !== url) return;
     const start = { scriptId: params.scriptId, lineNumber: 0, columnNumber: 0 };
     session.post(
       "Debugger.getPossibleBreakpoints",

@@ -44,7 +44,7 @@ function runAsRank(
 
   let failure: RankEnding | undefined;
   onFatalError((error, rejection) => {
-    const text = errorText(error, process.argv[1]);
+    const text = errorText(error);
     failure ??= { kind: "threw", text, rejection, syntaxWithoutPlace: false };
   });
   afterExitListeners((code) => {

@@ -40,7 +40,7 @@ function run({ program }: RankTask, streams: Streams): void {
   let loadError: unknown;
 
   onFatalError((error, rejection) => {
-    const text = errorText(error, program.path);
+    const text = errorText(error);
     report({
       kind: "threw",
       text,

@@ -6,6 +6,7 @@ import type { Scheduler } from "../../actors/scheduler/scheduler.js";
 import { init } from "../../comm/runtime.js";
 import { checkObject } from "../../datatypes/checks.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
+import { workerOptionsFor } from "../program/node-20.js";
 import { prepareProgramSync } from "../program/prepare.js";
 import { Output } from "../stdio/output.js";
 import { unpackError } from "./carried-error.js";
@@ -164,6 +165,7 @@ export function startThread<Result = unknown>(
       workerData: { program, world, data, port: port2, state } satisfies ThreadSetup,
       transferList: [port2, ...transferList],
       resourceLimits,
+      ...workerOptionsFor(program.path),
     });
     return new RankThread(worker, port1, state, comm.core.scheduler);
   } catch (cause) {

@@ -29,6 +29,7 @@ const separateEntries = {
   "controller-worker": "launcher/main/controller-worker.ts",
   collecting: "launcher/tools/collecting.ts",
   compiler: "launcher/program/compiler.ts",
+  loader: "launcher/program/loader.ts",
   mpiclean: "launcher/cli/mpiclean.ts",
   mpiexec: "launcher/cli/mpiexec.ts",
   mpijob: "launcher/cli/mpijob.ts",

@@ -1,4 +1,4 @@
-import { copyFileSync, cpSync, existsSync, rmSync } from "node:fs";
+import { copyFileSync, cpSync, existsSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import test from "ava";
@@ -168,4 +168,52 @@ test.serial("a compiled program's imports run in the order written", async (t) =
       await again();`,
   });
   t.like(await mpirun(["app.ts"], { cwd }), { code: 0, stdout: "first\nsecond\nthird\n" });
+});
+
+test.serial("files that cannot run as CommonJS run as ES modules, in any package", async (t) => {
+  const state = "export let count = 0; export default () => ++count;";
+  const use = `import bump, { count } from "./state"; bump();
+    console.log(count, require("./state").count, value);`;
+  const cwd = project(t, {
+    "state.ts": state,
+    "awaits.ts": `import { value } from "./slow.mjs"; ${use}`,
+    "slow.mjs": "export const value = await 1;",
+    "import-only.ts": `import { value } from "modern"; ${use}`,
+    "node_modules/modern/package.json": '{"exports":{"import":"./index.mjs"}}',
+    "node_modules/modern/index.mjs": "export const value = 1;",
+    "slow-package.ts": `import { value } from "slow"; ${use}`,
+    "node_modules/slow/package.json": '{"type":"module","main":"index.js"}',
+    "node_modules/slow/index.js": 'export * from "./deep.js";',
+    "node_modules/slow/deep.js": "export const value = await 1;",
+    "live.mts": `const value = 1; ${use}`,
+    "main.mjs": "console.log(1, 1, Number(import.meta.main));",
+  });
+  const programs = ["awaits.ts", "import-only.ts", "slow-package.ts", "live.mts", "main.mjs"];
+  writeFileSync(join(cwd, "appfile"), programs.join("\n"));
+  const job = await mpirun(["-f", "appfile"], { cwd });
+  t.like(job, { code: 0, stderr: "", stdout: "1 1 1\n".repeat(programs.length) });
+});
+
+test.serial("a file that a program writes is compiled as it then is", async (t) => {
+  const cwd = project(t, {
+    "made.ts": "export const value: string = 'old';",
+    "app.ts": `import { writeFileSync } from "node:fs";
+      writeFileSync("made.ts", "export const value: string = 'newer';");
+      import("./made").then(({ value }) => console.log(value, process.execArgv));`,
+  });
+  t.like(await mpirun(["app.ts"], { cwd }), { code: 0, stderr: "", stdout: "newer []\n" });
+});
+
+test.serial("a tool's files are modules of their own, which run in order", async (t) => {
+  const cwd = project(t, {
+    "tool.ts": `import "./first"; import { place } from "./lib/second.mjs"; import { n } from "./n.json";
+      try { console.log(late); } catch (error) { console.log(error.name, place, n); }
+      let late = 1;`,
+    "first.ts": "process.env.MODE = 'set';",
+    "lib/second.mjs": "export const place = process.env.MODE + import.meta.url.slice(-15);",
+    "n.json": '{"n":1}',
+    "app.mjs": `${IMPORT} init();`,
+  });
+  const job = await mpirun(["-tool", "tool.ts", "app.mjs"], { cwd });
+  t.like(job, { code: 0, stderr: "", stdout: "ReferenceError set/lib/second.mjs 1\n" });
 });
