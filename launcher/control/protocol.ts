@@ -10,6 +10,7 @@
  */
 import type { MemoryAddress } from "../../actors/transport/memory-files.js";
 import type { RankSnapshot } from "../../actors/waiting/wait-records.js";
+import type { NoteReport } from "../../comm/tools/diagnostics/note-counts.js";
 import type { Recorder } from "../../comm/tools/recording/records.js";
 import type { Identity } from "../job/identity.js";
 import type { Failure, JobOptions, RankBlock } from "../job/job.js";
@@ -98,6 +99,8 @@ export interface Services extends Recorder {
   hostnames(argument: undefined): string[];
   /** Says that the caller has been finalized. Returns once every rank has been, or is gone. */
   finalize(argument: undefined): void;
+  /** Takes a rank's last report under `-diag`, and returns warnings for it to print. */
+  lostMessages(report: NoteReport): string[];
 }
 
 /** What an agent is to launch, and how it is to connect input and output. */

@@ -23,6 +23,7 @@ import { Deferred, within } from "../job/timing.js";
 import type { Collector } from "../tools/collector.js";
 import { loadCollecting } from "../tools/loading.js";
 import type { JobObserver, ConnectedHost } from "./job-observer.js";
+import { LostMessages } from "./lost-messages.js";
 import { noteUnusedNetwork } from "./unused-network.js";
 
 /** One host process of a world, with the control connection to it. */
@@ -62,6 +63,7 @@ export class World {
   /** The ranks that are gone, or that wait in `finalize()` for `allFinalized`. */
   private readonly finalized = new Set<number>();
   private readonly allFinalized = new Deferred<void>();
+  private readonly lostMessages = new LostMessages();
   private readonly deaths: Failure[] = [];
   private started = false;
   private anyEndedWell = false;
@@ -77,6 +79,7 @@ export class World {
       this.announceEnd(rank);
       return this.allFinalized.promise;
     },
+    lostMessages: (report, rank) => this.lostMessages.add(rank, report),
     hostnames: () =>
       this.slots.flatMap((slot, index) =>
         ranksOf(slot).map(() => this.identities[index]?.hostname ?? hostname()),

@@ -11,7 +11,8 @@ export interface Finding {
   calls: string[];
 }
 
-function textOf({ summary, calls }: Omit<Finding, "code">): string {
+/** The text of a finding, as it is printed after "MPI error: " or "MPI warning: ". */
+export function textOf({ summary, calls }: Omit<Finding, "code">): string {
   return [summary, ...calls].join("\n  ");
 }
 

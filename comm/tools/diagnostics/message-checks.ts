@@ -7,17 +7,19 @@ import { MpiError } from "../../../datatypes/errors.js";
 import { Span } from "../../../datatypes/span.js";
 import { attachStatus } from "../../../datatypes/status.js";
 import { wrapMethod } from "../../interception.js";
+import { membership } from "../../membership.js";
 import { MpiRequest } from "../../request.js";
 import { type MessageEnd, type MessageWatcher, observerOf } from "../observer.js";
 import { checksumOf } from "./checksum.js";
 import { Dump } from "./dump.js";
-import type { Finding, Findings } from "./findings.js";
+import { type Finding, type Findings, textOf } from "./findings.js";
 import type { DiagnosticFlags } from "./flags.js";
 import {
   type Address,
   hasNote,
   markCancelled,
   type Note,
+  noteCounts,
   routeOn,
   sendNote,
   takeRemainingNotes,
@@ -53,6 +55,13 @@ function callFor({ route }: MessageEnd): ProgramCall | undefined {
 
 function readyFinding(when: string, calls: string[]): Finding {
   return { code: "MPI_ERR_OTHER", summary: `ready send with no receive: ${when}`, calls };
+}
+
+function lossOf({ sender, bytes, tag }: Note, receiver: number): Omit<Finding, "code"> {
+  return {
+    summary: `message never received: ${bytes} bytes with tag ${tag}`,
+    calls: [sender!.label, `rank ${receiver}: has ended`],
+  };
 }
 
 /** Runs the message checks on one thread's sends and receives. */
@@ -104,16 +113,19 @@ export class MessageChecks implements MessageWatcher {
       tag,
       bytes: span.bytes,
     };
+    const receiver = route.endpoints[peer];
+    let warning: (() => string) | undefined;
     if (call) {
       // The type is taken from the call's argument, because the span may be a packed copy of bytes.
       const signature = call.values ? VALUE : this.signatures.of(call.sentType);
       note.sender = { label: call.label, signature, ready: /^i?rsend/.test(call.routine.method) };
-      const heading = `sent ${span.bytes} bytes to rank ${route.endpoints[peer]}, tag ${tag}; ${call.label}`;
+      const heading = `sent ${span.bytes} bytes to rank ${receiver}, tag ${tag}; ${call.label}`;
       this.dumps.get(scheduler)?.write(heading, span, span.bytes, signature);
-      const { link } = scheduler.mailbox.outbox.ring(route.endpoints[peer]);
-      if (link.ended && !link.failed) this.reportLost(note, route.endpoints[peer]);
+      const { link } = scheduler.mailbox.outbox.ring(receiver);
+      if (!link.ended) warning = () => textOf(lossOf(note, receiver));
+      else if (!link.failed) this.reportLost(note, receiver);
     }
-    sendNote(scheduler, route.endpoints[peer], note, checksumOf(span));
+    sendNote(scheduler, receiver, note, checksumOf(span), warning);
   }
 
   receiving(end: MessageEnd): ArrivalListener {
@@ -146,16 +158,18 @@ export class MessageChecks implements MessageWatcher {
     });
   }
 
-  private reportLost({ sender, bytes, tag }: Note, receiver: number): void {
-    const { label, ready } = sender!;
-    const calls = [label, `rank ${receiver}: has ended`];
-    if (ready) this.findings.fail(readyFinding("none was ever posted", calls));
-    else
-      this.findings.warn(
-        `lost ${label}`,
-        `message never received: ${bytes} bytes with tag ${tag}`,
-        calls,
-      );
+  /** Reports the messages that were on their way when a rank ended. This rank has just ended. */
+  finished(scheduler: Scheduler): void {
+    // With several threads, this one has not seen all the notes.
+    if (scheduler.handle.size === 1 || scheduler.mailbox.store.shared) return;
+    const texts = membership.launcher.ask("lostMessages", noteCounts.report(), scheduler);
+    for (const text of texts as string[]) this.findings.warn(text, text, []);
+  }
+
+  private reportLost(note: Note, receiver: number): void {
+    const { summary, calls } = lossOf(note, receiver);
+    if (note.sender!.ready) this.findings.fail(readyFinding("none was ever posted", calls));
+    else this.findings.warn(`lost ${calls[0]}`, summary, calls);
   }
 
   private arrived(

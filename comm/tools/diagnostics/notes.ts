@@ -12,6 +12,7 @@ import { Context, Route, Special } from "../../../actors/route.js";
 import type { Scheduler } from "../../../actors/scheduler/scheduler.js";
 import { decode, encode } from "../../../datatypes/codec.js";
 import { Span } from "../../../datatypes/span.js";
+import { NoteCounts } from "./note-counts.js";
 import type { Signature } from "./signatures.js";
 
 /** The fields by which a message is matched, as its receiver sees them. */
@@ -31,6 +32,12 @@ export interface Note extends Address {
 const CONTEXTS = Float64Array.of(Context.Notes);
 const INT31 = 0x7fffffff;
 const inbound = routeOn(Context.Notes);
+
+/** The numbering of this thread's notes. */
+export const noteCounts = new NoteCounts();
+
+/** A note as it travels: with the sender's rank in the world, and its number among its notes. */
+type NumberedNote = [note: Note, from: number, number: number];
 
 /**
  * Returns a route with no endpoints. It can be used only to probe `context`, and to receive a
@@ -57,15 +64,24 @@ export function dispatch(
   if (send !== undefined) scheduler.driver.drive(send, false);
 }
 
-/** Sends the note for a message. It must be called just before the message is sent. */
+/**
+ * Sends the note for a message. It must be called just before the message is sent. `warning` gives
+ * the text to print if the receiver ends without it.
+ */
 export function sendNote(
   scheduler: Scheduler,
   endpoint: number,
   note: Note,
   checksum: number,
+  warning?: () => string,
 ): void {
   const route = new Route(hashOf(note), Context.Notes, Int32Array.of(endpoint), CONTEXTS);
-  dispatch(scheduler, route, 0, checksum & INT31, note);
+  const numbered: NumberedNote = [
+    note,
+    scheduler.handle.endpoint,
+    noteCounts.sending(endpoint, warning),
+  ];
+  dispatch(scheduler, route, 0, checksum & INT31, numbered);
 }
 
 function take(
@@ -77,7 +93,14 @@ function take(
   const probe = scheduler.probe(inbound, source, tag, true);
   if (!probe.done) return false;
   const receive = scheduler.receiveClaimed(inbound, probe, null);
-  receive.listener = () => receive.error ?? read(decode(receive.payload!) as Note);
+  noteCounts.unread++;
+  receive.listener = () => {
+    if (receive.error) return;
+    const [note, from, number] = decode(receive.payload!) as NumberedNote;
+    noteCounts.unread--;
+    noteCounts.reading(from, number);
+    read(note);
+  };
   if (receive.done) receive.notify();
   else scheduler.driver.drive(receive, false);
   return true;

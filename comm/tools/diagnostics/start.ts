@@ -100,6 +100,7 @@ function installChecks(text: string): MessageChecks {
         checks.finish(latest);
         warnOfOverflow();
         inner.call(this);
+        checks.finished(latest);
       },
   );
   wrapMethod(

@@ -156,6 +156,20 @@ for (const [placement, options] of Object.entries(placements)) {
   );
 }
 
+test.serial("a message that arrives while its receiver ends is reported once", async (t) => {
+  const body = [
+    "if (world.rank === 0) world.recv(new Int32Array(1), 1), world.send(new Int32Array(4), 1, 3);",
+    "else world.send(new Int32Array(1), 0);",
+  ];
+  const { code, stderr } = await run(t, body, ["-diag", ...Object.values(placements).at(-1)]);
+  t.is(code, 0);
+  t.deepEqual(lines(stderr), [
+    "MPI warning: message never received: 16 bytes with tag 3",
+    "  rank 0: MPI_Send to rank 1 at main.ts:2",
+    "  rank 1: has ended",
+  ]);
+});
+
 test.serial("ns, nmsg and nwarn turn their checks off, and messages are dumped", async (t) => {
   const folder = project(t, {});
   const careless = (comm) => {
