@@ -233,7 +233,7 @@ export class ForeignRanks {
         const note = this.note(endpoint);
         if (note.slot < 0 || note.deathReported || !mailbox.outbox.ring(endpoint).link.failed)
           continue;
-        mailbox.directory.write(endpoint, { ...note, mourned: true });
+        mailbox.directory.write(endpoint, { ...note, deathReported: true });
         mailbox.inbox.header.markPending(endpoint);
         mailbox.inbox.header.raiseAlarm();
         mailbox.commit();
