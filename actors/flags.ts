@@ -38,7 +38,7 @@ const VARIABLES: Record<string, [RegExp, Effect][]> = {
     [/^f$/, (flags) => void (flags.errorsFatal = true)],
     [/^o$/, (flags) => void (flags.topologyReport = true)],
     [/^(i|\+E2|C|E|Eon|Eoff)$/, NO_EFFECT],
-    [/^(D|T|egdb)$/, FOR_MPIRUN],
+    [/^(D|T|j|egdb)$/, FOR_MPIRUN],
     [/^l$/, (flags) => void (flags.tools = { leaks: true })],
     [
       /^e(dde|xdb|adb|wdb|ladebug)$/,

@@ -1,3 +1,4 @@
+import type { FastPath } from "../actors/fast-path/fast-path.js";
 import { revokedError } from "../actors/mailbox/mailbox.js";
 import { Context, Route, Special } from "../actors/route.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
@@ -42,6 +43,11 @@ export class CommCore {
   readonly spansWorlds: boolean;
   /** Whether both groups lie in this rank's world. Tools follow messages only in that case. */
   readonly withinWorld: boolean;
+  /**
+   * The fast path, if calls may go straight to it. It is absent when a tool must see each message,
+   * when sends must be synchronous, and once the communicator is freed.
+   */
+  fastPath: FastPath | undefined;
   private state: Int32Array;
 
   /**
@@ -75,6 +81,9 @@ export class CommCore {
     this.spansWorlds = endpoints.some((endpoint) => endpoint >= scheduler.handle.size);
     this.withinWorld = !this.spansWorlds && !local?.spansWorlds;
     this.route.pointToPoint = this.withinWorld && context % Context.Step === 0;
+    const { tools, zeroBuffering } = scheduler.settings;
+    const observed = tools && (tools.profile ?? tools.trace ?? tools.diagnostics) !== undefined;
+    this.fastPath = observed || zeroBuffering ? undefined : scheduler.fastPath;
     if (sharedState === undefined) this.retainForeignRanks(1);
   }
 
@@ -82,11 +91,12 @@ export class CommCore {
     return this.state[StateWord.Freed] !== 0;
   }
 
-  /** Throws unless this thread may use the communicator now. */
+  /** Throws unless this thread may use the communicator now. It also drains the rank's backlog. */
   check(): void {
     const { scheduler } = this;
     if (this.state[StateWord.Freed] !== 0 || scheduler.mailbox.closed) this.refuse();
     if (scheduler.guard.restricted) scheduler.guard.check();
+    if (scheduler.mailbox.outbox.hasBacklog) scheduler.flushBacklog();
   }
 
   /** Checks the communicator and a send's arguments. Returns false if `dest` is `PROC_NULL`. */
@@ -128,6 +138,7 @@ export class CommCore {
   /** Makes every later call throw, in all threads. Operations in progress complete. */
   free(): void {
     if (Atomics.exchange(this.state, StateWord.Freed, 1) === 0) this.retainForeignRanks(-1);
+    this.fastPath = undefined;
     this.scheduler.names.name(this.route.context, "");
     this.local?.free();
     // Wakes the rank's threads, so that subscriptions to `values.messages()` complete.

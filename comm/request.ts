@@ -1,6 +1,9 @@
+import { SlotWord } from "../actors/fast-path/control.js";
+import type { SlotOwner } from "../actors/fast-path/fast-requests.js";
 import type { Operation } from "../actors/scheduler/operation.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { MpiError } from "../datatypes/errors.js";
+import { Status } from "./status.js";
 
 /** The state of a request. */
 export const enum Phase {
@@ -17,8 +20,10 @@ export const enum Phase {
 export class MpiRequest<T> implements PromiseLike<T> {
   /** @internal */
   readonly scheduler: Scheduler;
-  /** @internal Undefined when there is nothing to wait for. */
-  operation: Operation | undefined;
+  /** @internal These two make it a `SlotOwner`. Other code uses `operation`. */
+  slot = -1;
+  /** @internal */
+  scheduled: Operation | undefined;
   /** @internal */
   phase = Phase.Active;
   private readonly produce: (operation: never) => T;
@@ -33,8 +38,22 @@ export class MpiRequest<T> implements PromiseLike<T> {
     result: (operation: never) => T,
   ) {
     this.scheduler = scheduler;
-    this.operation = operation;
+    this.scheduled = operation;
     this.produce = result;
+  }
+
+  /**
+   * @internal Undefined when there is nothing to wait for. Reading it takes the request off the fast
+   * path.
+   */
+  get operation(): Operation | undefined {
+    if (this.slot >= 0) this.scheduler.fastPath!.requests.handOver();
+    return this.scheduled;
+  }
+
+  /** @internal */
+  set operation(operation: Operation | undefined) {
+    this.scheduled = operation;
   }
 
   /**
@@ -42,6 +61,10 @@ export class MpiRequest<T> implements PromiseLike<T> {
    * give the same result or error.
    */
   wait(): T {
+    if (this.slot >= 0 && this.collect()) {
+      this.phase = Phase.Inactive;
+      return this.value as T;
+    }
     this.checkUsable();
     const { operation } = this;
     if (operation !== undefined && !operation.done) this.scheduler.wait(operation);
@@ -64,6 +87,8 @@ export class MpiRequest<T> implements PromiseLike<T> {
    */
   peek(): boolean {
     this.checkUsable();
+    if (this.slot >= 0 && this.scheduler.fastPath!.requests.test(this)) return this.collect();
+    if (this.slot >= 0) return false;
     return this.operation === undefined || this.scheduler.test(this.operation);
   }
 
@@ -138,6 +163,16 @@ export class MpiRequest<T> implements PromiseLike<T> {
     this.value = this.promise = undefined;
   }
 
+  /** Waits on the fast path and keeps the status. Returns false if the scheduler took over. */
+  private collect(): boolean {
+    const { requests, words } = this.scheduler.fastPath!;
+    const at = requests.wait(this);
+    if (at < 0) return false;
+    const source = words[at + SlotWord.Source];
+    this.value = new Status(source, words[at + SlotWord.Tag], words[at + SlotWord.Bytes]) as T;
+    return (this.produced = true);
+  }
+
   private whenDone(callback: () => void): void {
     const { operation } = this;
     if (operation === undefined || operation.done) return callback();
@@ -155,12 +190,15 @@ export class MpiRequest<T> implements PromiseLike<T> {
  * nothing until `start()`, and can be started again each time it has completed.
  */
 export class PersistentRequest<T> extends MpiRequest<T> {
-  private readonly begin: () => Operation | undefined;
+  private readonly begin: (owner: SlotOwner) => Operation | undefined;
 
-  /** @internal `result` is passed undefined if the request was never started. */
+  /**
+   * @internal `start` may put the operation on the fast path for its owner, instead of returning it.
+   * `result` is passed undefined if the request was never started.
+   */
   constructor(
     scheduler: Scheduler,
-    start: () => Operation | undefined,
+    start: (owner: SlotOwner) => Operation | undefined,
     result: (operation: never) => T,
   ) {
     super(scheduler, undefined, result);
@@ -171,7 +209,7 @@ export class PersistentRequest<T> extends MpiRequest<T> {
   /** Starts the operation. Throws unless a wait or a test has completed the previous run. */
   start(): void {
     this.checkStartable();
-    this.renew(this.begin());
+    this.renew(this.begin(this));
   }
 
   /** @internal */

@@ -1,4 +1,5 @@
 import type { FabricFunctions } from "./fabric.js";
+import type { FastPathFunctions } from "./fast-path.js";
 import type { Files } from "./files.js";
 import type { Kernels } from "./kernels.js";
 import { reportLoadFailure } from "./load-failure.js";
@@ -10,7 +11,7 @@ import { guardTransfers } from "./transfer-guard.js";
  * The functions of the C++ addon. Every offset and length is in bytes, and the addon checks it. A
  * parameter named `xAt` is an offset into the array `x`.
  */
-export interface Addon extends FabricFunctions, Files, Kernels {
+export interface Addon extends FabricFunctions, FastPathFunctions, Files, Kernels {
   /** Copies bytes between two typed arrays. As with memmove, the ranges may overlap. */
   copy(
     from: ArrayBufferView,
@@ -196,6 +197,13 @@ export interface Watcher {
   close(): void;
 }
 
+let isGuarded: ((buffer: ArrayBufferLike) => boolean) | undefined;
+
+/** Whether a loan of this array would be safe on this version of V8. See transfer-guard.ts. */
+export function mayLend(array: ArrayBufferView): boolean {
+  return isGuarded === undefined || isGuarded(array.buffer);
+}
+
 /** Loads the addon. Returns the reason, as a string, if that is not possible. */
 function load(): Addon | string {
   if (process.env.MPI_NATIVE === "0") return "MPI_NATIVE=0";
@@ -204,10 +212,9 @@ function load(): Addon | string {
   try {
     process.dlopen(module, distFile(`addon-${process.platform}-${process.arch}.node`));
     const { lend } = module.exports;
-    const mayLend = guardTransfers();
-    if (mayLend)
-      module.exports.lend = (array, at, bytes) =>
-        mayLend(array.buffer) ? lend(array, at, bytes) : 0;
+    isGuarded = guardTransfers();
+    if (isGuarded)
+      module.exports.lend = (array, at, bytes) => (mayLend(array) ? lend(array, at, bytes) : 0);
     return module.exports;
   } catch (error) {
     return reportLoadFailure(error as Error);

@@ -23,8 +23,7 @@ bool WouldBlock() { return errno == EAGAIN || errno == EWOULDBLOCK || errno == E
 
 Connection::Connection(const RankMemory& memory, size_t peer, int socket,
                        const uint8_t* alreadyRead, size_t length)
-    : layout_(memory.layout),
-      reader_(memory, peer),
+    : reader_(memory, peer),
       writer_(memory, peer),
       socket_(socket),
       capacity_(std::max(kBufferBytes, length)) {
@@ -45,29 +44,26 @@ void Connection::Append(const void* bytes, size_t length) {
   output_.end += length;
 }
 
-void Connection::AppendFrame(FrameType type, const uint8_t* cell) {
-  Append(&type, sizeof type);
-  Append(cell + sizeof type, kCellBytes - sizeof type);
+void Connection::AppendFrame(FrameType type, Cell cell) {
+  cell.stamp = type;
+  Append(&cell, sizeof cell);
 }
 
 void Connection::FillOutput() {
   bool took = false;
-  const uint8_t* cell = nullptr;
+  const Cell* cell = nullptr;
   while (!sending_.active && (cell = reader_.Peek())) {
-    const size_t payload = layout_.OutsideBytes(cell);
+    const size_t payload = cell->OutsideBytes();
     if (output_.end + kCellBytes + payload > capacity_) break;
-    AppendFrame(kCell, cell);
+    AppendFrame(kCell, *cell);
     Append(reader_.Payload(), payload);
-    if (layout_.IsPut(cell)) {
-      sending_ = {true, true, layout_.SizeAt(cell, layout_.putFrom),
-                  layout_.SizeAt(cell, layout_.putLength), 0};
-    }
+    if (cell->IsPut()) sending_ = {true, true, ToSize(cell->loan), ToSize(cell->length), 0};
     reader_.Take();
     took = true;
   }
   if (took) reader_.Release();
   if (!took && !cell && !sending_.active && finishing_ && !sentGoodbye_) {
-    AppendFrame(kGoodbye, kFiller);
+    AppendFrame(kGoodbye, {});
     sentGoodbye_ = true;
   }
 }
@@ -120,25 +116,22 @@ size_t Connection::Read(uint8_t* bytes, size_t length) {
 // ParseFrame and ParsePut return whether they consumed their whole part of the stream.
 bool Connection::ParseFrame() {
   if (input_.Length() < kCellBytes) return false;
-  const uint8_t* cell = input_.Front();
-  uint32_t type;
-  std::memcpy(&type, cell, sizeof type);
-  if (type == kGoodbye) {
+  const Cell cell = ReadCell(input_.Front());
+  if (cell.stamp == kGoodbye) {
     ended_ = true;
     reader_.MarkPeerEnded();
     return false;
   }
-  const size_t payload = layout_.OutsideBytes(cell);
-  if (type != kCell || !layout_.IsWellFormed(cell)) {
+  const size_t payload = cell.OutsideBytes();
+  if (cell.stamp != kCell || !cell.IsWellFormed()) {
     Fail("the peer sent a malformed frame");
     return false;
   }
   if (input_.Length() < kCellBytes + payload) return false;
-  if (layout_.IsPut(cell)) {
-    std::memcpy(putCell_, cell, kCellBytes);
-    receiving_ = {true, true, layout_.SizeAt(cell, layout_.putInto),
-                  layout_.SizeAt(cell, layout_.putLength), 0};
-  } else if ((stalled_ = !writer_.Write(cell, cell + kCellBytes))) {
+  if (cell.IsPut()) {
+    putCell_ = cell;
+    receiving_ = {true, true, ToSize(cell.place), ToSize(cell.length), 0};
+  } else if ((stalled_ = !writer_.Write(cell, input_.Front() + kCellBytes))) {
     return false;
   }
   input_.start += kCellBytes + payload;
@@ -156,8 +149,7 @@ bool Connection::ParsePut() {
     receiving_.position += buffered;
   }
   if (input_.Length() == 0) return false;
-  if (!receiving_.intact || *input_.Front() != 1)
-    std::memset(putCell_ + layout_.putLength, 0, sizeof(double));
+  if (!receiving_.intact || *input_.Front() != 1) putCell_.length = 0;
   if ((stalled_ = !writer_.Write(putCell_, kFiller))) return false;
   input_.start++;
   receiving_.active = false;

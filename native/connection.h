@@ -1,9 +1,9 @@
 // One stream socket that carries the cells between a rank and one peer, in both directions.
 //
 // A frame is a cell whose first word, the stamp, is replaced by a FrameType. The cell's payload
-// follows, if it lies outside the cell. A put cell (see relay.ts) is followed by the bytes of the
-// loan and then one byte, which is 1 if the loan stayed valid throughout. The last frame is a
-// goodbye, which tells a normal end from a failure.
+// follows, if it lies outside the cell. A put cell (see Kind.Put in envelope.ts) is followed by the
+// bytes of the loan and then one byte, which is 1 if the loan stayed valid throughout. The last
+// frame is a goodbye, which tells a normal end from a failure.
 //
 // Numbers are in the machines' own byte order, which must be the same at both ends.
 #pragma once
@@ -62,7 +62,7 @@ class Connection {
   };
 
   void Append(const void* bytes, size_t length);
-  void AppendFrame(FrameType type, const uint8_t* cell);
+  void AppendFrame(FrameType type, Cell cell);
   void FillOutput();
   bool SendPut();
   size_t Write(const uint8_t* bytes, size_t length, bool more);
@@ -71,7 +71,6 @@ class Connection {
   bool ParsePut();
   bool ReadMore();
 
-  const RelayLayout& layout_;
   RingReader reader_;
   RingWriter writer_;
   int socket_;
@@ -80,7 +79,7 @@ class Connection {
   Buffer input_;
   Put sending_;
   Put receiving_;
-  uint8_t putCell_[kCellBytes];
+  Cell putCell_;
   // The socket is full.
   bool blocked_ = false;
   // The inbox's ring is full.

@@ -18,11 +18,10 @@ bool After(uint32_t count, uint32_t other) { return static_cast<int32_t>(count -
 FabricLink::FabricLink(FabricEndpoint& endpoint, const RankMemory& memory, size_t ownRank,
                        size_t peer, int socket)
     : endpoint_(endpoint),
-      layout_(memory.layout),
       reader_(memory, peer),
       writer_(memory, peer),
       grants_(endpoint),
-      puts_(endpoint, layout_, ownRank),
+      puts_(endpoint, ownRank),
       peer_{peer, FI_ADDR_NOTAVAIL},
       socket_(socket) {
   lastHeader_.sender = ownRank;
@@ -119,9 +118,10 @@ size_t FabricLink::ParseFrame(const uint8_t* frame, size_t length) {
   if (length >= kCellBytes) std::memcpy(&control, frame, kCellBytes);
   switch (control.type) {
     case FrameType::kCell: {
-      const size_t bytes = kCellBytes + layout_.OutsideBytes(frame);
-      if (!layout_.IsWellFormed(frame) || bytes > length) break;
-      return writer_.Write(frame, frame + kCellBytes) ? bytes : 0;
+      const Cell cell = ReadCell(frame);
+      const size_t bytes = kCellBytes + cell.OutsideBytes();
+      if (!cell.IsWellFormed() || bytes > length) break;
+      return writer_.Write(cell, frame + kCellBytes) ? bytes : 0;
     }
     case FrameType::kGoodbye:
       ended_ = true;
@@ -148,37 +148,32 @@ void FabricLink::Deliver() {
   }
 }
 
-uint8_t* FabricLink::Append(const void* bytes, size_t length) {
-  uint8_t* place = packet_ + packetBytes_;
-  std::memcpy(place, bytes, length);
+void FabricLink::Append(const void* bytes, size_t length) {
+  std::memcpy(packet_ + packetBytes_, bytes, length);
   packetBytes_ += length;
-  return place;
 }
 
 // Adds a cell to the packet. Returns false if the cell has to wait, for room or for its put's
 // writes.
-bool FabricLink::AppendCell(const uint8_t* cell) {
-  const size_t payload = layout_.OutsideBytes(cell);
+bool FabricLink::AppendCell(Cell cell) {
+  const size_t payload = cell.OutsideBytes();
   if (packetBytes_ + sizeof(ControlFrame) + kCellBytes + payload > kPacketBytes) return false;
   std::optional<ControlFrame> control;
-  // The offset of a double to zero in the copy of the cell, which tells the peer that no memory is
-  // written: the length of a put that failed, or the loan of a clear-to-send that got no grant.
-  size_t cleared = 0;
-  if (layout_.IsPut(cell)) {
+  // A zero tells the peer that no memory is written: in the length of a put that failed, or in the
+  // loan of a clear-to-send that got no grant.
+  if (cell.IsPut()) {
     const Puts::State state = puts_.Advance(peer_, cell);
     refused_ = state == Puts::State::kRefused;
     if (refused_ || state == Puts::State::kWriting) return false;
     control = puts_.End();
-    if (state == Puts::State::kLost) cleared = layout_.putLength;
-  } else if (layout_.IsClearToSend(cell)) {
-    control = grants_.Open(layout_.SizeAt(cell, layout_.clearToSendInto));
-    if (!control) cleared = layout_.clearToSendInto;
+    if (state == Puts::State::kLost) cell.length = 0;
+  } else if (cell.GetKind() == Kind::kClearToSend) {
+    control = grants_.Open(ToSize(cell.loan));
+    if (!control) cell.loan = 0;
   }
   if (control) Append(&*control, sizeof(ControlFrame));
-  uint8_t* frame = Append(cell, kCellBytes);
-  const FrameType type = FrameType::kCell;
-  std::memcpy(frame, &type, sizeof type);
-  if (cleared != 0) std::memset(frame + cleared, 0, sizeof(double));
+  cell.stamp = static_cast<uint32_t>(FrameType::kCell);
+  Append(&cell, kCellBytes);
   Append(reader_.Payload(), payload);
   return true;
 }
@@ -189,8 +184,8 @@ void FabricLink::Fill() {
     Append(&controlFrames_.front(), sizeof(ControlFrame));
   }
   bool took = false;
-  const uint8_t* cell;
-  for (; (cell = reader_.Peek()) && AppendCell(cell); took = true) reader_.Take();
+  const Cell* cell;
+  for (; (cell = reader_.Peek()) && AppendCell(*cell); took = true) reader_.Take();
   if (took) reader_.Release();
   if (!cell && finishing_ && !sentGoodbye_ && packetBytes_ == sizeof(PacketHeader)) {
     const ControlFrame goodbye{FrameType::kGoodbye};

@@ -71,13 +71,12 @@ class FabricLink {
   size_t Parse(const uint8_t* frames, size_t length);
   size_t ParseFrame(const uint8_t* frame, size_t length);
   void Deliver();
-  uint8_t* Append(const void* bytes, size_t length);
-  bool AppendCell(const uint8_t* cell);
+  void Append(const void* bytes, size_t length);
+  bool AppendCell(Cell cell);
   void Fill();
   void Send();
 
   FabricEndpoint& endpoint_;
-  const RelayLayout& layout_;
   RingReader reader_;
   RingWriter writer_;
   Grants grants_;

@@ -48,23 +48,23 @@ void Puts::Take(const ControlFrame& control, std::deque<ControlFrame>& controlFr
   if (control.type == FrameType::kGrant) grants_.emplace(control.loan, control);
 }
 
-void Puts::Begin(const uint8_t* cell) {
+void Puts::Begin(const Cell& cell) {
   active_ = true;
   position_ = 0;
-  const auto granted = grants_.extract(layout_.SizeAt(cell, layout_.putInto));
+  const auto granted = grants_.extract(ToSize(cell.place));
   if (!granted) return;
   grant_ = ControlFrame{FrameType::kWritten, granted.mapped().grant, 0, 0, granted.mapped().memory};
-  source_ = HeldMemory::OfLoan(layout_.SizeAt(cell, layout_.putFrom));
+  source_ = HeldMemory::OfLoan(ToSize(cell.loan));
   if (source_.bytes > 0) endpoint_.PrepareSource(source_);
 }
 
-Puts::State Puts::Advance(FabricPeer peer, const uint8_t* cell) {
+Puts::State Puts::Advance(FabricPeer peer, const Cell& cell) {
   if (!active_) Begin(cell);
-  const size_t length = layout_.SizeAt(cell, layout_.putLength);
+  const size_t length = ToSize(cell.length);
   // The put fails if the source loan is reclaimed, because its owner may then have changed the
   // bytes that were being read.
   const bool intact = grant_ && length <= grant_->memory.bytes && length <= source_.bytes &&
-                      Borrowed(layout_.SizeAt(cell, layout_.putFrom));
+                      Borrowed(ToSize(cell.loan));
   while (intact && position_ < length && writing_ < kMostWritesInFlight) {
     const size_t bytes = endpoint_.Write(peer, source_, grant_->memory, position_, length,
                                          grant_->grant << kLabelRankBits | ownRank_);

@@ -64,24 +64,22 @@ class Puts {
  public:
   enum class State { kRefused, kWriting, kComplete, kLost };
 
-  Puts(FabricEndpoint& endpoint, const RelayLayout& layout, size_t ownRank)
-      : endpoint_(endpoint), layout_(layout), ownRank_(ownRank) {}
+  Puts(FabricEndpoint& endpoint, size_t ownRank) : endpoint_(endpoint), ownRank_(ownRank) {}
 
   // Handles a Grant or a Revoke frame, and adds any reply to `controlFrames`.
   void Take(const ControlFrame& control, std::deque<ControlFrame>& controlFrames);
   // Continues a put. Call it with the same put cell until it returns kComplete or kLost. kRefused
   // means that the provider returned -FI_EAGAIN.
-  State Advance(FabricPeer peer, const uint8_t* cell);
+  State Advance(FabricPeer peer, const Cell& cell);
   // Ends the put. If it had a grant, returns the Written frame, which must precede the put cell.
   std::optional<ControlFrame> End();
   void Written() { writing_--; }
   bool Writing() const { return writing_ > 0; }
 
  private:
-  void Begin(const uint8_t* cell);
+  void Begin(const Cell& cell);
 
   FabricEndpoint& endpoint_;
-  const RelayLayout& layout_;
   const size_t ownRank_;
   // The grants whose puts have not begun, by the id of the receiver's loan.
   std::unordered_map<uint64_t, ControlFrame> grants_;

@@ -134,7 +134,7 @@ class FabricRelay final : public Relay, FabricEndpoint::Listener {
       Maintain();
     }
     if (std::exchange(polled_, false)) lastPoll_ = now;
-    watching_ = memory_.Sleeping() || now - lastPoll_ >= milliseconds(kTickMilliseconds);
+    watching_ = memory_.Header().Sleeping() || now - lastPoll_ >= milliseconds(kTickMilliseconds);
     int timeout = kTickMilliseconds;
     if (watching_) {
       const bool retries = endpoint_->WaitDescriptor() < 0;
@@ -259,10 +259,9 @@ class FabricRelay final : public Relay, FabricEndpoint::Listener {
 }  // namespace
 
 std::shared_ptr<Relay> MakeFabricRelay(RankMemory memory, size_t rank, const FabricChoice& choice) {
-  const RelayLayout& layout = memory.layout;
-  if (sizeof(PacketHeader) + sizeof(ControlFrame) + kCellBytes + layout.largestPayload >
-          kPacketBytes ||
-      layout.peers > size_t{1} << kLabelRankBits) {
+  static_assert(sizeof(PacketHeader) + sizeof(ControlFrame) + kCellBytes + kLargestPayload <=
+                kPacketBytes);
+  if (memory.peers > size_t{1} << kLabelRankBits) {
     throw std::runtime_error("the rings do not fit a fabric's packets");
   }
   return std::make_shared<FabricRelay>(std::move(memory), rank, choice);

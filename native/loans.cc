@@ -5,9 +5,7 @@
 
 #include <algorithm>
 #include <chrono>
-#include <cstring>
 #include <mutex>
-#include <vector>
 
 #include "futex.h"
 #include "mechanisms.h"
@@ -33,69 +31,6 @@ Pool& pool = *new Pool;
 
 Loan& LoanAt(size_t index) { return pages[index / kLoansPerPage].load()[index % kLoansPerPage]; }
 
-// The loans of one thread. All of them are reclaimed when the thread ends, however it ends.
-class Lender {
- public:
-  explicit Lender(napi_env env) : env_(env) { napi_add_env_cleanup_hook(env_, Close, this); }
-
-  size_t Lend(Pin pin, int identity, uint8_t* address, size_t bytes) {
-    if (free_.empty() && !AddPage()) return 0;
-    // Registers the cleanup hook again, so that it is the newest and runs first. The lent array may
-    // be another addon's external buffer, whose own hook frees the memory.
-    napi_remove_env_cleanup_hook(env_, Close, this);
-    napi_add_env_cleanup_hook(env_, Close, this);
-    const size_t index = free_.back();
-    free_.pop_back();
-    Loan& loan = LoanAt(index);
-    loan.pin = std::move(pin);
-    loan.identity = identity;
-    loan.address = address;
-    loan.bytes = bytes;
-    loan.opened.store(false, std::memory_order_release);
-    return (loan.state.load() >> 32) * kMostLoans + index;
-  }
-
-  void Reclaim(size_t index) {
-    Loan& loan = LoanAt(index);
-    if (!loan.pin) return;
-    uint64_t state = loan.state;
-    const uint64_t next = ((state >> 32) % (kGenerations - 1) + 1) << 32;
-    while (!loan.state.compare_exchange_weak(state, next | static_cast<uint32_t>(state))) {
-    }
-    SpinUntil([&] { return loan.state == next; });
-    loan.pin = nullptr;
-    loan.bytes = 0;
-    free_.push_back(index);
-  }
-
- private:
-  bool AddPage() {
-    const std::lock_guard lock(pool.mutex);
-    if (pool.spare.empty()) {
-      if (pool.made == kMostLoans / kLoansPerPage) return false;
-      pages[pool.made] = new Loan[kLoansPerPage];
-      pool.spare.push_back(pool.made++);
-    }
-    pages_.push_back(pool.spare.back());
-    pool.spare.pop_back();
-    for (size_t i = 0; i < kLoansPerPage; i++) free_.push_back(pages_.back() * kLoansPerPage + i);
-    return true;
-  }
-
-  static void Close(void* pointer) {
-    const std::unique_ptr<Lender> lender(static_cast<Lender*>(pointer));
-    for (const size_t page : lender->pages_) {
-      for (size_t i = 0; i < kLoansPerPage; i++) lender->Reclaim(page * kLoansPerPage + i);
-    }
-    const std::lock_guard lock(pool.mutex);
-    pool.spare.insert(pool.spare.end(), lender->pages_.begin(), lender->pages_.end());
-  }
-
-  napi_env env_;
-  std::vector<size_t> pages_;
-  std::vector<size_t> free_;
-};
-
 size_t ChunksOf(const Loan& loan) { return (loan.work.bytes + loan.chunk - 1) / loan.chunk; }
 
 void RunChunk(const Loan& loan, size_t index) {
@@ -103,33 +38,7 @@ void RunChunk(const Loan& loan, size_t index) {
   loan.work.Run(start, std::min(loan.chunk, loan.work.bytes - start));
 }
 
-// Does the work in chunks, of which the lender may take some by calling Help. Returns only when no
-// thread is still writing.
-void RunShared(Loan& loan, const Work& work) {
-  loan.work = work;
-  loan.chunk = kSmallestChunk;
-  while (loan.chunk < kLargestChunk && loan.chunk * kChunksWanted < work.bytes) loan.chunk *= 2;
-  const size_t chunks = ChunksOf(loan);
-  loan.helped.store(0, std::memory_order_relaxed);
-  loan.unclaimed.store(chunks, std::memory_order_relaxed);
-  loan.opened.store(true, std::memory_order_release);
-  size_t done = 0;
-  while (loan.unclaimed-- > 0) RunChunk(loan, done++);
-  SpinUntil([&] { return done + loan.helped == chunks; });
-}
-
-void Help(const Napi::CallbackInfo& info) {
-  const Borrowed loan(SizeArgument(info, 0));
-  if (!loan) return;
-  // The borrower asks for help just before it publishes the work, so wait briefly for the work.
-  const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(5);
-  while (!loan->opened) {
-    if (std::chrono::steady_clock::now() > deadline) return;
-  }
-  size_t done = 0;
-  while (loan->unclaimed-- > 0) RunChunk(*loan, ChunksOf(*loan) - ++done);
-  loan->helped += done;
-}
+void Help(const Napi::CallbackInfo& info) { HelpWithLoan(SizeArgument(info, 0)); }
 
 Napi::Value Read(const Napi::CallbackInfo& info) {
   const size_t position = SizeArgument(info, 1);
@@ -137,7 +46,7 @@ Napi::Value Read(const Napi::CallbackInfo& info) {
   uint8_t* target = BytesArgument(info, 2, bytes);
   const Borrowed loan(SizeArgument(info, 0));
   const bool held = loan.Holds(position + bytes);
-  if (held) std::memmove(target, loan->address + position, bytes);
+  if (held) CopyBytes(target, loan->address + position, bytes);
   return Napi::Boolean::New(info.Env(), held);
 }
 
@@ -179,19 +88,103 @@ Napi::Value CopyLoanToLoan(const Napi::CallbackInfo& info) {
 Napi::Value Lend(const Napi::CallbackInfo& info) {
   const size_t bytes = SizeArgument(info, 2);
   uint8_t* address = BytesArgument(info, 0, bytes);
-  const auto array = info[0].As<Napi::TypedArray>();
-  Pin pin = PinMemoryOf(array);
   auto* lender = static_cast<Lender*>(info.Data());
-  return Napi::Number::New(
-      info.Env(), pin ? lender->Lend(std::move(pin), IdentityOf(array), address, bytes) : 0);
+  return Napi::Number::New(info.Env(),
+                           lender->Lend(info[0].As<Napi::TypedArray>(), address, bytes));
 }
 
 void Reclaim(const Napi::CallbackInfo& info) {
-  const size_t id = SizeArgument(info, 0);
-  if (Borrowed(id)) static_cast<Lender*>(info.Data())->Reclaim(id % kMostLoans);
+  static_cast<Lender*>(info.Data())->Reclaim(SizeArgument(info, 0));
 }
 
 }  // namespace
+
+Lender::Lender(napi_env env) : env_(env) { napi_add_env_cleanup_hook(env_, Close, this); }
+
+size_t Lender::Lend(Napi::TypedArray array, uint8_t* address, size_t bytes) {
+  Pin pin = PinMemoryOf(array);
+  if (!pin || (free_.empty() && !AddPage())) return 0;
+  // Registers the cleanup hook again, so that it is the newest and runs first. The lent array may
+  // be another addon's external buffer, whose own hook frees the memory.
+  napi_remove_env_cleanup_hook(env_, Close, this);
+  napi_add_env_cleanup_hook(env_, Close, this);
+  const size_t index = free_.back();
+  free_.pop_back();
+  Loan& loan = LoanAt(index);
+  loan.pin = std::move(pin);
+  loan.identity = IdentityOf(array);
+  loan.address = address;
+  loan.bytes = bytes;
+  loan.opened.store(false, std::memory_order_release);
+  return (loan.state.load() >> 32) * kMostLoans + index;
+}
+
+void Lender::Reclaim(size_t id) {
+  if (Borrowed(id)) ReclaimAt(id % kMostLoans);
+}
+
+void Lender::ReclaimAt(size_t index) {
+  Loan& loan = LoanAt(index);
+  if (!loan.pin) return;
+  uint64_t state = loan.state;
+  const uint64_t next = ((state >> 32) % (kGenerations - 1) + 1) << 32;
+  while (!loan.state.compare_exchange_weak(state, next | static_cast<uint32_t>(state))) {
+  }
+  SpinUntil([&] { return loan.state == next; });
+  loan.pin = nullptr;
+  loan.bytes = 0;
+  free_.push_back(index);
+}
+
+bool Lender::AddPage() {
+  const std::lock_guard lock(pool.mutex);
+  if (pool.spare.empty()) {
+    if (pool.made == kMostLoans / kLoansPerPage) return false;
+    pages[pool.made] = new Loan[kLoansPerPage];
+    pool.spare.push_back(pool.made++);
+  }
+  pages_.push_back(pool.spare.back());
+  pool.spare.pop_back();
+  for (size_t i = 0; i < kLoansPerPage; i++) free_.push_back(pages_.back() * kLoansPerPage + i);
+  return true;
+}
+
+void Lender::Close(void* pointer) {
+  const std::unique_ptr<Lender> lender(static_cast<Lender*>(pointer));
+  for (const size_t page : lender->pages_) {
+    for (size_t i = 0; i < kLoansPerPage; i++) lender->ReclaimAt(page * kLoansPerPage + i);
+  }
+  const std::lock_guard lock(pool.mutex);
+  pool.spare.insert(pool.spare.end(), lender->pages_.begin(), lender->pages_.end());
+}
+
+Loan& OwnLoan(size_t id) { return LoanAt(id % kMostLoans); }
+
+void RunShared(Loan& loan, const Work& work) {
+  loan.work = work;
+  loan.chunk = kSmallestChunk;
+  while (loan.chunk < kLargestChunk && loan.chunk * kChunksWanted < work.bytes) loan.chunk *= 2;
+  const size_t chunks = ChunksOf(loan);
+  loan.helped.store(0, std::memory_order_relaxed);
+  loan.unclaimed.store(chunks, std::memory_order_relaxed);
+  loan.opened.store(true, std::memory_order_release);
+  size_t done = 0;
+  while (loan.unclaimed-- > 0) RunChunk(loan, done++);
+  SpinUntil([&] { return done + loan.helped == chunks; });
+}
+
+void HelpWithLoan(size_t id) {
+  const Borrowed loan(id);
+  if (!loan) return;
+  // The borrower asks for help just before it publishes the work, so wait briefly for the work.
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(5);
+  while (!loan->opened) {
+    if (std::chrono::steady_clock::now() > deadline) return;
+  }
+  size_t done = 0;
+  while (loan->unclaimed-- > 0) RunChunk(*loan, ChunksOf(*loan) - ++done);
+  loan->helped += done;
+}
 
 Borrowed::Borrowed(size_t id) {
   const size_t index = id % kMostLoans;
@@ -205,8 +198,7 @@ Borrowed::Borrowed(size_t id) {
   loan_ = &loan;
 }
 
-void ExportLoans(Napi::Env env, Napi::Object exports) {
-  auto* lender = new Lender(env);
+void ExportLoans(Napi::Env env, Napi::Object exports, Lender* lender) {
   exports["lend"] = Napi::Function::New<Lend>(env, nullptr, lender);
   exports["reclaimLoan"] = Napi::Function::New<Reclaim>(env, nullptr, lender);
   exports["readLoan"] = Napi::Function::New<Read>(env);

@@ -4,8 +4,9 @@
 #pragma once
 
 #include <atomic>
-#include <cstring>
+#include <vector>
 
+#include "copy.h"
 #include "kernels.h"
 #include "pin.h"
 
@@ -24,7 +25,7 @@ struct Work {
     if (kernel) {
       kernel(left + start, right + start, target + start, length);
     } else {
-      std::memmove(target + start, left + start, length);
+      CopyBytes(target + start, left + start, length);
     }
   }
 };
@@ -46,6 +47,37 @@ struct alignas(128) Loan {
   size_t chunk;
   Work work;
 };
+
+// The loans of one thread. All of them are reclaimed when the thread ends, however it ends.
+class Lender {
+ public:
+  explicit Lender(napi_env env);
+
+  // Lends `bytes` bytes at `address`, which lie in `array`. Returns the loan's id, or 0 if the
+  // array cannot be pinned.
+  size_t Lend(Napi::TypedArray array, uint8_t* address, size_t bytes);
+  // Ends a loan, after waiting for any copy in progress. A stale id is ignored.
+  void Reclaim(size_t id);
+
+ private:
+  bool AddPage();
+  void ReclaimAt(size_t index);
+  static void Close(void* lender);
+
+  napi_env env_;
+  std::vector<size_t> pages_;
+  std::vector<size_t> free_;
+};
+
+// The loan with this id, which the calling thread has made and not reclaimed.
+Loan& OwnLoan(size_t id);
+
+// Does the work in chunks, of which the lender may take some by calling HelpWithLoan. Returns only
+// when no thread is still writing. Call it at most once for each loan.
+void RunShared(Loan& loan, const Work& work);
+
+// Lets the lender do part of the work that a borrower is doing, or is about to do, in RunShared.
+void HelpWithLoan(size_t id);
 
 // Uses a loan: reclaiming it waits until this object is destroyed. Converts to false if the loan
 // was already reclaimed.

@@ -3,14 +3,17 @@
 
 #include <napi.h>
 
+class Lender;
+
 void ExportAffinity(Napi::Env env, Napi::Object exports);
 void ExportBacktrace(Napi::Env env, Napi::Object exports);
 void ExportCopy(Napi::Env env, Napi::Object exports);
 void ExportExit(Napi::Env env, Napi::Object exports);
+void ExportFastPath(Napi::Env env, Napi::Object exports, Lender* lender);
 void ExportFiles(Napi::Env env, Napi::Object exports);
 void ExportFabrics(Napi::Env env, Napi::Object exports);
 void ExportFutex(Napi::Env env, Napi::Object exports);
-void ExportLoans(Napi::Env env, Napi::Object exports);
+void ExportLoans(Napi::Env env, Napi::Object exports, Lender* lender);
 void ExportMappings(Napi::Env env, Napi::Object exports);
 void ExportPipes(Napi::Env env, Napi::Object exports);
 void ExportRelays(Napi::Env env, Napi::Object exports);

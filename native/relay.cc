@@ -23,7 +23,7 @@ static int CreateWakeUp(int epoll) {
 
 Relay::Relay(RankMemory memory, int socketBufferBytes)
     : memory_(std::move(memory)),
-      peers_(memory_.layout.peers),
+      peers_(memory_.peers),
       epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "cannot watch sockets")),
       socketBufferBytes_(socketBufferBytes),
       wakeUp_(CreateWakeUp(epoll_)) {}
@@ -103,7 +103,7 @@ void Relay::Drop(size_t peer) {
   peers_[peer].open = false;
   peers_[peer].ended = true;
   open_.erase(std::find(open_.begin(), open_.end(), peer));
-  memory_.RingDoorbell();
+  memory_.Header().RingDoorbell();
 }
 
 void Relay::RunThread() {

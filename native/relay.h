@@ -31,7 +31,7 @@ class Relay {
   Relay(const Relay&) = delete;
   virtual ~Relay();
 
-  size_t Peers() const { return memory_.layout.peers; }
+  size_t Peers() const { return memory_.peers; }
   void Poll();
   void BeforeSleep();
   void Adopt(size_t peer, int descriptor, const uint8_t* bytes, size_t length);
@@ -123,6 +123,9 @@ class Relay {
 // Reads the first three arguments of a function that creates a relay: the inbox's mapping, the
 // outbound mapping and the layout.
 RankMemory RankMemoryArguments(const Napi::CallbackInfo& info);
+
+// Returns the relay with this id, or nullptr if it has been closed.
+std::shared_ptr<Relay> FindRelay(size_t id);
 
 // Registers a relay, and returns the id with which any thread can open it.
 size_t RegisterRelay(std::shared_ptr<Relay> relay);

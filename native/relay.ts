@@ -1,59 +1,8 @@
-/**
- * The offsets and sizes, in bytes, of the parts of an inbox, a ring and a cell. This is all that a
- * relay knows about their format.
- */
+/** The rings that a relay serves: how many each mapping has, and the size of each. */
 export interface RelayLayout {
-  /** The number of rings in each mapping. */
   readonly peers: number;
-  readonly doorbell: number;
-  /** A counter in the inbox, which the relay increments when a peer is lost. */
-  readonly alarms: number;
-  readonly pendingSummary: number;
-  readonly pendingRings: number;
-  readonly firstRing: number;
-  readonly ringBytes: number;
-
-  readonly releasedCells: number;
-  readonly releasedBytes: number;
-  readonly watched: number;
-  readonly starved: number;
-  /**
-   * A word of an outbound ring. It is 1 once the peer has ended and all its cells are delivered,
-   * and 2 if the peer was lost.
-   */
-  readonly peerEnded: number;
-  readonly cellsStart: number;
   readonly cells: number;
-  readonly payloadStart: number;
   readonly payloadBytes: number;
-  readonly largestPayload: number;
-
-  /**
-   * A cell's header word. Its upper 24 bits are the size of the payload, and its lower bits include
-   * `outsideBit`, `putBit` and the cell's kind.
-   */
-  readonly header: number;
-  readonly inlineBytes: number;
-  readonly outsideBit: number;
-  /**
-   * Marks a put cell, which asks the relays to copy bytes from a loan of the sender into a loan of
-   * the receiver.
-   */
-  readonly putBit: number;
-  /**
-   * Three doubles of a put cell: the length, the source loan and the target loan. The cell is
-   * delivered after the bytes, with a length of 0 if they were lost.
-   */
-  readonly putLength: number;
-  readonly putFrom: number;
-  readonly putInto: number;
-  /**
-   * How to recognize a clear-to-send (CTS) cell, which asks for a put, and the double in it that
-   * holds the target loan.
-   */
-  readonly kindMask: number;
-  readonly clearToSendKind: number;
-  readonly clearToSendInto: number;
 }
 
 /** Statistics of a fabric relay: what it has sent, and how it has registered users' arrays. */

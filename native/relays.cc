@@ -18,12 +18,6 @@ struct Registry {
 // Never destroyed: other threads may still run while the process exits.
 Registry& registry = *new Registry;
 
-std::shared_ptr<Relay> Find(size_t id) {
-  const std::lock_guard lock(registry.mutex);
-  const auto found = registry.relays.find(id);
-  return found == registry.relays.end() ? nullptr : found->second;
-}
-
 size_t PeerArgument(const Napi::CallbackInfo& info, const Relay& relay) {
   const size_t peer = SizeArgument(info, 0);
   if (peer >= relay.Peers()) throw Napi::RangeError::New(info.Env(), "no such peer");
@@ -34,7 +28,7 @@ Napi::Value Open(const Napi::CallbackInfo& info) {
   using Call = const Napi::CallbackInfo&;
   const Napi::Env env = info.Env();
   const size_t id = SizeArgument(info, 0);
-  const auto relay = Find(id);
+  const auto relay = FindRelay(id);
   if (!relay) return env.Undefined();
   Napi::Object object = Napi::Object::New(env);
   const auto method = [&](const char* name, auto body) {
@@ -83,12 +77,19 @@ Napi::Value Open(const Napi::CallbackInfo& info) {
 }  // namespace
 
 RankMemory RankMemoryArguments(const Napi::CallbackInfo& info) {
-  const RelayLayout layout(info[2].As<Napi::Object>());
-  RankMemory memory{layout, FindMapping(SizeArgument(info, 0), layout.MappingBytes()),
-                    FindMapping(SizeArgument(info, 1), layout.MappingBytes())};
+  const RingShape shape(info[2]);
+  const size_t peers = info[2].As<Napi::Object>().Get("peers").As<Napi::Number>().Uint32Value();
+  RankMemory memory{shape, peers, FindMapping(SizeArgument(info, 0), shape.RingStart(peers)),
+                    FindMapping(SizeArgument(info, 1), shape.RingStart(peers))};
   if (!memory.inbox || !memory.outbound)
     throw Napi::RangeError::New(info.Env(), "the mappings do not hold the rings");
   return memory;
+}
+
+std::shared_ptr<Relay> FindRelay(size_t id) {
+  const std::lock_guard lock(registry.mutex);
+  const auto found = registry.relays.find(id);
+  return found == registry.relays.end() ? nullptr : found->second;
 }
 
 size_t RegisterRelay(std::shared_ptr<Relay> relay) {

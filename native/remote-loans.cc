@@ -1,10 +1,8 @@
-// Single-copy transfer from a loan of another process. The borrower reads chunks from the front
-// with process_vm_readv, and the lender may help from the back with process_vm_writev.
+#include "remote-loans.h"
+
 #include <sys/prctl.h>
-#include <sys/uio.h>
 
 #include <algorithm>
-#include <cerrno>
 #include <chrono>
 
 #include "arguments.h"
@@ -14,61 +12,11 @@
 
 namespace {
 
-enum RemoteRead { kDone, kReclaimed, kDenied };
-
 // The kernel moves less than 2 GiB in one call.
 constexpr size_t kLargestRead = size_t{1} << 30;
 constexpr size_t kSmallestChunk = 64 << 10;
 constexpr size_t kChunksWanted = 8;
 constexpr size_t kLargestChunk = 1 << 20;
-
-// A loan of another process. Its lender cannot wait for readers here before it reclaims the loan.
-// So each read fetches the loan's state after the bytes, and succeeds only if the loan is still
-// valid.
-class RemoteLoan {
- public:
-  // Reads the first four arguments: the lender's pid, the loan's id, the address of the loan's
-  // state, and the address of its bytes.
-  explicit RemoteLoan(const Napi::CallbackInfo& info)
-      : pid(IntegerArgument(info, 0)),
-        id(SizeArgument(info, 1)),
-        remoteState_{reinterpret_cast<void*>(SizeArgument(info, 2)), sizeof state_},
-        address_(reinterpret_cast<uint8_t*>(SizeArgument(info, 3))) {}
-
-  bool IsReadable() { return ReadState(pid) == sizeof state_; }
-
-  RemoteRead Read(size_t position, uint8_t* target, size_t bytes) {
-    for (size_t done = 0; done < bytes; done += kLargestRead) {
-      const size_t piece = std::min(kLargestRead, bytes - done);
-      const iovec local[] = {{target + done, piece}, {&state_, sizeof state_}};
-      const iovec remote[] = {{address_ + position + done, piece}, remoteState_};
-      const ssize_t result = process_vm_readv(pid, local, 2, remote, 2, 0);
-      if (result != static_cast<ssize_t>(piece + sizeof state_)) return Failure(result);
-      if (state_ >> 32 != id / kMostLoans) return kReclaimed;
-    }
-    return kDone;
-  }
-
-  // Whether a thread of the lender has died, in which case it cannot be in the middle of a write.
-  bool IsGone(pid_t thread) { return ReadState(thread) < 0 && errno == ESRCH; }
-
-  const pid_t pid;
-  const size_t id;
-
- private:
-  static RemoteRead Failure(ssize_t result) {
-    return result >= 0 || errno == EFAULT || errno == ESRCH ? kReclaimed : kDenied;
-  }
-
-  ssize_t ReadState(pid_t thread) {
-    const iovec local{&state_, sizeof state_};
-    return process_vm_readv(thread, &local, 1, &remoteState_, 1, 0);
-  }
-
-  uint64_t state_ = 0;
-  const iovec remoteState_;
-  uint8_t* const address_;
-};
 
 // The record with which two processes divide one copy. It is in memory that both map, and all zeros
 // means that it is unused.
@@ -91,10 +39,6 @@ struct SharedCopy {
 };
 static_assert(sizeof(SharedCopy) <= 64);
 
-SharedCopy& SharedCopyArgument(const Napi::CallbackInfo& info, size_t index) {
-  return *reinterpret_cast<SharedCopy*>(BytesArgument(info, index, sizeof(SharedCopy)));
-}
-
 // Closes the record to helpers. Returns only when the lender can no longer write.
 void Close(SharedCopy& shared, RemoteLoan& loan) {
   for (unsigned spins = 0; !shared.ChangeState(SharedCopy::kOpen, SharedCopy::kClosed); spins++) {
@@ -105,7 +49,26 @@ void Close(SharedCopy& shared, RemoteLoan& loan) {
   }
 }
 
-RemoteRead CopyShared(SharedCopy& shared, RemoteLoan& loan, uint8_t* target, size_t bytes) {
+RemoteRead Failure(ssize_t result) {
+  return result >= 0 || errno == EFAULT || errno == ESRCH ? kReclaimed : kDenied;
+}
+
+}  // namespace
+
+RemoteRead RemoteLoan::Read(size_t position, uint8_t* target, size_t bytes) {
+  for (size_t done = 0; done < bytes; done += kLargestRead) {
+    const size_t piece = std::min(kLargestRead, bytes - done);
+    const iovec local[] = {{target + done, piece}, {&state_, sizeof state_}};
+    const iovec remote[] = {{address_ + position + done, piece}, remoteState_};
+    const ssize_t result = process_vm_readv(pid, local, 2, remote, 2, 0);
+    if (result != static_cast<ssize_t>(piece + sizeof state_)) return Failure(result);
+    if (state_ >> 32 != id / kMostLoans) return kReclaimed;
+  }
+  return kDone;
+}
+
+RemoteRead CopyShared(uint8_t* record, RemoteLoan& loan, uint8_t* target, size_t bytes) {
+  SharedCopy& shared = *reinterpret_cast<SharedCopy*>(record);
   // Copy alone if this process may not read the lender's memory, because it could not tell whether
   // a helper had died. Also copy alone if another thread is using the record.
   if (!loan.IsReadable() || !shared.ChangeState(SharedCopy::kUnused, SharedCopy::kClosed))
@@ -137,10 +100,8 @@ RemoteRead CopyShared(SharedCopy& shared, RemoteLoan& loan, uint8_t* target, siz
   return result == kDone && front < back ? loan.Read(front, target + front, back - front) : result;
 }
 
-void Help(const Napi::CallbackInfo& info) {
-  const pid_t borrower = IntegerArgument(info, 0);
-  const size_t id = SizeArgument(info, 1);
-  SharedCopy& shared = SharedCopyArgument(info, 2);
+void HelpWithRemoteLoan(pid_t borrower, size_t id, uint8_t* record) {
+  SharedCopy& shared = *reinterpret_cast<SharedCopy*>(record);
   const Borrowed loan(id);
   if (!loan) return;
   const pid_t thread = syscall(SYS_gettid);
@@ -161,18 +122,32 @@ void Help(const Napi::CallbackInfo& info) {
   shared.ChangeState(thread, SharedCopy::kOpen);
 }
 
+namespace {
+
+// Reads the first four arguments, which are those of RemoteLoan's constructor.
+RemoteLoan LoanArguments(const Napi::CallbackInfo& info) {
+  return {IntegerArgument(info, 0), SizeArgument(info, 1), SizeArgument(info, 2),
+          SizeArgument(info, 3)};
+}
+
+void Help(const Napi::CallbackInfo& info) {
+  HelpWithRemoteLoan(IntegerArgument(info, 0), SizeArgument(info, 1),
+                     BytesArgument(info, 2, sizeof(SharedCopy)));
+}
+
 Napi::Value Read(const Napi::CallbackInfo& info) {
   const size_t bytes = SizeArgument(info, 7);
   uint8_t* target = BytesArgument(info, 5, bytes);
-  return Napi::Number::New(info.Env(), RemoteLoan(info).Read(SizeArgument(info, 4), target, bytes));
+  return Napi::Number::New(info.Env(),
+                           LoanArguments(info).Read(SizeArgument(info, 4), target, bytes));
 }
 
 Napi::Value Copy(const Napi::CallbackInfo& info) {
   const size_t bytes = SizeArgument(info, 6);
   uint8_t* target = BytesArgument(info, 4, bytes);
-  RemoteLoan loan(info);
-  return Napi::Number::New(info.Env(),
-                           CopyShared(SharedCopyArgument(info, 7), loan, target, bytes));
+  RemoteLoan loan = LoanArguments(info);
+  return Napi::Number::New(
+      info.Env(), CopyShared(BytesArgument(info, 7, sizeof(SharedCopy)), loan, target, bytes));
 }
 
 Napi::Value StateAddressOf(const Napi::CallbackInfo& info) {

@@ -116,8 +116,8 @@ class SocketRelay final : public Relay {
   // polling. At other times it would only take the core from the rank.
   Wait BackgroundTurn() override {
     const bool unattended = !std::exchange(polled_, false);
-    if (memory_.Sleeping() || (blocked_ > 0 && unattended)) Progress();
-    watching_ = memory_.Sleeping() || (blocked_ > 0 && unattended);
+    if (memory_.Header().Sleeping() || (blocked_ > 0 && unattended)) Progress();
+    watching_ = memory_.Header().Sleeping() || (blocked_ > 0 && unattended);
     ticking_ = blocked_ > 0 && !watching_;
     return {watching_, -1, ticking_ ? kTickMilliseconds : -1};
   }

@@ -9,6 +9,7 @@ import { Memory } from "../../datatypes/memory.js";
  *                                                       | length | request | reply | loan | place |
  *
  * A longer payload lies outside the cell: in the ring's payload area, or in a block of the store.
+ * native/ring-format.h has the same layout for the addon.
  */
 
 /** Offsets in a cell, in 32-bit words. */
@@ -112,7 +113,7 @@ export const enum Reason {
 export const enum Header {
   KindMask = 0x3f,
   /**
-   * Two flags for the relays, which do not interpret kinds: the payload lies outside the cell, and
+   * Two flags for the addon, which knows few kinds: the payload lies outside the cell, and
    * the kind is Put.
    */
   OutsideBit = 0x40,
@@ -162,6 +163,11 @@ export class Envelope {
 
   get payloadBytes(): number {
     return this.memory.i32[this.cell + CellWord.Header] >>> 8;
+  }
+
+  /** Whether the payload lies outside the cell. */
+  get hasPayloadOutside(): boolean {
+    return (this.memory.i32[this.cell + CellWord.Header] & Header.OutsideBit) !== 0;
   }
 
   get context(): number {

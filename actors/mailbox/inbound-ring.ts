@@ -1,5 +1,5 @@
 import type { Memory } from "../../datatypes/memory.js";
-import { CellWord, type Envelope, isInline } from "./envelope.js";
+import { CellWord, type Envelope } from "./envelope.js";
 import { ringPayloadStart, type RingShape, RingWord } from "./inbox-layout.js";
 import { loadAcquire } from "./ordering.js";
 import { countAfterPayload, payloadOffset } from "./outbound-ring.js";
@@ -15,8 +15,6 @@ export class InboundRing {
   private readonly capacity: number;
   private readonly payloadStart: number;
   private bytesAfterOpen = 0;
-  /** Holds the result of `touchPayload`, so that V8 does not remove its loads as unused. */
-  private touched = 0;
 
   constructor(
     private readonly store: Store,
@@ -47,26 +45,13 @@ export class InboundRing {
     return count;
   }
 
-  /**
-   * Prefetches the start of the next payload, so that it arrives together with its cell instead of
-   * after it.
-   */
-  touchPayload(bytes: number): void {
-    const { words, capacity } = this;
-    const count = this.counts[this.entry + PeerWord.TakenBytes];
-    let seen = 0;
-    for (let at = 0; at < bytes; at += 64)
-      seen |= words[(this.payloadStart + ((count + at) & (capacity - 1))) >> 2];
-    this.touched = seen & 1;
-  }
-
   /** Points `envelope` at the cell that `hasCell` found. */
   open(envelope: Envelope): void {
     const { counts, entry, capacity } = this;
     envelope.point(this.memory, this.cellAt(counts[entry + PeerWord.TakenCells]), this.peer);
     const bytes = envelope.payloadBytes;
     let count = counts[entry + PeerWord.TakenBytes];
-    if (!isInline(envelope.kind, bytes)) {
+    if (envelope.hasPayloadOutside) {
       count = countAfterPayload(count, bytes, capacity);
       envelope.payloadAt = this.payloadStart + payloadOffset(count, bytes, capacity);
     }

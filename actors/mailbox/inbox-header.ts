@@ -27,8 +27,8 @@ export class InboxHeader {
     return Atomics.or(this.words, InboxWord.Doorbell, DoorbellBit.Armed) | DoorbellBit.Armed;
   }
 
-  sleep(seen: number): void {
-    sleepOn(this.words, InboxWord.Doorbell, seen);
+  sleep(seen: number, milliseconds?: number): void {
+    sleepOn(this.words, InboxWord.Doorbell, seen, milliseconds);
   }
 
   /** Wakes the rank's sleeping threads. When none sleeps, this costs one load. */

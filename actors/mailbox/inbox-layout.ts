@@ -5,7 +5,8 @@
  *   ring     | released (receiver writes) | flags | cells, 64 B each | payload bytes |
  *
  * Parts between bars start 128 bytes apart or more, so that they share no pair of cache lines.
- * Offsets count 32-bit words unless their name says bytes.
+ * Offsets count 32-bit words unless their name says bytes. native/ring-format.h has the same layout
+ * for the addon.
  */
 
 /** The header of an inbox. */

@@ -140,6 +140,8 @@ export class Mailbox<Ways extends Transport = Transport> {
       PeerWord.SentBytes,
       PeerWord.TakenCells,
       PeerWord.TakenBytes,
+      PeerWord.ReleasedCells,
+      PeerWord.ReleasedBytes,
       PeerWord.HeldBytes,
       PeerWord.Congested,
     ]) {

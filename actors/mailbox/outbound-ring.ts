@@ -37,9 +37,6 @@ export class OutboundRing {
   private readonly cells: number;
   private readonly capacity: number;
   private readonly payloadStart: number;
-  // Copies of the receiver's counts, refreshed only when they show no room.
-  private releasedCells = 0;
-  private releasedBytes = 0;
   private firstUnstamped = 0;
   private lastPayload = 0;
 
@@ -79,8 +76,6 @@ export class OutboundRing {
     const before = store.words[entry + PeerWord.SentBytes];
     const inline = isInline(kind, payloadBytes);
     const after = inline ? before : countAfterPayload(before, payloadBytes, capacity);
-    // Another thread may have moved the counts any distance past this thread's copies.
-    if (store.shared) this.refresh();
     if (!this.fits(cell, after) && !this.fitsNow(cell, after)) return false;
 
     this.lastPayload = inline ? 0 : payloadBytes;
@@ -107,7 +102,7 @@ export class OutboundRing {
   /** Publishes the cells that a dead thread committed. Stamping a cell twice does no harm. */
   republish(): void {
     this.refresh();
-    this.stampFrom(this.releasedCells);
+    this.stampFrom(this.store.words[this.entry + PeerWord.ReleasedCells]);
     this.link.announceAgain();
   }
 
@@ -144,9 +139,10 @@ export class OutboundRing {
   }
 
   private fits(cell: number, bytesAfter: number): boolean {
+    const { words } = this.store;
     return (
-      ((cell - this.releasedCells) | 0) < this.cells &&
-      ((bytesAfter - this.releasedBytes) | 0) <= this.capacity
+      ((cell - words[this.entry + PeerWord.ReleasedCells]) | 0) < this.cells &&
+      ((bytesAfter - words[this.entry + PeerWord.ReleasedBytes]) | 0) <= this.capacity
     );
   }
 
@@ -160,7 +156,8 @@ export class OutboundRing {
   }
 
   private refresh(): void {
-    this.releasedCells = Atomics.load(this.words, RingWord.ReleasedCells);
-    this.releasedBytes = Atomics.load(this.words, RingWord.ReleasedBytes);
+    const { words } = this.store;
+    words[this.entry + PeerWord.ReleasedCells] = Atomics.load(this.words, RingWord.ReleasedCells);
+    words[this.entry + PeerWord.ReleasedBytes] = Atomics.load(this.words, RingWord.ReleasedBytes);
   }
 }

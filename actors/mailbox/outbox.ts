@@ -1,5 +1,7 @@
+import type { Span } from "../../datatypes/span.js";
+import type { Route } from "../route.js";
 import type { Transport } from "../transport/transport.js";
-import { CellWord, Envelope, type Kind } from "./envelope.js";
+import { CellWord, Envelope, Kind } from "./envelope.js";
 import { OutboundRing } from "./outbound-ring.js";
 import type { Records } from "./records.js";
 import type { Store } from "./store.js";
@@ -66,6 +68,16 @@ export class Outbox {
   tryOpen(ring: OutboundRing, kind: Kind, payloadBytes: number): boolean {
     if (this.hasBacklogFor(ring.peer)) return false;
     return this.reserve(ring, kind, payloadBytes);
+  }
+
+  /** Writes a whole message into the ring. Returns false, having changed nothing, if it cannot. */
+  trySend(route: Route, dest: number, tag: number, span: Span): boolean {
+    const ring = this.ring(route.endpoints[dest]);
+    if (ring.congested || !this.tryOpen(ring, Kind.Eager, span.bytes)) return false;
+    const { envelope } = this;
+    envelope.address(route.contexts[dest], route.rank, tag);
+    span.pack(0, span.bytes, envelope.memory, envelope.payloadAt);
+    return this.close();
   }
 
   /** Points `envelope` at a new cell in the ring, or else at a new record in the backlog. */

@@ -181,11 +181,22 @@ export class Records {
 
   private exhausted(): MpiError {
     const { words } = this;
+    const counts = new Array<number>(RecordState.Active + 1).fill(0);
+    for (const record of this.all()) counts[this.stateOf(record)]++;
+    const causes: [number, string][] = [
+      [
+        counts[RecordState.Unexpected] + counts[RecordState.Claimed],
+        "messages that nothing has received",
+      ],
+      [counts[RecordState.Posted], "receives posted"],
+      [counts[RecordState.Active], "sends and receives in progress"],
+      [counts[RecordState.Queued], "envelopes that wait for their receiver to make room"],
+    ];
+    const list = causes.filter(([count]) => count > 0).sort(([a], [b]) => b - a);
     return new MpiError(
       "MPI_ERR_NO_MEM",
       `this rank's mailbox of ${words.byteLength / 2 ** 20} MiB is full, with ` +
-        `${words[StoreWord.PostedCount]} receives posted and ` +
-        `${words[StoreWord.UnexpectedCount]} messages that nothing has received`,
+        list.map((cause) => cause.join(" ")).join(", "),
     );
   }
 }

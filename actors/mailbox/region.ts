@@ -34,12 +34,16 @@ export function releaseRegion(region: Region): void {
 }
 
 /**
- * Sleeps while a word holds `expected`, for 100 ms at most. The limit is needed because
+ * Sleeps while a word holds `expected`, for `milliseconds` at most. A limit is needed because
  * `worker.terminate()` cannot interrupt a native sleep, and because the thread that should wake
  * this one may have died.
  */
-export function sleepOn(words: Int32Array, index: number, expected: number): void {
-  const milliseconds = 100;
+export function sleepOn(
+  words: Int32Array,
+  index: number,
+  expected: number,
+  milliseconds = 100,
+): void {
   if (isMapped(words)) addon!.futexWait(words, index * 4, expected, milliseconds);
   else Atomics.wait(words, index, expected, milliseconds);
 }

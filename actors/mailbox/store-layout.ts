@@ -39,6 +39,12 @@ export const enum PeerWord {
   SentBytes,
   TakenCells,
   TakenBytes,
+  /**
+   * What the peer had released of this rank's ring when this rank last looked. They may lag, so they
+   * need no journal. native/store-view.h has these first six words too.
+   */
+  ReleasedCells,
+  ReleasedBytes,
   /** Bytes of this peer's messages in the unexpected queue. */
   HeldBytes,
   /**
@@ -168,6 +174,8 @@ export const enum RecordWord {
 
 /** Offsets in a record, in doubles. */
 export const enum RecordDouble {
+  /** In a request record: the id that it has in place of its own, or 0. */
+  Alias = 4,
   /** The id of this rank's request that a queued or backlogged envelope is about. */
   RequestId = 9,
   Sequence = 14,

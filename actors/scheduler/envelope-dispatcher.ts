@@ -17,6 +17,7 @@ import { Special } from "../route.js";
 import { Reach } from "../transport/transport.js";
 import { AsyncProgress } from "./async-progress.js";
 import { DeadThreadCleanup } from "./dead-thread-cleanup.js";
+import type { Receive } from "./receive.js";
 import type { RequestTable } from "./request-table.js";
 
 const enum Bound {
@@ -49,6 +50,7 @@ export class EnvelopeDispatcher {
   private readonly words: Int32Array;
   private readonly heldLimit: number;
   private readonly arrival = new Envelope();
+  private readonly posting = new Envelope();
   private readonly stored = new Envelope();
   private readonly scratch = new Envelope();
 
@@ -88,7 +90,7 @@ export class EnvelopeDispatcher {
   drainRings(): boolean {
     const { inbox } = this.mailbox;
     if (inbox.hasPendingRings) inbox.watchPendingRings();
-    let worked = false;
+    let worked = this.takeHeld();
     for (let position = 0; position < inbox.watchedCount; position++) {
       if (this.drainRing(inbox.watched(position))) worked = true;
     }
@@ -96,17 +98,41 @@ export class EnvelopeDispatcher {
     return worked;
   }
 
+  /**
+   * Gives a new receive the oldest unexpected message that fits, or else posts it. `claimed` is the
+   * record of a message that a matched probe has claimed for it, or 0.
+   */
+  post(receive: Receive, claimed: number, assisted: boolean): void {
+    const { mailbox, requests, posting } = this;
+    const { matching, records } = mailbox;
+    if (mailbox.store.shared) this.deadThreadCleanup.sweep(false);
+    requests.fastPath?.requests.handOver();
+    this.takeHeld();
+    const { route, peerRank, wantedTag } = receive;
+    const record = claimed || matching.findUnexpected(route!.context, peerRank, wantedTag);
+    if (record === 0) return matching.post(receive.openRequest(assisted));
+    const eager = records.open(record, posting).kind === Kind.Eager;
+    const request = eager ? 0 : receive.openRequest(assisted);
+    if (claimed === 0) this.release(record, posting);
+    if (eager) receive.accept(posting);
+    else this.assign(request, posting);
+    records.free(record);
+  }
+
   /** Gives a message to the oldest receive that fits. Returns false if there is none. */
   match(message: Envelope): boolean {
-    const { requests, mailbox } = this;
-    if (mailbox.matching.hasPosted && this.matchPosted(message)) return true;
-    if (requests.localPosted.empty) return false;
-    const eager = message.kind === Kind.Eager;
-    if (!eager) mailbox.records.ensureRoomFor(message);
-    const receive = requests.localPosted.takerOf(message);
-    if (receive === undefined) return this.matchPosted(message);
-    if (eager) receive.accept(message);
-    else this.assign(receive.openRequest(false), message);
+    if (this.matchPosted(message)) return true;
+    const newer = this.requests.fastPath?.requests;
+    if (newer === undefined || newer.empty) return false;
+    newer.handOver();
+    return this.matchPosted(message);
+  }
+
+  /** Takes over the unexpected messages that the fast path holds. Returns whether there were any. */
+  takeHeld(): boolean {
+    const { fastPath } = this.requests;
+    if (!fastPath?.holdsMessages) return false;
+    fastPath.releaseHeld((message) => this.match(message) || this.hold(message));
     return true;
   }
 
@@ -157,6 +183,7 @@ export class EnvelopeDispatcher {
   dropWhere(drops: (message: Envelope) => boolean): void {
     const { mailbox, stored } = this;
     const { records } = mailbox;
+    this.takeHeld();
     if (!mailbox.matching.hasUnexpected) return;
     for (const record of records.all()) {
       if (
@@ -229,7 +256,7 @@ export class EnvelopeDispatcher {
   private dispatch(envelope: Envelope, mayHold: boolean): Outcome {
     const { kind } = envelope;
     if (kind === Kind.Eager || kind === Kind.RequestToSend) {
-      if (this.match(envelope)) return Outcome.Handled;
+      if (mayHold ? this.match(envelope) : this.matchPosted(envelope)) return Outcome.Handled;
       if (!mayHold) return Outcome.Left;
       this.hold(envelope);
       return Outcome.Unexpected;

@@ -82,9 +82,14 @@ export class Idle {
     this.passes = 0;
   }
 
+  /** How long this wait has found no work. Valid after `step` has returned true. */
+  get waited(): number {
+    return this.lastReading - this.since;
+  }
+
   /** Whether this wait has lasted long. Valid after `step` has returned true. */
   get isLong(): boolean {
-    return this.lastReading - this.since >= LONG_WAIT;
+    return this.waited >= LONG_WAIT;
   }
 
   /**
@@ -92,8 +97,7 @@ export class Idle {
    * true.
    */
   get shouldSleep(): boolean {
-    const waited = this.lastReading - this.since;
-    return waited >= this.spin + this.yieldTime || (!this.yields && this.yielding);
+    return this.waited >= this.spin + this.yieldTime || (!this.yields && this.yielding);
   }
 
   /**

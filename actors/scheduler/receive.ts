@@ -1,6 +1,6 @@
-import { ArrayKind } from "../../datatypes/arrays.js";
 import { MpiError } from "../../datatypes/errors.js";
 import type { Span } from "../../datatypes/span.js";
+import { attachStatus } from "../../datatypes/status.js";
 import { addon, RemoteRead } from "../../native/addon.js";
 import { CellDouble, Envelope, Kind, Reason } from "../mailbox/envelope.js";
 import { Limit } from "../mailbox/inbox-layout.js";
@@ -13,6 +13,7 @@ import {
   canReduceInPlace,
   copyLoan,
   type InPlaceReduce,
+  leastSharedBytes,
   reduceLoan,
   type Loan,
 } from "./single-copy.js";
@@ -32,20 +33,7 @@ export interface Receipt {
   readonly reducedInPlace: boolean;
 }
 
-const enum Copy {
-  /** From this size on, the sender is asked to copy part of a loan. */
-  SharedBytes = 192 * 1024,
-  SharedBytesOfProcess = 512 * 1024,
-}
-
 const requestCell = new Envelope();
-/** One reusable array for each small size, for callers that decode the payload at once. */
-const reusedPayloads = new Array<Uint8Array | undefined>(256).fill(undefined);
-
-function roomFor(bytes: number, reusesPayload: boolean): Uint8Array {
-  if (!reusesPayload || bytes >= reusedPayloads.length) return Buffer.allocUnsafe(bytes);
-  return (reusedPayloads[bytes] ??= Buffer.allocUnsafeSlow(bytes));
-}
 
 /**
  * A receive. Blocking calls reuse one object, so `prepare` resets every field that has a default.
@@ -56,8 +44,6 @@ export class Receive extends Transfer implements Receipt {
   bytes = 0;
   payload: Uint8Array | undefined = undefined;
   reducedInPlace = false;
-  /** Whether it is in the `LocalPostedQueue`, and so has no request record. */
-  postedLocally = false;
   private anySize = false;
   private inPlaceReduce: InPlaceReduce | undefined = undefined;
   /** The error to end with, once the sender has been answered. */
@@ -97,7 +83,8 @@ export class Receive extends Transfer implements Receipt {
   /** Sets which messages it matches. */
   setPattern(route: Route, source: number, tag: number): void {
     this.route = route;
-    this.wantedTag = tag | 0;
+    this.tag = this.wantedTag = tag | 0;
+    this.bytes = 0;
     this.peerRank = source | 0;
     this.peer = source < 0 ? -1 : route.endpoints[source];
   }
@@ -128,25 +115,17 @@ export class Receive extends Transfer implements Receipt {
     if (this.done) this.notify();
   }
 
-  /** Copies an eager message that fits `span`, and fills in the receipt. */
-  takeEager(envelope: Envelope, span: Span | null, reusesPayload = false): void {
-    const { memory, payloadAt, payloadBytes: bytes } = envelope;
-    this.payload = span === null ? roomFor(bytes, reusesPayload) : undefined;
-    if (span === null) memory.read(payloadAt, this.payload!, ArrayKind.Uint8, 0, bytes);
-    else span.unpack(0, bytes, memory, payloadAt);
-    this.source = envelope.source;
-    this.tag = envelope.tag;
+  /** Records the status of a receive that the fast path has completed. */
+  complete(source: number, tag: number, bytes: number): void {
+    this.source = source;
+    this.tag = tag;
     this.bytes = bytes;
-    this.reducedInPlace = false;
+    this.settle(undefined);
   }
 
   accept(envelope: Envelope): void {
     switch (envelope.kind) {
       case Kind.Eager:
-        if (!this.anySize && envelope.payloadBytes <= this.span.bytes && this.span.intact()) {
-          this.takeEager(envelope, this.span);
-          return this.settle(undefined);
-        }
         this.begin(envelope);
         this.unpack(envelope);
         return this.settle(this.problem);
@@ -206,9 +185,9 @@ export class Receive extends Transfer implements Receipt {
   }
 
   protected override settle(error: Error | undefined): void {
+    if (error !== undefined) attachStatus(error, this.peerRank, this.tag, this.bytes);
     this.loan = undefined;
     this.inPlaceReduce = undefined;
-    if (this.postedLocally) this.requests.localPosted.remove(this);
     const live = this.request !== 0;
     super.settle(error);
     if (live) this.requests.rendezvousLimit.leave(this);
@@ -279,14 +258,9 @@ export class Receive extends Transfer implements Receipt {
     requests.defer(this);
   }
 
-  /**
-   * Whether to ask the sender to share the copy. With more ranks than cores, waiting for a sender
-   * that lost its core costs more than its help saves.
-   */
   private sharesCopy(reach: Reach): boolean {
-    const least = reach === Reach.Thread ? Copy.SharedBytes : Copy.SharedBytesOfProcess;
-    const { crowded } = this.requests.mailbox.handle.settings;
-    return this.bytes >= least && this.span.contiguous && !crowded;
+    const { settings } = this.requests.mailbox.handle;
+    return this.bytes >= leastSharedBytes(reach, settings) && this.span.contiguous;
   }
 
   /**

@@ -1,14 +1,16 @@
+import type { FastPath } from "../fast-path/fast-path.js";
 import { CellDouble, Envelope, Kind, type Reason } from "../mailbox/envelope.js";
 import type { Mailbox } from "../mailbox/mailbox.js";
 import type { Records } from "../mailbox/records.js";
 import {
+  RecordDouble,
   RecordState,
   RecordWord,
   StoreWord,
   threadEntry,
   ThreadWord,
 } from "../mailbox/store-layout.js";
-import { LocalPostedQueue } from "./local-posted-queue.js";
+import { Slot } from "../mailbox/threads.js";
 import { RendezvousLimit } from "./rendezvous-limit.js";
 import type { Transfer } from "./transfer.js";
 
@@ -28,12 +30,15 @@ const enum RequestId {
  */
 export class RequestTable {
   readonly slot: number;
-  readonly localPosted: LocalPostedQueue;
+  /** It has further transfers, which have no request record until it hands them over. */
+  fastPath: FastPath | undefined = undefined;
   readonly rendezvousLimit: RendezvousLimit;
   private readonly records: Records;
   private readonly words: Int32Array;
   private readonly transfers: (Transfer | undefined)[] = [];
   private readonly freeHandles: number[] = [];
+  /** This thread's request records by their aliases. */
+  private readonly aliases = new Map<number, number>();
   private readonly deferred: Transfer[] = [];
   private deferredRun = 0;
   private readonly copy = new Envelope();
@@ -41,7 +46,6 @@ export class RequestTable {
 
   constructor(readonly mailbox: Mailbox) {
     this.slot = mailbox.threads.slot;
-    this.localPosted = new LocalPostedQueue(mailbox.matching);
     this.rendezvousLimit = new RendezvousLimit(mailbox.handle.settings.networkReceiveLimit);
     this.records = mailbox.records;
     this.words = mailbox.store.words;
@@ -58,7 +62,14 @@ export class RequestTable {
     words[request + RecordWord.Parked] = 0;
     this.mailbox.store.doubles[(request >> 1) + CellDouble.Reply] = 0;
     this.mailbox.store.doubles[(request >> 1) + CellDouble.Loan] = 0;
+    this.mailbox.store.doubles[(request >> 1) + RecordDouble.Alias] = 0;
     return (transfer.request = request);
+  }
+
+  /** Gives a new request the negative id under which the fast path has announced it. */
+  setAlias(request: number, id: number): void {
+    this.mailbox.store.doubles[(request >> 1) + RecordDouble.Alias] = id;
+    this.aliases.set(id, request);
   }
 
   /**
@@ -73,6 +84,7 @@ export class RequestTable {
     const handle = this.words[transfer.request + RecordWord.Handle];
     this.transfers[handle] = undefined;
     this.freeHandles.push(handle);
+    if (this.aliases.size !== 0) this.aliases.delete(this.idOf(transfer.request));
     this.destroy(transfer.request);
     transfer.request = 0;
   }
@@ -101,12 +113,15 @@ export class RequestTable {
    * is freed.
    */
   idOf(request: number): number {
+    const alias = this.mailbox.store.doubles[(request >> 1) + RecordDouble.Alias];
+    if (alias !== 0) return alias;
     const sequence = this.records.sequenceOf(request) % RequestId.Sequences;
     return sequence * RequestId.Records + request / RecordWord.Size;
   }
 
   /** The active request record with this id, or 0 if there is none any more. */
   find(id: number): number {
+    if (id < 0) return this.findAlias(id);
     const request = (id % RequestId.Records) * RecordWord.Size;
     const inHeap =
       request >= StoreWord.Heap && request < StoreWord.Heap + this.words[StoreWord.RecordWords];
@@ -116,10 +131,8 @@ export class RequestTable {
 
   /** The transfers of this thread that are not done. */
   pending(): Transfer[] {
-    return [
-      ...this.transfers.filter((transfer) => transfer !== undefined),
-      ...this.localPosted.all(),
-    ];
+    this.fastPath?.requests.handOver();
+    return this.transfers.filter((transfer) => transfer !== undefined);
   }
 
   /** Hands an envelope to the owner of `request`. */
@@ -215,5 +228,16 @@ export class RequestTable {
     // Setting the length to 0 would drop the array's storage, to be allocated again.
     while (deferred.length > 0) deferred.pop();
     this.deferredRun = 0;
+  }
+
+  private findAlias(id: number): number {
+    const { aliases, records } = this;
+    if (!aliases.has(id)) this.fastPath?.requests.handOver();
+    if (aliases.has(id) || this.slot === Slot.Main) return aliases.get(id) ?? 0;
+    // The main thread started this send before the rank had a second thread, which is rare.
+    for (const record of records.all()) {
+      if (records.stateOf(record) === RecordState.Active && this.idOf(record) === id) return record;
+    }
+    return 0;
   }
 }

@@ -1,5 +1,8 @@
 import type { Span } from "../../datatypes/span.js";
-import { Envelope, Kind, Reason } from "../mailbox/envelope.js";
+import { addon } from "../../native/addon.js";
+import { FastPath } from "../fast-path/fast-path.js";
+import { SpanReceiver } from "../fast-path/span-receiver.js";
+import { Kind, Reason } from "../mailbox/envelope.js";
 import { Mailbox, revokedError } from "../mailbox/mailbox.js";
 import { StoreDouble } from "../mailbox/store-layout.js";
 import { Slot } from "../mailbox/threads.js";
@@ -9,7 +12,7 @@ import type { Settings } from "../settings.js";
 import { Transports } from "../transport/transports.js";
 import { ContextNames } from "../waiting/context-names.js";
 import { BlockingWait } from "./blocking-wait.js";
-import { EagerFastPath } from "./eager-fast-path.js";
+import { sendEagerly } from "./eager-send.js";
 import { EnvelopeDispatcher } from "./envelope-dispatcher.js";
 import { EventLoopDriver } from "./event-loop.js";
 import { FailureCheck } from "./failure-check.js";
@@ -40,14 +43,15 @@ export class Scheduler {
   readonly transports: Transports;
   readonly names = new ContextNames();
   readonly waitReporter: WaitReporter;
+  readonly failureCheck: FailureCheck;
+  readonly fragmentSends = new FragmentSends();
+  /** Only a rank's main thread has one, and only with the addon. */
+  readonly fastPath: FastPath | undefined = undefined;
   observer: SchedulerObserver | undefined = undefined;
   private readonly idleClock = new IdleClock();
   private readonly blockingWait: BlockingWait;
-  private readonly failureCheck: FailureCheck;
-  private readonly fastPath: EagerFastPath;
-  private readonly fragmentSends = new FragmentSends();
+  private readonly spanReceiver: SpanReceiver | undefined = undefined;
   private readonly idle: Idle;
-  private readonly envelope = new Envelope();
   private spare: Receive | undefined;
 
   constructor(
@@ -69,9 +73,12 @@ export class Scheduler {
       this.dispatcher.dropWhere(({ peer }) => peer === endpoint);
     this.failureCheck = new FailureCheck(this.requests);
     this.waitReporter = new WaitReporter(this.requests, this.names);
-    this.fastPath = new EagerFastPath(this.requests, this.transports, this.idle);
     this.blockingWait = new BlockingWait(this, this.idle, this.idleClock);
-    this.spare = new Receive(this.requests);
+    if (addon && slot === Slot.Main) {
+      const fastPath = (this.fastPath = this.requests.fastPath = new FastPath(this, this.idle));
+      this.spanReceiver = new SpanReceiver(fastPath);
+      this.transports.onRefresh = () => fastPath.refreshForeignRanks();
+    }
   }
 
   /**
@@ -94,20 +101,22 @@ export class Scheduler {
   }
 
   /**
-   * Prepares the rank for a second thread, by moving every posted receive to the store and
-   * switching the lock on.
+   * Prepares the rank for a second thread, by moving all that the fast path has pending to the
+   * store and switching the lock on.
    */
   share(): void {
-    if (!this.mailbox.revoked) this.requests.localPosted.postAll();
+    this.fastPath?.requests.handOver();
+    if (!this.mailbox.revoked) this.dispatcher.takeHeld();
+    this.fastPath?.close();
     this.mailbox.share();
   }
 
   /** Sends a small message if it can leave at once, in which case the send is complete. */
   trySend(route: Route, dest: number, tag: number, span: Span): boolean {
     const { observer } = this;
-    if (observer === undefined) return this.fastPath.send(route, dest, tag, span);
+    if (observer === undefined) return sendEagerly(this, route, dest, tag, span);
     // The caller goes on to `send`, which shows the message to the observer.
-    if (observer.watches(route) || !this.fastPath.send(route, dest, tag, span)) return false;
+    if (observer.watches(route) || !sendEagerly(this, route, dest, tag, span)) return false;
     observer.sent(route, dest, span.bytes);
     return true;
   }
@@ -162,12 +171,10 @@ export class Scheduler {
     const { observer } = this;
     if (observer?.watches(route))
       return this.finishReceive(this.postReceive(route, source, tag, span));
+    const { spanReceiver } = this;
+    if (!inPlaceReduce && spanReceiver?.receive(route, source, tag, span, reusesPayload, observer))
+      return spanReceiver;
     const receive = this.spare ?? new Receive(this.requests);
-    if (
-      !this.hasOwnWork() &&
-      this.fastPath.receive(receive, route, source, tag, span, reusesPayload, observer)
-    )
-      return receive;
     this.spare = undefined;
     this.post(receive.prepare(span, inPlaceReduce), route, source, tag, 0, false);
     return (this.spare = this.finishReceive(receive));
@@ -187,8 +194,14 @@ export class Scheduler {
       inbox.peek() !== undefined ||
       inbox.hasPendingRings ||
       this.requests.hasQueued ||
+      this.fastPath?.holdsMessages ||
       this.failureCheck.due;
     return (hint || this.mailbox.revoked) && this.pass(false);
+  }
+
+  /** Moves backlogged envelopes into the rings that have room. It runs no listener. */
+  flushBacklog(): void {
+    this.mailbox.locked(() => this.mailbox.outbox.flush(this.flushed));
   }
 
   /**
@@ -255,6 +268,7 @@ export class Scheduler {
     const error = revokedError();
     this.mailbox.quiesce();
     for (const transfer of this.requests.pending()) if (!transfer.done) transfer.drop(error);
+    this.fastPath?.close();
     this.requests.runDeferred();
     this.driver.close(error);
   }
@@ -266,7 +280,7 @@ export class Scheduler {
     span: Span,
     synchronous: boolean,
   ): Send | undefined {
-    if (!synchronous && this.fastPath.send(route, dest, tag, span)) return undefined;
+    if (!synchronous && sendEagerly(this, route, dest, tag, span)) return undefined;
     if (!span.intact()) throw bufferLost();
     const send = new Send(this.requests, this.fragmentSends, route, dest, tag, span);
     this.mailbox.enter();
@@ -341,6 +355,7 @@ export class Scheduler {
       worked = true;
     }
     if (this.failureCheck.due && this.failureCheck.review()) worked = true;
+    this.fastPath?.suspend(this.fragmentSends.active);
     if (start !== undefined) this.idleClock.setBackTo(start);
     return worked;
   }
@@ -359,26 +374,12 @@ export class Scheduler {
     claimed: number,
     assisted: boolean,
   ): void {
-    const { mailbox, dispatcher, envelope } = this;
-    const { matching, records } = mailbox;
-    const { localPosted } = this.requests;
+    const { mailbox } = this;
     receive.setPattern(route, source, tag);
     this.failureCheck.started(receive);
     mailbox.enter();
     try {
-      if (mailbox.store.shared) dispatcher.deadThreadCleanup.sweep(false);
-      const record = claimed || matching.findUnexpected(route.context, source, tag);
-      if (record === 0) {
-        if (mailbox.store.shared) matching.post(receive.openRequest(assisted));
-        else localPosted.add(receive);
-        return;
-      }
-      const eager = records.open(record, envelope).kind === Kind.Eager;
-      const request = eager ? 0 : receive.openRequest(assisted);
-      if (claimed === 0) dispatcher.release(record, envelope);
-      if (eager) receive.accept(envelope);
-      else dispatcher.assign(request, envelope);
-      records.free(record);
+      this.dispatcher.post(receive, claimed, assisted);
     } finally {
       mailbox.leave();
     }

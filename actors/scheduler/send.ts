@@ -89,6 +89,19 @@ export class Send extends Transfer {
     this.requestedToSend = true;
   }
 
+  /** Becomes the holder of a loan that the fast path has made of the span. */
+  holdLoan(loan: number): void {
+    this.ownLoan = loan;
+  }
+
+  /** In place of `start`: goes on with a RequestToSend that the fast path has sent under `id`. */
+  resume(id: number): void {
+    const { requests } = this;
+    requests.setAlias(requests.create(this, RecordState.Active), id);
+    requests.mailbox.store.doubles[(this.request >> 1) + CellDouble.Loan] = this.ownLoan;
+    this.requestedToSend = true;
+  }
+
   accept(envelope: Envelope): void {
     switch (envelope.kind) {
       case Kind.ShareCopy:

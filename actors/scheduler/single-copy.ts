@@ -2,6 +2,7 @@ import type { Reducer } from "../../datatypes/reducers.js";
 import type { Span } from "../../datatypes/span.js";
 import { addon, RemoteRead } from "../../native/addon.js";
 import { RingWord } from "../mailbox/inbox-layout.js";
+import type { Settings } from "../settings.js";
 import { type Link, Reach } from "../transport/transport.js";
 
 /**
@@ -30,11 +31,27 @@ const enum Bounce {
   Bytes = 64 * 1024,
 }
 
+/** From which size on the sender is asked to copy part of a loan. */
+const enum SharedBytes {
+  OfThread = 192 * 1024,
+  OfProcess = 512 * 1024,
+  Never = 0x7fffffff,
+}
+
 const SHARED_COPY_OFFSET = RingWord.SharedCopy * 4;
 let bounce: Uint8Array | undefined;
 
 function outcome(held: boolean): RemoteRead {
   return held ? RemoteRead.Done : RemoteRead.Reclaimed;
+}
+
+/**
+ * The size from which a receiver asks the sender to share the copy. With more ranks than cores,
+ * waiting for a sender that lost its core costs more than its help saves.
+ */
+export function leastSharedBytes(reach: Reach, { crowded }: Settings): number {
+  if (crowded) return SharedBytes.Never;
+  return reach === Reach.Thread ? SharedBytes.OfThread : SharedBytes.OfProcess;
 }
 
 /** Whether a native kernel can do the reduction, on a message of this size. */

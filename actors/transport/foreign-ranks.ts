@@ -10,7 +10,6 @@ import type { Store } from "../mailbox/store.js";
 import { StoreWord } from "../mailbox/store-layout.js";
 import { isStillOpen, type MemoryAddress, openMemoryFile } from "./memory-files.js";
 import { NetworkLink } from "./network.js";
-import { relayLayout } from "./relays.js";
 import { SharedMemoryLink } from "./shared-memory.js";
 import { type Link, Reach } from "./transport.js";
 
@@ -261,13 +260,8 @@ export class ForeignRanks {
     const { card, mapping, slot } = this.mailbox.locked(() => this.note(endpoint));
     if (mapping === undefined) {
       const outbound = this.words[StoreWord.ForeignOutbound];
-      return new NetworkLink(
-        outbound,
-        this.mailbox.handle.ringShape,
-        this.relay!,
-        endpoint,
-        undefined,
-      );
+      const location = { mapping: outbound, slot: endpoint, relay: this.relayNumber };
+      return new NetworkLink(location, this.mailbox.handle.ringShape, this.relay!, undefined);
     }
     const address = card.inbox!;
     const link = new ForeignLink(
@@ -301,7 +295,7 @@ export class ForeignRanks {
     store.set(StoreWord.ForeignOutbound, outbound);
     store.set(
       StoreWord.ForeignRelay,
-      addon!.createSocketRelay(inbox as number, outbound, relayLayout(ringShape, slots), 0),
+      addon!.createSocketRelay(inbox as number, outbound, { ...ringShape, peers: slots }, 0),
     );
     this.mailbox.announcePeerChange();
     this.refresh();

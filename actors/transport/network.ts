@@ -10,7 +10,7 @@ import {
   ringStart,
   RingWord,
 } from "../mailbox/inbox-layout.js";
-import { type Region, viewRegion } from "../mailbox/region.js";
+import { viewRegion } from "../mailbox/region.js";
 import type { NetworkHandle, RankHandle } from "../rank-handle.js";
 import { type Link, Reach } from "./transport.js";
 
@@ -28,15 +28,16 @@ export class NetworkLink implements Link {
   reach = Reach.Network;
   readonly pid = 0;
   readonly ring: Memory;
+  private readonly peer: number;
 
   constructor(
-    outbound: Region,
+    readonly location: Link["location"],
     readonly shape: RingShape,
     private readonly relay: Relay,
-    private readonly peer: number,
     private dial: (() => void) | undefined,
   ) {
-    this.ring = viewRegion(outbound, ringStart(shape, peer), ringBytes(shape));
+    this.peer = location.slot;
+    this.ring = viewRegion(location.mapping, ringStart(shape, this.peer), ringBytes(shape));
   }
 
   get ended(): boolean {
@@ -81,7 +82,8 @@ export class NetworkTransport {
 
   connect(peer: number): Link {
     const { ringShape, endpoint } = this.handle;
-    return new NetworkLink(this.network.outbound, ringShape, this.relay, peer, () => {
+    const location = { mapping: this.network.outbound, slot: peer, relay: this.network.relay };
+    return new NetworkLink(location, ringShape, this.relay, () => {
       // An open channel would also receive the other ranks' requests, so close it at once.
       const channel = new BroadcastChannel(this.network.dialChannel);
       channel.postMessage({ from: endpoint, to: peer } satisfies Dial);

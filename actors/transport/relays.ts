@@ -2,16 +2,7 @@ import { BroadcastChannel } from "node:worker_threads";
 import { addon } from "../../native/addon.js";
 import type { Fabric } from "../../native/fabric.js";
 import type { Relay, RelayLayout } from "../../native/relay.js";
-import { CellDouble, CellWord, Header, Kind } from "../mailbox/envelope.js";
-import {
-  InboxWord,
-  Limit,
-  ringBytes,
-  ringPayloadStart,
-  type RingShape,
-  ringStart,
-  RingWord,
-} from "../mailbox/inbox-layout.js";
+import { type RingShape, ringStart } from "../mailbox/inbox-layout.js";
 import { releaseRegion } from "../mailbox/region.js";
 import type { NetworkHandle } from "../rank-handle.js";
 import type { Dial } from "./network.js";
@@ -34,39 +25,6 @@ export function socketRelays(socketBufferBytes = 0): RelayMaker {
 export function fabricRelays(fabric: Fabric, pinLimitBytes: number, defers: boolean): RelayMaker {
   return (inbox, outbound, layout, rank) =>
     addon!.createFabricRelay(inbox, outbound, layout, rank, fabric, pinLimitBytes, defers);
-}
-
-/** The layout of rings of `shape`, for a relay. */
-export function relayLayout(shape: RingShape, peers: number): RelayLayout {
-  return {
-    peers,
-    doorbell: InboxWord.Doorbell * 4,
-    alarms: InboxWord.Alarms * 4,
-    pendingSummary: InboxWord.PendingSummary * 4,
-    pendingRings: InboxWord.PendingRings * 4,
-    firstRing: ringStart(shape, 0),
-    ringBytes: ringBytes(shape),
-    releasedCells: RingWord.ReleasedCells * 4,
-    releasedBytes: RingWord.ReleasedBytes * 4,
-    watched: RingWord.Watched * 4,
-    starved: RingWord.Starved * 4,
-    peerEnded: RingWord.PeerEnded * 4,
-    cellsStart: RingWord.Cells * 4,
-    cells: shape.cells,
-    payloadStart: ringPayloadStart(shape),
-    payloadBytes: shape.payloadBytes,
-    largestPayload: Limit.PayloadBytes,
-    header: CellWord.Header * 4,
-    inlineBytes: Header.InlineBytes,
-    outsideBit: Header.OutsideBit,
-    putBit: Header.PutBit,
-    putLength: CellDouble.Length * 8,
-    putFrom: CellDouble.Loan * 8,
-    putInto: CellDouble.Place * 8,
-    kindMask: Header.KindMask,
-    clearToSendKind: Kind.ClearToSend,
-    clearToSendInto: CellDouble.Loan * 8,
-  };
 }
 
 /**
@@ -105,7 +63,7 @@ export class Relays {
     this.stop();
     for (const [rank, inbox] of this.inboxes) {
       const outbound = addon!.createMapping(ringStart(shape, peers));
-      const relay = makeRelay(inbox, outbound, relayLayout(shape, peers), rank);
+      const relay = makeRelay(inbox, outbound, { ...shape, peers }, rank);
       this.handles.set(rank, { relay, outbound, dialChannel });
       this.byRank.set(rank, addon!.openRelay(relay)!);
     }

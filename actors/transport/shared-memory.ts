@@ -9,6 +9,7 @@ import type { Link, Reach } from "./transport.js";
 /** Writes straight into this rank's ring in the peer's inbox. */
 export class SharedMemoryLink implements Link {
   readonly ring: Memory;
+  readonly location: Link["location"];
   reach: Reach;
   readonly pid: number;
   protected readonly header: InboxHeader;
@@ -21,6 +22,7 @@ export class SharedMemoryLink implements Link {
   ) {
     this.header = new InboxHeader(inbox);
     this.ring = viewRegion(inbox, ringStart(shape, slot), ringBytes(shape));
+    this.location = { mapping: inbox, slot, relay: 0 };
     this.reach = reach;
     this.pid = pid;
   }

@@ -1,5 +1,6 @@
 import type { Memory } from "../../datatypes/memory.js";
 import type { RingShape } from "../mailbox/inbox-layout.js";
+import type { Region } from "../mailbox/region.js";
 
 /** How a lent array can reach a peer without passing through a ring. */
 export const enum Reach {
@@ -20,6 +21,8 @@ export interface Link {
   /** The ring that this rank fills for the peer. */
   readonly ring: Memory;
   readonly shape: RingShape;
+  /** For the fast path: the region that has the ring, its number there, and its relay's id or 0. */
+  readonly location: { readonly mapping: Region; readonly slot: number; readonly relay: number };
   /** It changes to `None` if the kernel refuses a copy. */
   reach: Reach;
   /** The peer's process, where the reach is `Process`. */

@@ -10,6 +10,8 @@ export class Transports implements Transport {
   readonly foreignRanks: ForeignRanks;
   /** The relay for the ranks of this world that share no memory with this one. */
   readonly relay: Relay | undefined;
+  /** Called after foreign ranks or their relay have changed. */
+  onRefresh: (() => void) | undefined = undefined;
   private readonly network: NetworkTransport | undefined;
 
   constructor(private readonly mailbox: Mailbox) {
@@ -35,6 +37,7 @@ export class Transports implements Transport {
 
   refresh(): void {
     this.foreignRanks.refresh();
+    this.onRefresh?.();
   }
 
   poll(): void {

@@ -11,6 +11,8 @@ import type { Schedule } from "../schedule.js";
 export interface Buffers {
   /** Prepares for a run of `schedule`, before any message is sent or received. */
   open(schedule: Schedule): void;
+  /** After `open`: fills the scratch memory as the fast path has left it. */
+  restoreScratch?(contents: Uint8Array): void;
   /** Throws if the program has transferred or shrunk one of the call's arrays. */
   check(): void;
   /** The data that a send step sends. The span is valid until the next call of a method here. */

@@ -19,6 +19,14 @@ export interface Channel {
   readonly remote: Route;
 }
 
+/** The part of a schedule that the fast path has left undone. */
+export interface Remainder {
+  readonly stages: readonly Stage[];
+  /** The sends of the first of those rounds that are already in progress. */
+  readonly sends: readonly (readonly [Operation, Step])[];
+  readonly scratch: Uint8Array | undefined;
+}
+
 const EMPTY_MESSAGE = new Span();
 
 /**
@@ -30,7 +38,7 @@ const EMPTY_MESSAGE = new Span();
  */
 export class Execution extends CompoundOperation {
   private channel!: Channel;
-  private schedule!: Schedule;
+  private stages: readonly Stage[] = [];
   private tag = 0;
   private nextStage = 0;
   private failed = false;
@@ -46,10 +54,18 @@ export class Execution extends CompoundOperation {
     super();
   }
 
-  /** Runs `schedule` to its end, blocking as needed. The execution can then be used again. */
-  run(channel: Channel, schedule: Schedule): void {
+  /**
+   * Runs `schedule` to its end, blocking as needed, or only its `remainder` if that is given. The
+   * execution can then be used again.
+   */
+  run(channel: Channel, schedule: Schedule, remainder?: Remainder): void {
     this.begin(channel, schedule, 0);
-    this.advance(true);
+    if (remainder !== undefined) {
+      this.stages = remainder.stages;
+      if (remainder.scratch) this.buffers.restoreScratch!(remainder.scratch);
+      for (const [send, step] of remainder.sends) this.track(send, step);
+    }
+    this.advance(true, remainder !== undefined);
     if (this.failed) throw this.failure;
   }
 
@@ -84,7 +100,7 @@ export class Execution extends CompoundOperation {
     if (failure) throw failure();
     this.buffers.open(schedule);
     this.channel = channel;
-    this.schedule = schedule;
+    this.stages = schedule.stages;
     this.tag = tag;
     this.nextStage = 0;
     this.failed = false;
@@ -92,11 +108,12 @@ export class Execution extends CompoundOperation {
 
   /**
    * Runs rounds until the schedule ends or, unless `blocking`, until it would have to wait. Returns
-   * whether the schedule has ended.
+   * whether the schedule has ended. With `joins`, the transfers in progress belong to the next round.
    */
-  private advance(blocking: boolean): boolean {
-    const { stages } = this.schedule;
+  private advance(blocking: boolean, joins = false): boolean {
+    const { stages } = this;
     try {
+      if (joins && stages.length > 0) this.open(stages[this.nextStage++], blocking);
       while (this.started === 0 || this.settle(blocking)) {
         if (!blocking) this.checkBuffers();
         if (this.nextStage === stages.length) {

@@ -57,6 +57,10 @@ export class TypedBuffers implements Buffers {
     }
   }
 
+  restoreScratch(contents: Uint8Array): void {
+    this.memory!.u8.set(contents);
+  }
+
   check(): void {
     if (this.input.intact() && this.output.intact()) return;
     throw new MpiError("MPI_ERR_BUFFER", "an array of a collective was transferred or has shrunk");
@@ -66,8 +70,13 @@ export class TypedBuffers implements Buffers {
     return this.select(step.source, this.source);
   }
 
+  /** The data that a step writes. The span is valid until the next call of a method here. */
+  targetOf(step: Step): Span {
+    return this.select(step.target, this.target);
+  }
+
   destination(step: Step): Span {
-    const target = this.select(step.target, this.target);
+    const target = this.targetOf(step);
     if (step.action === Action.Receive || step.source.store !== step.target.store) return target;
     const { incoming } = this;
     return incoming.set(incoming.array, incoming.kind, BYTE, target.bytes, incoming.start);

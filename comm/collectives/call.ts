@@ -1,4 +1,6 @@
-import { Execution } from "../../collectives/execution/execution.js";
+import type { RunBuffer } from "../../actors/fast-path/fast-run.js";
+import { BoundSchedule } from "../../collectives/execution/bound-schedule.js";
+import { Execution, type Remainder } from "../../collectives/execution/execution.js";
 import { TypedBuffers } from "../../collectives/execution/typed-buffers.js";
 import { Traits } from "../../collectives/planner.js";
 import type { Schedule } from "../../collectives/schedule.js";
@@ -41,9 +43,16 @@ export class Call {
   }
 
   /** Runs the collective, and returns when this rank's part is complete. */
-  run(): void {
-    (this.execution ??= new Execution(this.buffers)).run(this.context, this.schedule);
+  run(remainder?: Remainder): void {
+    (this.execution ??= new Execution(this.buffers)).run(this.context, this.schedule, remainder);
     recycle(this);
+  }
+
+  /** Binds the schedule for the fast path, if that can run it. This ends the call. */
+  bind(input: RunBuffer, output: RunBuffer): BoundSchedule | undefined {
+    const bound = BoundSchedule.bind(this.context, this.schedule, this.buffers, input, output);
+    recycle(this);
+    return bound;
   }
 
   /** Starts the collective as a nonblocking operation. */

@@ -3,9 +3,9 @@ import type { Op } from "../../datatypes/op.js";
 import type { Data } from "../../datatypes/span.js";
 import { PointToPoint } from "../point-to-point/point-to-point.js";
 import type { MpiRequest, PersistentRequest } from "../request.js";
+import { BlockingCollectives } from "./blocking.js";
 import type { InPlace, VaryingData } from "./buffers.js";
-import { Call } from "./call.js";
-import { CollectiveContext } from "./collective-context.js";
+import type { Call } from "./call.js";
 import {
   planAllgather,
   planAllgatherv,
@@ -38,16 +38,16 @@ import {
  * chooses the schedule.
  */
 export abstract class Collectives extends PointToPoint {
-  private collectiveContext: CollectiveContext | undefined = undefined;
+  private readonly blocking = new BlockingCollectives(this.core);
 
   /** @internal */
   protected call(): Call {
-    return Call.on((this.collectiveContext ??= new CollectiveContext(this.core)));
+    return this.blocking.call();
   }
 
   /** Blocks until every rank of the communicator has called it (`MPI_Barrier`). */
   barrier(): void {
-    planBarrier(this.call()).run();
+    this.blocking.run(Collective.Barrier, null, null, null, 0);
   }
 
   /** Starts a nonblocking `barrier`. */
@@ -62,7 +62,7 @@ export abstract class Collectives extends PointToPoint {
 
   /** Copies the root's `data` into `data` on every other rank (`MPI_Bcast`). */
   bcast(data: Data | null, root = 0): void {
-    planBcast(this.call(), data, root).run();
+    this.blocking.run(Collective.Bcast, null, data, null, root);
   }
 
   /** Starts a nonblocking `bcast`. */
@@ -82,7 +82,7 @@ export abstract class Collectives extends PointToPoint {
    * root may pass `IN_PLACE` as `send` if its own block is already in `recv`.
    */
   gather(send: Data | InPlace | null, recv: Data | null, root = 0): void {
-    planGather(this.call(), send, recv, root).run();
+    this.blocking.run(Collective.Gather, send, recv, null, root);
   }
 
   /** Starts a nonblocking `gather`. */
@@ -125,7 +125,7 @@ export abstract class Collectives extends PointToPoint {
    * own block in `send`.
    */
   scatter(send: Data | null, recv: Data | InPlace | null, root = 0): void {
-    planScatter(this.call(), send, recv, root).run();
+    this.blocking.run(Collective.Scatter, send, recv, null, root);
   }
 
   /** Starts a nonblocking `scatter`. */
@@ -167,7 +167,7 @@ export abstract class Collectives extends PointToPoint {
    * already in `recv`.
    */
   allgather(send: Data | InPlace, recv: Data): void {
-    planAllgather(this.call(), send, recv).run();
+    this.blocking.run(Collective.Allgather, send, recv, null, 0);
   }
 
   /** Starts a nonblocking `allgather`. */
@@ -206,7 +206,7 @@ export abstract class Collectives extends PointToPoint {
    * from `recv` and replaced there.
    */
   alltoall(send: Data | InPlace, recv: Data): void {
-    planAlltoall(this.call(), send, recv).run();
+    this.blocking.run(Collective.Alltoall, send, recv, null, 0);
   }
 
   /** Starts a nonblocking `alltoall`. */
@@ -263,7 +263,7 @@ export abstract class Collectives extends PointToPoint {
    * operand is in `recv`.
    */
   reduce(send: Data | InPlace | null, recv: Data | null, op: Op, root = 0): void {
-    planReduce(this.call(), send, recv, op, root).run();
+    this.blocking.run(Collective.Reduce, send, recv, op, root);
   }
 
   /** Starts a nonblocking `reduce`. */
@@ -288,7 +288,7 @@ export abstract class Collectives extends PointToPoint {
    * With `IN_PLACE` as `send`, the operand is in `recv` and the result replaces it.
    */
   allreduce(send: Data | InPlace, recv: Data, op: Op): void {
-    planReduction(this.call(), Collective.Allreduce, send, recv, op).run();
+    this.blocking.run(Collective.Allreduce, send, recv, op, 0);
   }
 
   /** Starts a nonblocking `allreduce`. */
@@ -333,7 +333,7 @@ export abstract class Collectives extends PointToPoint {
 
   /** Like `reduceScatter`, but every rank gets an equal block (`MPI_Reduce_scatter_block`). */
   reduceScatterBlock(send: Data | InPlace, recv: Data, op: Op): void {
-    planReduceScatterBlock(this.call(), send, recv, op).run();
+    this.blocking.run(Collective.ReduceScatter, send, recv, op, 0);
   }
 
   /** Starts a nonblocking `reduceScatterBlock`. */
@@ -351,7 +351,7 @@ export abstract class Collectives extends PointToPoint {
    * `recv` (`MPI_Scan`). With `IN_PLACE` as `send`, the operand is in `recv`.
    */
   scan(send: Data | InPlace, recv: Data, op: Op): void {
-    planReduction(this.call(), Collective.Scan, send, recv, op).run();
+    this.blocking.run(Collective.Scan, send, recv, op, 0);
   }
 
   /** Starts a nonblocking `scan`. */
@@ -370,7 +370,7 @@ export abstract class Collectives extends PointToPoint {
    * unchanged, and may be `null` unless it holds the operand.
    */
   exscan(send: Data | InPlace, recv: Data | null, op: Op): void {
-    planExscan(this.call(), send, recv, op).run();
+    this.blocking.run(Collective.Exscan, send, recv, op, 0);
   }
 
   /** Starts a nonblocking `exscan`. */

@@ -1,3 +1,5 @@
+import { ControlWord, Size, SlotWord } from "../../actors/fast-path/control.js";
+import type { SlotOwner } from "../../actors/fast-path/fast-requests.js";
 import { Special } from "../../actors/route.js";
 import type { Probe } from "../../actors/scheduler/probe.js";
 import type { Receive } from "../../actors/scheduler/receive.js";
@@ -9,7 +11,15 @@ import { MpiRequest, PersistentRequest } from "../request.js";
 import { nullStatus, Status } from "../status.js";
 import { MatchedMessage } from "./matched-message.js";
 import { receiveStatus } from "./receiving.js";
-import { blockingSend, finishSend, Mode, packedCopy, sendStatus, startSend } from "./sending.js";
+import {
+  beginSend,
+  blockingSend,
+  finishOwnedSend,
+  Mode,
+  packedCopy,
+  sendStatus,
+  startOwnedSend,
+} from "./sending.js";
 
 /** The options of `sendrecv` and `sendrecvReplace`. */
 export interface SendrecvOptions {
@@ -21,7 +31,12 @@ export interface SendrecvOptions {
 
 const NO_OPTIONS: SendrecvOptions = {};
 
-/** The point-to-point methods of a communicator, for data in typed arrays. */
+/**
+ * The point-to-point methods of a communicator, for data in typed arrays.
+ *
+ * The commonest methods first pass their arguments to the fast path unchecked. It declines all but
+ * a plain array with valid arguments, and the method then starts again with the checks.
+ */
 export abstract class PointToPoint {
   /** The caller's rank in the communicator, from 0 to `size - 1`. */
   readonly rank: number;
@@ -47,6 +62,8 @@ export abstract class PointToPoint {
    * normally buffered, but a large one may block until `dest` receives it.
    */
   send(data: Data, dest: number, tag = 0): void {
+    const { fastPath, route } = this.core;
+    if (fastPath?.send(route, dest, tag, data, 0, Size.Whole, true)) return;
     this.sendIn(Mode.Standard, data, dest, tag);
   }
 
@@ -74,6 +91,15 @@ export abstract class PointToPoint {
    * one throws `MPI_ERR_TRUNCATE`.
    */
   recv(data: Data, source: number = Special.Any, tag: number = Special.Any): Status {
+    const { fastPath, route } = this.core;
+    if (fastPath?.receive(route, source, tag, data, 0, Size.Whole)) {
+      const { words } = fastPath;
+      return new Status(
+        words[ControlWord.CallSlots + SlotWord.Source],
+        words[ControlWord.CallSlots + SlotWord.Tag],
+        words[ControlWord.CallSlots + SlotWord.Bytes],
+      );
+    }
     const real = this.core.checkSource(source, tag);
     const span = this.span.describe(data);
     const status = real ? this.receiveInto(span, source, tag) : nullStatus();
@@ -83,43 +109,37 @@ export abstract class PointToPoint {
 
   /** The nonblocking form of `send`. Do not change `data` until the request is complete. */
   isend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
-    return new MpiRequest(
-      this.core.scheduler,
-      this.startSendIn(Mode.Standard, data, dest, tag),
-      sendStatus,
-    );
+    const { fastPath, route, scheduler } = this.core;
+    if (fastPath?.send(route, dest, tag, data, 0, Size.Whole, false))
+      return new MpiRequest(scheduler, undefined, sendStatus);
+    return this.startSendIn(Mode.Standard, data, dest, tag);
   }
 
   /** The nonblocking form of `ssend`. */
   issend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
-    return new MpiRequest(
-      this.core.scheduler,
-      this.startSendIn(Mode.Synchronous, data, dest, tag),
-      sendStatus,
-    );
+    return this.startSendIn(Mode.Synchronous, data, dest, tag);
   }
 
   /** The nonblocking form of `bsend`. */
   ibsend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
-    return new MpiRequest(
-      this.core.scheduler,
-      this.startSendIn(Mode.Buffered, data, dest, tag),
-      sendStatus,
-    );
+    return this.startSendIn(Mode.Buffered, data, dest, tag);
   }
 
   /** The nonblocking form of `rsend`. */
   irsend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
-    return new MpiRequest(
-      this.core.scheduler,
-      this.startSendIn(Mode.Standard, data, dest, tag),
-      sendStatus,
-    );
+    return this.startSendIn(Mode.Standard, data, dest, tag);
   }
 
   /** The nonblocking form of `recv`. Do not use `data` until the request is complete. */
   irecv(data: Data, source: number = Special.Any, tag: number = Special.Any): MpiRequest<Status> {
-    return new MpiRequest(this.core.scheduler, this.startReceive(data, source, tag), receiveStatus);
+    const { fastPath, route, scheduler } = this.core;
+    const request = new MpiRequest(scheduler, undefined, receiveStatus);
+    if (fastPath?.requests.post(request, route, source, tag, data, 0, Size.Whole)) return request;
+    const real = this.core.checkSource(source, tag);
+    const span = this.span.describe(data);
+    if (real) request.scheduled = this.startReceive(request, span, source, tag);
+    span.release();
+    return request;
   }
 
   /** The persistent form of `send`. */
@@ -148,12 +168,11 @@ export abstract class PointToPoint {
     source: number = Special.Any,
     tag: number = Special.Any,
   ): PersistentRequest<Status> {
-    const { scheduler, route } = this.core;
     const real = this.core.checkSource(source, tag);
     const span = new Span().describe(data);
-    const start = (): Receive | undefined =>
-      real ? scheduler.postReceive(route, source, tag, span.checkBounds()) : undefined;
-    return new PersistentRequest(scheduler, start, (receive: Receive | undefined) =>
+    const start = (owner: SlotOwner): Receive | undefined =>
+      real ? this.startReceive(owner, span.checkBounds(), source, tag) : undefined;
+    return new PersistentRequest(this.core.scheduler, start, (receive: Receive | undefined) =>
       real && !receive ? new Status() : receiveStatus(receive),
     );
   }
@@ -203,30 +222,39 @@ export abstract class PointToPoint {
     span.release();
   }
 
-  private startSendIn(mode: Mode, data: Data, dest: number, tag: number): Send | undefined {
-    const real = this.core.checkDest(dest, tag);
+  private startSendIn(mode: Mode, data: Data, dest: number, tag: number): MpiRequest<Status> {
+    const { core } = this;
+    const real = core.checkDest(dest, tag);
+    // A program that only starts sends would otherwise never let go of the finished ones.
+    if (core.scheduler.requests.hasDeferred) core.scheduler.progress();
     const span = this.span.describe(data);
-    const send = real ? startSend(this.core, span, dest, tag, mode) : undefined;
+    const request = new MpiRequest(core.scheduler, undefined, sendStatus);
+    if (real) request.scheduled = startOwnedSend(request, core, span, dest, tag, mode);
     span.release();
-    return send;
+    return request;
   }
 
   private sendInitIn(mode: Mode, data: Data, dest: number, tag: number): PersistentRequest<Status> {
     const { core } = this;
     const real = core.checkDest(dest, tag);
     const span = new Span().describe(data);
-    const start = (): Send | undefined =>
-      real ? startSend(core, span.checkBounds(), dest, tag, mode) : undefined;
+    const start = (owner: SlotOwner): Send | undefined =>
+      real ? startOwnedSend(owner, core, span.checkBounds(), dest, tag, mode) : undefined;
     return new PersistentRequest(core.scheduler, start, sendStatus);
   }
 
-  private startReceive(data: Data, source: number, tag: number): Receive | undefined {
-    const { scheduler, route } = this.core;
-    const real = this.core.checkSource(source, tag);
-    const span = this.span.describe(data);
-    const receive = real ? scheduler.postReceive(route, source, tag, span) : undefined;
-    span.release();
-    return receive;
+  /** Starts a receive, and returns it unless it is on the fast path for `owner`. */
+  private startReceive(
+    owner: SlotOwner,
+    span: Span,
+    source: number,
+    tag: number,
+  ): Receive | undefined {
+    const { fastPath, route, scheduler } = this.core;
+    const { array, start, bytes } = span;
+    if (span.contiguous && fastPath?.requests.post(owner, route, source, tag, array, start, bytes))
+      return undefined;
+    return scheduler.postReceive(route, source, tag, span);
   }
 
   private receiveInto(span: Span, source: number, tag: number): Status {
@@ -246,12 +274,12 @@ export abstract class PointToPoint {
     const sends = core.checkDest(dest, sendTag);
     const receives = core.checkSource(source, recvTag);
     const incoming = this.span.describe(recv);
-    const send = sends ? startSend(core, outgoing, dest, sendTag, Mode.Standard) : undefined;
+    const send = sends ? beginSend(core, outgoing, dest, sendTag, Mode.Standard) : undefined;
     try {
       return receives ? this.receiveInto(incoming, source, recvTag) : nullStatus();
     } finally {
       incoming.release();
-      finishSend(core, send);
+      if (send !== undefined) finishOwnedSend(core, send);
     }
   }
 

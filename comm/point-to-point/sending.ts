@@ -1,8 +1,11 @@
+import type { SlotOwner } from "../../actors/fast-path/fast-requests.js";
+import type { Operation } from "../../actors/scheduler/operation.js";
 import type { Send } from "../../actors/scheduler/send.js";
 import { Span } from "../../datatypes/span.js";
 import type { CommCore } from "../core.js";
 import { Status } from "../status.js";
 import { checkRoom, occupy } from "./send-buffer.js";
+import { keepSelfSend } from "./self-sends.js";
 
 /** MPI's send modes. A ready send is carried out as a standard send, which MPI allows. */
 export const enum Mode {
@@ -55,8 +58,42 @@ export function startSend(
   return undefined;
 }
 
+/** Like `startSend`, but a large standard send may go on the fast path for `owner` instead. */
+export function startOwnedSend(
+  owner: SlotOwner,
+  core: CommCore,
+  span: Span,
+  dest: number,
+  tag: number,
+  mode: Mode,
+): Send | undefined {
+  const { fastPath, route } = core;
+  if (mode === Mode.Standard && fastPath?.requests.lend(owner, route, dest, tag, span))
+    return undefined;
+  return startSend(core, span, dest, tag, mode);
+}
+
+/** Starts a send that the calling method will wait for, with `finishOwnedSend`. */
+export function beginSend(
+  core: CommCore,
+  span: Span,
+  dest: number,
+  tag: number,
+  mode: Mode,
+): SlotOwner {
+  const owner: SlotOwner = { slot: -1, scheduled: undefined };
+  owner.scheduled = startOwnedSend(owner, core, span, dest, tag, mode);
+  return owner;
+}
+
+/** Like `finishSend`, for the result of `beginSend`. */
+export function finishOwnedSend(core: CommCore, owner: SlotOwner): void {
+  if (owner.slot >= 0) core.scheduler.fastPath!.requests.wait(owner);
+  finishSend(core, owner.scheduled);
+}
+
 /** Blocks until a started send is complete, and throws if it failed. */
-export function finishSend(core: CommCore, send: Send | undefined): void {
+export function finishSend(core: CommCore, send: Operation | undefined): void {
   if (send === undefined) return;
   core.scheduler.wait(send);
   if (send.error !== undefined) throw send.error;
@@ -76,10 +113,13 @@ export function blockingSend(
     // A single-threaded rank that sends to itself cannot post the receive while it is blocked here,
     // so the message is buffered.
     const alone = !scheduler.mailbox.store.shared;
-    if (alone && route.endpoints[dest] === scheduler.handle.endpoint)
-      return void sendCopy(core, span, dest, tag);
+    if (alone && route.endpoints[dest] === scheduler.handle.endpoint) {
+      // `keepSelfSend` makes progress, which can run code that reuses the caller's span.
+      const own = span.clone();
+      return keepSelfSend(scheduler, own.bytes, () => sendCopy(core, own, dest, tag));
+    }
   }
-  finishSend(core, startSend(core, span, dest, tag, mode));
+  finishOwnedSend(core, beginSend(core, span, dest, tag, mode));
 }
 
 /** The status of a completed send. */

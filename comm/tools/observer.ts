@@ -58,5 +58,6 @@ export class ToolObserver implements SchedulerObserver {
 
 /** Returns the scheduler's observer, which the first call installs. */
 export function observerOf(scheduler: Scheduler): ToolObserver {
+  scheduler.fastPath?.leaveLoans();
   return (scheduler.observer ??= new ToolObserver(scheduler)) as ToolObserver;
 }

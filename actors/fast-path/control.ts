@@ -1,0 +1,143 @@
+/*
+ * The control memory, through which this thread and the addon's fast path pass arguments, results
+ * and pending transfers. native/fast-control.h has the same layout.
+ *
+ *   | arguments | request slots | call slots | steps | held messages | their payloads |
+ *
+ * Offsets count 32-bit words, or doubles where the name says so.
+ */
+
+/** How a call of the fast path ended. */
+export const enum Outcome {
+  Done,
+  /** It has to wait for a peer, and is to be repeated. */
+  Waiting,
+  /** Like `Waiting`, but it did some work. */
+  Advanced,
+  /** Only the scheduler can do it. */
+  Unusual,
+  /** It is to be repeated once `ControlWord.NewPeer` is linked and the pending rings are watched. */
+  NewPeer,
+}
+
+/** Sizes of the tables. */
+export const enum Count {
+  /** Slots for nonblocking receives and for large sends. They are used in order, from 0. */
+  RequestSlots = 256,
+  /** Slots for the transfers of a blocking call, which limits the steps in a collective's round. */
+  CallSlots = 256,
+  Steps = 1024,
+  HeldMessages = 64,
+  HeldPayloadBytes = 65536,
+}
+
+/** The arguments of a send or a receive. They are doubles, so that the addon sees any bad value. */
+export const enum ControlDouble {
+  /** The endpoint of the destination. */
+  Peer,
+  Context,
+  /** The sender's rank in the communicator. */
+  Rank,
+  Tag,
+  /** The byte offset of the data in its array. In a collective, that of the input. */
+  Start,
+  Bytes,
+  OutputStart,
+}
+
+/** Sizes that have a meaning of their own. */
+export const enum Size {
+  /** In place of a size: all of an array, which the addon is to check and measure. */
+  Whole = -1,
+  /** A slot's size is one word. */
+  Most = 0x7fffffff,
+}
+
+/** A send or a receive that is in progress or complete. */
+export const enum SlotWord {
+  State = 8,
+  /** Until the transfer is complete, these three are its arguments. Then they are its status. */
+  Source,
+  Tag,
+  Bytes,
+  Size = 16,
+}
+
+/** The doubles of a slot. The last two are a large send's request id and its loan. */
+export const enum SlotDouble {
+  Context,
+  Start,
+  Id,
+  Loan,
+}
+
+/** What a slot holds. */
+export const enum SlotState {
+  Free,
+  Posted,
+  Lent,
+  Complete,
+}
+
+/**
+ * One step of a schedule, for given sizes. Its first double is a context. A *place* is two words:
+ * the index of a buffer, and a byte offset in it.
+ */
+export const enum StepWord {
+  Action = 2,
+  Peer,
+  Rank,
+  Bytes,
+  IncomingFirst,
+  EndsRound,
+  Source,
+  Target = Source + 2,
+  /** The place for a message that must be copied before it can be combined. */
+  Landing = Target + 2,
+  Size = 16,
+}
+
+/** An unexpected message: its cell, and these words after it. */
+export const enum HeldWord {
+  /** The endpoint that sent it, or -1 once it is taken. */
+  Peer = 16,
+  /** The byte offset of its payload among the held payloads. */
+  PayloadAt,
+  Size,
+}
+
+/** The words of the control memory, and where its tables start. */
+export const enum ControlWord {
+  Outcome = 16,
+  NewPeer,
+  /** While this is nonzero, every call is `Unusual`. */
+  Suspended,
+  /** How often a call polls the rings before it returns `Waiting`. */
+  Polls,
+  /** Whether a receive may copy a loan, and from which sizes it asks the sender to help. */
+  CopiesLoans,
+  SharedBytesOfThread,
+  SharedBytesOfProcess,
+  /** How many request slots are in use. */
+  Requests,
+  /** The addon's own marks among those. They are reset together with `Requests`. */
+  CheckedRequests,
+  OldestRequest,
+  /** The request slot that `wait` waits for. */
+  Awaited,
+  Held,
+  HeldBytes,
+  /** How many steps the schedule has, and the id of its reduction kernel or -1. */
+  Steps,
+  Kernel,
+  /** The first step of the current round, and how many of the round's steps have started. */
+  RoundStart,
+  Started,
+
+  RequestSlots = 64,
+  CallSlots = RequestSlots + Count.RequestSlots * SlotWord.Size,
+  Schedule = CallSlots + Count.CallSlots * SlotWord.Size,
+  HeldMessages = Schedule + Count.Steps * StepWord.Size,
+  HeldPayloads = HeldMessages + Count.HeldMessages * HeldWord.Size,
+  End = HeldPayloads + Count.HeldPayloadBytes / 4,
+}
