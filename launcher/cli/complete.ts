@@ -6,10 +6,14 @@ import { Limit } from "../../actors/mailbox/inbox-layout.js";
 import { quote } from "../../datatypes/errors.js";
 import { UNDER_GDB_VARIABLE } from "../agent/gdb.js";
 import { applyAssignments, type Variables } from "../job/entry.js";
-import { type Entry, type Job, MOST_RANKS_PER_HOST, plainJob } from "../job/job.js";
-import { placeOnHosts, readHostfile, totalRanks } from "./hostfile.js";
+import { type Job, MOST_RANKS_PER_HOST, plainJob } from "../job/job.js";
+import { allocatedHosts } from "./allocation.js";
+import type { Unplaced } from "./entry-options.js";
+import { readHostfile } from "./hostfile.js";
 import { mapOntoAllocation } from "./lsf.js";
 import type { Choices } from "./options.js";
+import { placeEntries, totalRanks } from "./placement.js";
+import { describeJob } from "./pretend.js";
 import { UsageError } from "./usage-error.js";
 import { VARIABLES } from "./variables.js";
 
@@ -21,11 +25,14 @@ export interface Launch {
   notes: string[];
   /** A message that is printed even without `-v`. */
   announcement?: string;
+  /** From `--display-map`: what `-p` would print, to be printed before the job runs. */
+  map?: string;
 }
 
 /** The default choices, before any option is applied. */
 export function noChoices(variables: Variables): Choices {
-  return { variables: { ...variables }, job: plainJob([]), notes: [], environment: [] };
+  const lists = { notes: [], environment: [], sharedEnvironment: [] };
+  return { variables: { ...variables }, job: plainJob([]), mapping: {}, ...lists };
 }
 
 /**
@@ -57,6 +64,7 @@ function applyVariables({ job, variables, notes }: Choices): void {
     const flags = MPI_FLAGS.split(",").map((flag) => flag.trim());
     if (flags.includes("egdb") && !variables[UNDER_GDB_VARIABLE])
       job.entries[index].underGdb = true;
+    job.printsId ||= flags.includes("j");
     job.printsTimes ||= flags.includes("T");
     job.printsMemory ||= flags.includes("D");
   });
@@ -83,20 +91,35 @@ function checkSize({ entries, srun, isolate, input, inspect }: Job): void {
   }
 }
 
-/**
- * Places the entries on hosts, applies the variables and checks the limits. With `fillsHosts`, the
- * only entry gets as many ranks as the hostfile has slots.
- */
-export function completeJob(choices: Choices, entries: Entry[], fillsHosts: boolean): Launch {
-  const { job, hostfile, variables, notes, dryRun } = choices;
-  job.entries = entries;
-  if (hostfile !== undefined) {
-    const hosts = readHostfile(hostfile);
-    if (entries.every(({ host }) => host)) {
-      notes.push("-hostfile has no effect: every entry names its host");
-    } else if (fillsHosts) entries[0].ranks = totalRanks(hosts);
-    job.entries = placeOnHosts(entries, hosts);
+function place(choices: Choices, entries: Unplaced[], fillsHosts: boolean): void {
+  const { job, hostfile, sharedHosts, mapping, notes } = choices;
+  if (hostfile !== undefined && sharedHosts !== undefined) {
+    throw new UsageError("-hosts cannot go with a hostfile: give the hosts in one of them");
   }
+  const hosts = hostfile === undefined ? sharedHosts : readHostfile(hostfile, notes);
+  if (hosts !== undefined && entries.every((entry) => entry.host ?? entry.hosts)) {
+    notes.push(`${sharedHosts ? "-hosts" : "-hostfile"} has no effect: every entry names its host`);
+  }
+  const placed = placeEntries(
+    entries,
+    hosts ?? allocatedHosts(choices, entries),
+    mapping,
+    fillsHosts,
+  );
+  job.entries = placed.flat();
+  if (job.entries.length > entries.length) {
+    job.appNumbers = placed.flatMap((parts, index) => parts.map(() => index));
+  }
+}
+
+/**
+ * Places the entries on hosts, applies the variables and checks the limits. With `fillsHosts`, an
+ * only entry that has no count gets as many ranks as the job's hosts have slots.
+ */
+export function completeJob(choices: Choices, entries: Unplaced[], fillsHosts: boolean): Launch {
+  const { job, variables, notes, dryRun } = choices;
+  for (const entry of entries) entry.environment.unshift(...choices.sharedEnvironment);
+  place(choices, entries, fillsHosts);
   if (variables.LSB_MCPU_HOSTS?.trim() && !job.srun) {
     job.entries = mapOntoAllocation(job.entries, variables.LSB_MCPU_HOSTS, notes);
   }
@@ -107,5 +130,5 @@ export function completeJob(choices: Choices, entries: Entry[], fillsHosts: bool
   // input.
   job.isolate ||= job.input === "all";
   checkSize(job);
-  return { job, dryRun, notes };
+  return { job, dryRun, notes, ...(choices.showsMap && { map: describeJob(job) }) };
 }

@@ -15,16 +15,36 @@ export interface EntryChoices extends CommonChoices {
   ranks?: number;
   host?: string;
   user?: string;
+  /** From `--host`: the hosts that this entry's ranks are shared among. */
+  hosts?: Slots[];
+  directory?: string;
   searchPath?: Assignment;
   environment: Assignment[];
+}
+
+/** A host of a hostfile or of `--host`, with its number of slots in `ranks`. */
+export interface Slots {
+  host: string;
+  user?: string;
+  ranks: number;
+  /** From `max_slots`: the most ranks that it may get when the job has more ranks than slots. */
+  most?: number;
+}
+
+/** An entry whose ranks are not yet placed on hosts. */
+export interface Unplaced extends Entry {
+  hosts?: Slots[];
+  /** No `-np` was given, so `ranks` is only the default. */
+  isUncounted?: boolean;
 }
 
 // A host or user name must not start with a dash, or the remote shell would take it for an option.
 const HOST = /^[\p{L}\p{N}_:][\p{L}\p{N}_.:%-]{0,254}$/u;
 const USER = /^[\p{L}\p{N}_][\p{L}\p{N}_.@\\-]{0,254}$/u;
 
-function readUser(text: string): string {
-  if (!USER.test(text)) throw new UsageError(`${quote(text)} is not a user name`);
+/** Checks a user name. `advice` is added to the error. */
+export function readUser(text: string, advice = ""): string {
+  if (!USER.test(text)) throw new UsageError(`${quote(text)} is not a user name${advice}`);
   return text;
 }
 
@@ -32,7 +52,8 @@ function readUser(text: string): string {
 export function readHost(text: string): { host: string; user?: string } {
   const sign = text.lastIndexOf("@");
   const host = text.slice(sign + 1).replace(/^\[(.*)\]$/, "$1");
-  if (!HOST.test(host) || host.split(":").length === 2) {
+  const hasStrayColon = host.includes(":") && !process.getBuiltinModule("node:net").isIPv6(host);
+  if (!HOST.test(host) || hasStrayColon) {
     throw new UsageError(`${quote(text)} is not a host name or address`);
   }
   return sign < 0 ? { host } : { host, user: readUser(text.slice(0, sign)) };
@@ -61,7 +82,8 @@ export const ENTRY_OPTIONS: Option<EntryChoices>[] = [
     names: ["-l"],
     argument: "user",
     summary: "Log in to the host as this user.",
-    apply: (choices, { value }) => (choices.user = readUser(value)),
+    apply: (choices, { value }) =>
+      (choices.user = readUser(value, "; for MPICH's -l, use -prepend-rank")),
   },
   {
     names: ["-e"],
@@ -85,13 +107,15 @@ export const ENTRY_OPTIONS: Option<EntryChoices>[] = [
 
 /**
  * Builds the entry that runs `command`. For an appfile, `outer` holds the command line's choices:
- * its variables override the entry's own, and its user is the default.
+ * its variables override the entry's own, and its user and directory are the defaults.
  */
-export function entryOf(own: EntryChoices, command: Word[], outer?: EntryChoices): Entry {
+export function entryOf(own: EntryChoices, command: Word[], outer?: EntryChoices): Unplaced {
   const [program, ...args] = textsOf(command);
   if (!program) throw new UsageError("no program to run");
-  const { ranks = 1, host, user = outer?.user } = own;
+  const { ranks = 1, host, hosts, user = outer?.user, directory = outer?.directory } = own;
+  if (host && hosts) throw new UsageError("-h cannot go with --host: give the hosts in one list");
   const paths = [own.searchPath, outer?.searchPath].filter((path) => path !== undefined);
   const environment = [...paths, ...own.environment, ...(outer?.environment ?? [])];
-  return { ranks, program, args, environment, ...(host && { host }), ...(user && { user }) };
+  const given = { ...(host && { host }), ...(user && { user }), ...(directory && { directory }) };
+  return { ranks, program, args, environment, ...given, hosts, isUncounted: !own.ranks };
 }

@@ -1,6 +1,7 @@
 import { runJob } from "../coordinator/run-job.js";
 import type { Printout } from "./command.js";
 import type { Launch } from "./complete.js";
+import { describeJob } from "./pretend.js";
 
 const say = (message: string): void => console.error(`mpirun: ${message}`);
 
@@ -16,9 +17,10 @@ export async function launch(
   const { job, dryRun, notes, announcement } = asked;
   if (announcement) say(announcement);
   if (job.verbose) for (const note of new Set(notes)) say(note);
+  if (dryRun === undefined && asked.map) console.error(asked.map);
   if (dryRun === undefined) return runJob(job, stagedFiles);
 
-  console.log((await import("./pretend.js")).describeJob(job));
+  console.log(describeJob(job));
   if (dryRun === "pretend") return;
   const problems = await (await import("./check.js")).checkJob(job, stagedFiles);
   problems.forEach(say);

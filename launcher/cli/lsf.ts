@@ -4,7 +4,7 @@ import { readHost } from "./entry-options.js";
 import { at, wholeNumber } from "./usage-error.js";
 
 /** The slots of each host, from text such as "node1 4 node2 4". */
-function readAllocation(text: string): Map<string, number> {
+export function readAllocation(text: string): Map<string, number> {
   const words = text.trim().split(/\s+/);
   const slots = new Map<string, number>();
   for (let index = 0; index < words.length; index += 2) {

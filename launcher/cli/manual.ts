@@ -24,7 +24,8 @@ function formOf({ names, argument, suffix }: Row): string {
 
 function sections(noun: string, rows: Row[] = []): [title: string, rows: Row[]][] {
   const all: [string, Row[]][] = [
-    [noun, rows.filter(({ standing }) => !standing)],
+    [noun, rows.filter(({ standing, borrowed }) => !standing && !borrowed)],
+    [`${noun} of Open MPI and MPICH`, rows.filter((row) => !row.standing && row.borrowed)],
     [`${noun} with no effect`, rows.filter(({ standing }) => standing === "no effect")],
     [`${noun} that are refused`, rows.filter(({ standing }) => standing === "refused")],
   ];

@@ -5,7 +5,10 @@ import { OPTIONS } from "./options.js";
 import { MPIEXEC_OPTIONS } from "./parse-mpiexec.js";
 import { VARIABLES } from "./variables.js";
 
-const FORMS = ["[options] program [arguments]", "[options] -f appfile [-- arguments]"];
+const FORMS = [
+  "[options] program [arguments] [: options program [arguments]]...",
+  "[options] -f appfile [-- arguments]",
+];
 
 /** The manual of mpirun, which is also installed as `actor-mpi`. */
 export const MPIRUN: Manual = {
@@ -13,9 +16,9 @@ export const MPIRUN: Manual = {
   purpose: "run a TypeScript or JavaScript program as an MPI job",
   forms: [...FORMS, "[options] -srun [srun options] program [arguments]"],
   paragraphs: [
-    "Runs a TypeScript or JavaScript program as the ranks of an MPI job. Everything after the program is passed to it.",
+    "Runs a TypeScript or JavaScript program as the ranks of an MPI job. Everything after the program is passed to it, up to a lone colon that is followed by an option.",
     "Each line of an appfile is an entry: [-h host] [-l user] [-e var[=value]]... [-sp paths] [-np count] program [arguments]. Ranks are numbered through the entries in order. A line that starts with # is a comment, and one that ends in a backslash goes on in the next. Quotes work as in a shell.",
-    "Each line of a hostfile is host, host:count or host slots=count.",
+    "Each line of a hostfile is host, host:count or host slots=count, with max_slots=count or user=name if wanted.",
     "The exit code is 0 if every rank ends well, 2 for a bad command line, 124 after -timeout, and otherwise that of the first rank to fail.",
   ],
   options: OPTIONS,

@@ -12,7 +12,7 @@ import {
 } from "../registry/job-files.js";
 import { isRunning, spaceHere } from "../registry/stamp.js";
 import { reportError, type Printout, runCommand } from "./command.js";
-import { totalRanks } from "./hostfile.js";
+import { totalRanks } from "./placement.js";
 import { MPIJOB_OPTIONS, parseJobCommand } from "./job-options.js";
 import { MPIJOB } from "./manuals.js";
 

@@ -16,6 +16,8 @@ export interface Row {
   summary: string;
   /** Absent for an option or variable that is supported. */
   standing?: "no effect" | "refused";
+  /** An option of Open MPI or MPICH. As there, each name may have one dash or two. */
+  borrowed?: true;
 }
 
 /** An option as it was typed. */
@@ -25,6 +27,8 @@ export interface OptionUse {
   value: string;
   /** The same value as a `Word`, which records what was quoted. */
   word: Word;
+  /** The second argument, of an option that has `takesSecond`. */
+  second?: string;
 }
 
 /** The part of the parsed options that every command has. */
@@ -39,6 +43,8 @@ export interface CommonChoices {
 export interface Option<Choices> extends Row {
   /** After the first argument, each following word that matches this is another argument. */
   more?: RegExp;
+  /** Whether a second argument follows this first one, as in `-env name value`. */
+  takesSecond?(first: string): boolean;
   apply(choices: Choices, use: OptionUse): void;
 }
 
@@ -55,6 +61,21 @@ export function refused(names: string[], why: string): Option<CommonChoices> {
     throw new UsageError(`${name} is refused: ${why}`);
   };
   return { names, summary: sentence(why), standing: "refused", apply };
+}
+
+/** Marks options as those of Open MPI or MPICH. */
+export function borrowed<Choices>(options: Option<Choices>[]): Option<Choices>[] {
+  return options.map((option) => ({ ...option, borrowed: true }));
+}
+
+/** Finds the option that a word names, with or without a value attached. */
+export function findOption<T extends Row>(table: T[], text: string): T | undefined {
+  const [name] = text.split(/[=:]/, 1);
+  const respelled = name.startsWith("--") ? name.slice(1) : `-${name}`;
+  return (
+    table.find(({ names }) => names.includes(name)) ??
+    table.find(({ names, borrowed }) => borrowed && names.includes(respelled))
+  );
 }
 
 /** Turns a clause into a sentence, with a capital letter and a full stop. */
@@ -98,8 +119,8 @@ export function atOption({ next }: Words): boolean {
 /** Looks up one-letter options that are written together, as in `-jv`. */
 function cluster<Choices>(table: Option<Choices>[], text: string): Option<Choices>[] {
   const options = [...text.slice(1)].map((letter) =>
-    table.find(({ names, argument, standing }) => {
-      return names.includes(`-${letter}`) && !argument && !standing;
+    table.find(({ names, argument, standing, borrowed }) => {
+      return names.includes(`-${letter}`) && !argument && !standing && !borrowed;
     }),
   );
   if (options.length > 0 && options.every((option) => option !== undefined)) return options;
@@ -115,9 +136,9 @@ export function applyOption<Choices>(
   const first = words.take()!;
   at(first.place, () => {
     const [, name, joint, attached = ""] = /^([^=:]*)(?:([=:])(.*))?$/s.exec(first.text)!;
-    const option = table.find(({ names }) => names.includes(name));
-    const apply = (to: Option<Choices>, word: Word): void =>
-      to.apply(choices, { name, value: word.text, word });
+    const option = findOption(table, name);
+    const apply = (to: Option<Choices>, word: Word, second?: string): void =>
+      to.apply(choices, { name, value: word.text, word, second });
     if (option === undefined) {
       return cluster(table, first.text).forEach((each) => apply(each, { text: "" }));
     }
@@ -127,8 +148,12 @@ export function applyOption<Choices>(
     }
     const plain = first.plain?.map((position) => position - name.length - 1);
     const word = argument && !joint ? words.take() : { text: attached, plain };
-    if (!word) throw new UsageError(`${name} needs ${argument!.replace(/^=/, "")} after it`);
-    apply(option, word);
+    const takesSecond = word !== undefined && option.takesSecond?.(word.text);
+    const second = takesSecond ? words.take() : undefined;
+    if (!word || (takesSecond && !second)) {
+      throw new UsageError(`${name} needs ${argument!.replace(/^=/, "")} after it`);
+    }
+    apply(option, word, second?.text);
     while (words.next && more?.test(words.next.text)) apply(option, words.take()!);
   });
 }

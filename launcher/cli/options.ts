@@ -1,10 +1,13 @@
 /** The one table of mpirun's options. Parsing, `-help` and the man page all come from it. */
 import { quote } from "../../datatypes/errors.js";
-import type { Job } from "../job/job.js";
+import type { Assignment, Job } from "../job/job.js";
+import { BORROWED_ENTRY_OPTIONS } from "./borrowed-entry-options.js";
+import { BORROWED_JOB_OPTIONS } from "./borrowed-job-options.js";
 import { INSPECT_OPTIONS } from "./debug-options.js";
-import { ENTRY_OPTIONS, type EntryChoices, readRanks } from "./entry-options.js";
+import { ENTRY_OPTIONS, type EntryChoices, readRanks, type Slots } from "./entry-options.js";
 import { addInterconnects } from "./interconnects.js";
 import { type CommonChoices, noEffect, type Option, refused, type OptionUse } from "./option.js";
+import type { Mapping } from "./placement.js";
 import { applyStdioModes } from "./stdio-modes.js";
 import { TOOL_OPTIONS } from "./tool-options.js";
 import { UsageError } from "./usage-error.js";
@@ -20,6 +23,13 @@ export interface Choices extends EntryChoices, Printouts {
   job: Job;
   appfile?: string;
   hostfile?: string;
+  /** From `-hosts`: the hosts for every entry that names none. */
+  sharedHosts?: Slots[];
+  mapping: Mapping;
+  /** From `-genv`: variables for every entry, which an entry's own override. */
+  sharedEnvironment: Assignment[];
+  /** From `--display-map`. */
+  showsMap?: boolean;
   /** Set by `-p` ("pretend") or `-ck` ("check"), which report on the job instead of running it. */
   dryRun?: "pretend" | "check";
 }
@@ -163,7 +173,13 @@ export const JOB_OPTIONS: Option<Choices>[] = [
   refused(["-mpi32"], "there is no 32-bit runtime"),
   refused(["-prun"], "there is no support for Quadrics RMS; use -srun with Slurm"),
   refused(["-client", "-server"], "there is no support for IMPI"),
+  ...BORROWED_JOB_OPTIONS,
 ];
+
+function setAppfile(choices: Choices, { name, value }: OptionUse): void {
+  if (choices.appfile !== undefined) throw new UsageError(`${name} is given twice`);
+  choices.appfile = value;
+}
 
 /** Every option, in the order that `-help` lists them. */
 export const OPTIONS: Option<Choices>[] = [
@@ -172,10 +188,7 @@ export const OPTIONS: Option<Choices>[] = [
     names: ["-f"],
     argument: "appfile",
     summary: "Run the entries of this file. Words after -- are added to each one's arguments.",
-    apply(choices: Choices, { value }: OptionUse): void {
-      if (choices.appfile !== undefined) throw new UsageError("-f is given twice");
-      choices.appfile = value;
-    },
+    apply: setAppfile,
   },
   {
     names: ["-srun"],
@@ -184,6 +197,14 @@ export const OPTIONS: Option<Choices>[] = [
       choices.job.srun = [];
       choices.ended = true;
     },
+  },
+  ...BORROWED_ENTRY_OPTIONS,
+  {
+    names: ["--app", "-configfile"],
+    argument: "appfile",
+    summary: "The same as -f.",
+    borrowed: true,
+    apply: setAppfile,
   },
   ...JOB_OPTIONS,
 ];

@@ -1,13 +1,14 @@
 /** Reads mpirun's command line. */
 import { quote } from "../../datatypes/errors.js";
 import type { Variables } from "../job/entry.js";
-import type { Entry } from "../job/job.js";
 import { readAppfile } from "./appfile.js";
+import { ALL_ENTRY_OPTIONS } from "./borrowed-entry-options.js";
 import type { Printout } from "./command.js";
 import { completeJob, type Launch, noChoices } from "./complete.js";
-import { entryOf } from "./entry-options.js";
-import { applyOptions, atOption, Words } from "./option.js";
-import { type Choices, OPTIONS } from "./options.js";
+import { type EntryChoices, entryOf, type Unplaced } from "./entry-options.js";
+import { applyOption, applyOptions, atOption, findOption, Words } from "./option.js";
+import { type Choices, JOB_OPTIONS, OPTIONS } from "./options.js";
+import { readPart } from "./part.js";
 import { implySrun, takeSrunOption } from "./srun.js";
 import { UsageError } from "./usage-error.js";
 import { showWords, splitWords, textsOf, type Word } from "./words.js";
@@ -31,25 +32,63 @@ function refuseBeside(option: string, others: Record<string, unknown>, why: stri
   if (other) throw new UsageError(`${other} cannot go with ${option}, ${why}`);
 }
 
-function readEntries(choices: Choices, words: Words): Entry[] {
-  const { job, ranks, host, user, appfile, hostfile } = choices;
+/** Splits a program's words where a lone colon is followed by one of mpirun's options. */
+function splitPrograms(line: Word[]): Word[][] {
+  const programs: Word[][] = [[]];
+  for (const [index, word] of line.entries()) {
+    const separates = word.text === ":" && findOption(OPTIONS, line[index + 1]?.text ?? "");
+    if (separates) programs.push([]);
+    else programs.at(-1)!.push(word);
+  }
+  return programs;
+}
+
+/** Reads the programs of the command line. `preset` has what the variables ask of every entry. */
+function readPrograms(choices: Choices, line: Word[], preset: EntryChoices): Unplaced[] {
+  const [first, ...others] = splitPrograms(line);
+  if (choices.job.srun && others.length > 0) {
+    throw new UsageError("-srun runs one program: put -- before it if the colon is its argument");
+  }
+  const entries = [entryOf(choices, first)];
+  for (const words of others.map((program) => new Words(program))) {
+    const part = readPart(words, choices, ALL_ENTRY_OPTIONS, JOB_OPTIONS, preset);
+    if (choices.show === undefined) entries.push(entryOf(part, words.takeRest()));
+  }
+  if (entries.some(({ args }) => args.includes(":"))) {
+    choices.notes.push('":" is an argument here: follow it with -np to start another program');
+  }
+  return entries;
+}
+
+function readEntries(choices: Choices, words: Words, preset: EntryChoices): Unplaced[] {
+  const { job, ranks, host, hosts, user, appfile, hostfile, mapping } = choices;
   if (job.srun) {
-    const others = { "-np": ranks, "-h": host, "-l": user, "-f": appfile, "-hostfile": hostfile };
+    const others = {
+      ...{ "-np": ranks, "-h": host, "-l": user, "-f": appfile, "-hostfile": hostfile },
+      ...{ "--host": hosts ?? choices.sharedHosts, [mapping.option ?? ""]: mapping.option },
+    };
     refuseBeside("-srun", others, "which counts and places the ranks itself");
+    refuseBeside("-srun", { "-wdir": choices.directory }, "which has --chdir for that");
     if (choices.dryRun === "check") {
       throw new UsageError("-ck cannot go with -srun, whose hosts are not known beforehand");
     }
     while (atOption(words)) job.srun.push(...takeSrunOption(words));
   }
   const dashes = words.next?.text === "--" && words.take();
-  if (appfile === undefined) return [entryOf(choices, words.takeRest())];
+  if (appfile === undefined) {
+    const rest = words.takeRest();
+    return dashes ? [entryOf(choices, rest)] : readPrograms(choices, rest, preset);
+  }
 
-  refuseBeside("-f", { "-np": ranks, "-h": host }, "whose entries have their own");
+  // MPICH's -f names a hostfile, and so has a program after it.
+  const advice = words.next && !dashes ? "; for a file of hosts, use -hostfile" : "";
+  refuseBeside("-f", { "-np": ranks, "-h": host }, `whose entries have their own${advice}`);
   if (words.next && !dashes) {
     throw new UsageError(
-      `${quote(words.next.text)} follows -f: put -- before the ranks' arguments`,
+      `${quote(words.next.text)} follows -f: put -- before the ranks' arguments${advice}`,
     );
   }
+  choices.sharedHosts ??= hosts;
   return readAppfile(appfile, choices, words.takeRest());
 }
 
@@ -70,8 +109,13 @@ export function parseCommandLine(
   }
   const choices = noChoices(variables);
   const words = new Words(line);
+  // Only the words from variables have a place.
+  while (!choices.ended && atOption(words) && words.next!.place)
+    applyOption(OPTIONS, words, choices);
+  const { environment, searchPath, user } = choices;
+  const preset = { variables, notes: [], environment: [...environment], searchPath, user };
   applyOptions(OPTIONS, words, choices);
+  const entries = choices.show ? [] : readEntries(choices, words, preset);
   if (choices.show !== undefined) return choices.show;
-  const fillsHosts = choices.ranks === undefined && choices.appfile === undefined;
-  return { ...completeJob(choices, readEntries(choices, words), fillsHosts), announcement };
+  return { ...completeJob(choices, entries, choices.appfile === undefined), announcement };
 }

@@ -9,7 +9,7 @@ function rankRange(first: number, count: number): string {
 
 function showAssignment({ name, value }: Assignment): string {
   const parts = value.map((part) => (typeof part === "string" ? part : `%{${part.variable}}`));
-  return `${name}=${showWords([parts.join("")])}`;
+  return `${showWords([name])}=${showWords([parts.join("")])}`;
 }
 
 /** One line for each entry: its ranks, host, directory, variables and command. */

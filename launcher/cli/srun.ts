@@ -2,7 +2,7 @@
  * Separates srun's options from mpirun's options and from the program. This is needed after
  * `-srun`, and under `MPI_USESRUN`, which implies `-srun`.
  */
-import { readEntryLines } from "./appfile.js";
+import { readEntryLines } from "./entry-lines.js";
 import { readRanks } from "./entry-options.js";
 import { applyOption, atOption, type Option, Words } from "./option.js";
 import { UsageError } from "./usage-error.js";

@@ -48,7 +48,7 @@ function numbers(name: string, value: string, parts: string[], least: number): n
 export const VARIABLES: Variable[] = [
   row("MPIRUN_OPTIONS", "Options that come before those of the command line."),
   row("MPIRUN_SYSTEM_OPTIONS", "Options that come before those, for administrators to set."),
-  row("MPI_FLAGS", "Flags with commas between: y#, z, f, l, o, s#, egdb, D and T."),
+  row("MPI_FLAGS", "Flags with commas between: y#, z, f, l, o, s#, egdb, j, D and T."),
   row("MPI_MT_FLAGS", "Flags with commas between: ct, single, fun, serial and mult."),
   row(
     "MPI_DEADLOCK",

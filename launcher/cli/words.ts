@@ -80,13 +80,16 @@ export function textsOf(words: readonly Word[]): string[] {
   return words.map(({ text }) => text);
 }
 
-/** Formats words on one line for a report, with quotes where a shell would need them. */
+function showWord(word: string): string {
+  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
+  if (!/\p{Cc}/u.test(word)) return `'${word.replaceAll("'", "'\\''")}'`;
+  // Only the quotes $'...' can show a control character as an escape.
+  const escape = (character: string): string =>
+    [...Buffer.from(character)].map((byte) => `\\${byte.toString(8).padStart(3, "0")}`).join("");
+  return `$'${word.replace(/['\\]/g, "\\$&").replace(/\p{Cc}/gu, escape)}'`;
+}
+
+/** Formats words on one line for a report, so that a shell would read the same words back. */
 export function showWords(words: readonly string[]): string {
-  const show = (word: string): string =>
-    /^[\w@%+=:,./-]+$/.test(word)
-      ? word
-      : /['\p{Cc}]/u.test(word)
-        ? JSON.stringify(word)
-        : `'${word}'`;
-  return words.map(show).join(" ");
+  return words.map(showWord).join(" ");
 }

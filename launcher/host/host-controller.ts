@@ -206,7 +206,9 @@ export class HostController {
   private start(): void {
     if (this.hasFailed || this.shutdown.resolved) return;
     const { plan } = this;
-    const { appNumber, worldSize } = plan;
+    const { worldSize } = plan;
+    const appNumbers = plan.options.spawned ? undefined : plan.options.appNumbers;
+    const appNumber = appNumbers?.[plan.appNumber] ?? plan.appNumber;
     const cores = this.layout.cores ?? Math.ceil(usableCores());
     const universeSize = plan.options.universeSize ?? Math.max(worldSize, cores);
     const settings = {

@@ -112,6 +112,8 @@ export interface InspectChoices {
 /** A whole job. Its ranks are numbered through the entries in order. */
 export interface Job {
   entries: Entry[];
+  /** Each entry's `APPNUM`, if that is not its position because entries were split among hosts. */
+  appNumbers?: number[];
   /** mpirun's working directory. Where a remote host lacks it, ranks start where the login does. */
   directory: string;
   /** Start through srun, with these options of its own. There is then one entry, with no host. */

@@ -19,7 +19,7 @@ function isOwnName(host: string): boolean {
 }
 
 /** Whether an entry runs on this machine under this account, and so needs no remote login. */
-export function isLocal({ host, user }: Entry): boolean {
+export function isLocal({ host, user }: Pick<Entry, "host" | "user">): boolean {
   return (
     (host === undefined || isOwnName(host)) && (user === undefined || user === userInfo().username)
   );

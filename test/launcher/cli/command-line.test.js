@@ -110,9 +110,12 @@ test("-e replaces $NAME here and %NAME where the ranks run, and nothing else", (
 });
 
 test("whatever has no effect is noted, and whatever is refused says why", (t) => {
-  for (const { names, standing, summary } of [...OPTIONS, ...VARIABLES]) {
+  for (const { names, standing, summary, argument } of [...OPTIONS, ...VARIABLES]) {
     for (const name of standing ? names : []) {
-      const use = () => (name[0] === "-" ? parse(`${name} a.js`) : parse("a.js", { [name]: "1" }));
+      const use = () =>
+        name[0] === "-"
+          ? parse(`${name}${argument ? " x" : ""} a.js`)
+          : parse("a.js", { [name]: "1" });
       const why = summary[0].toLowerCase() + summary.slice(1, -1);
       if (standing === "refused") t.throws(use, { message: `${name} is refused: ${why}` });
       else t.deepEqual(use().notes, [`${name} has no effect: ${why}`]);
@@ -146,7 +149,7 @@ test("a bad command line or variable is refused with the cause", (t) => {
     ["-f appfile more", /put -- before/],
     ["-np 2 -srun a.js", /-np cannot go with -srun/],
     ["-srun -n", /srun's -n needs a value/],
-    ["a.js", /^MPIRUN_OPTIONS: unknown option "-x"/, { MPIRUN_OPTIONS: "-x" }],
+    ["a.js", /^MPIRUN_OPTIONS: unknown option "-y"/, { MPIRUN_OPTIONS: "-y" }],
     ["a.js", /^MPI_IC_ORDER: "Tcp" is not one of/, { MPI_IC_ORDER: "Tcp" }],
     ["a.js", /MPI_SHMEMCNTL needs envelopes,fragments,generic/, { MPI_SHMEMCNTL: "8" }],
     ["a.js", /cannot go with MPI_GLOB/, { MPI_SHMEMCNTL: "8,1,1", MPI_GLOBMEMSIZE: "9" }],
