@@ -95,7 +95,7 @@ export {
   isThreadMain,
   type InitOptions,
 } from "./comm/runtime.js";
-export { Comm, type CommComparison } from "./comm/comm.js";
+export { Comm, type CommComparison, type DupOptions } from "./comm/comm.js";
 export { Intracomm } from "./comm/intracomm.js";
 export { attach } from "./comm/attach.js";
 export type { CommHandle } from "./comm/sharing.js";
@@ -111,8 +111,21 @@ export {
   startAll,
   type Completion,
 } from "./comm/completion.js";
+export { peekAll, peekAny, peekSome } from "./comm/peeking.js";
 export { MatchedMessage } from "./comm/point-to-point/matched-message.js";
-export { bufferAttach, bufferDetach, BSEND_OVERHEAD } from "./comm/point-to-point/send-buffer.js";
+export { BSEND_OVERHEAD, BUFFER_AUTOMATIC } from "./comm/point-to-point/send-buffer.js";
+export {
+  bufferAttach,
+  bufferDetach,
+  bufferFlush,
+  ibufferFlush,
+} from "./comm/point-to-point/thread-buffer.js";
+export { PartitionedRequest } from "./comm/point-to-point/partitioned-request.js";
+export {
+  attachPartitions,
+  Partitions,
+  type PartitionsHandle,
+} from "./comm/point-to-point/partitions.js";
 export type { SendrecvOptions } from "./comm/point-to-point/point-to-point.js";
 export type { ValueMessage } from "./comm/point-to-point/receiving.js";
 export type { MessageFilter } from "./comm/point-to-point/values.js";
@@ -127,17 +140,52 @@ export { DistGraphComm } from "./comm/topology/dist-graph-comm.js";
 export { dimsCreate } from "./comm/topology/dims.js";
 export type { CartOptions, GraphOptions } from "./comm/topology/placing.js";
 export type { AdjacentOptions, DistGraphOptions } from "./comm/topology/dist-graph.js";
-export { Info } from "./comm/info.js";
+export { Info, type InfoLike } from "./comm/info.js";
+export type { SplitType, SplitTypeOptions } from "./comm/split-type.js";
+export { Session, sessionInit, type SessionOptions } from "./comm/sessions/session.js";
+export {
+  commFromGroup,
+  intercommFromGroups,
+  type FromGroupOptions,
+} from "./comm/sessions/from-groups.js";
+export {
+  ControlVariable,
+  controlVariable,
+  controlVariables,
+  PerformanceVariable,
+  performanceVariable,
+  performanceVariables,
+  variableCategories,
+  type VariableCategory,
+} from "./comm/variables/variables.js";
+export type { VariableScope, VariableValue } from "./comm/variables/definitions.js";
 export {
   addErrorClass,
   addErrorCode,
   addErrorString,
   errorClass,
   errorString,
+  removeErrorClass,
+  removeErrorCode,
+  removeErrorString,
   type ErrorCode,
 } from "./comm/errors/codes.js";
-export { ERRORS_ARE_FATAL, ERRORS_RETURN, type ErrorHandler } from "./comm/errors/handlers.js";
-export { getVersion, KEYVALS, processorName, wtick, wtime } from "./comm/environment.js";
+export {
+  ERRORS_ABORT,
+  ERRORS_ARE_FATAL,
+  ERRORS_RETURN,
+  type ErrorHandler,
+} from "./comm/errors/handlers.js";
+export {
+  envInfo,
+  getLibraryVersion,
+  getVersion,
+  hwResourceInfo,
+  KEYVALS,
+  processorName,
+  wtick,
+  wtime,
+} from "./comm/environment.js";
 export {
   GeneralizedRequest,
   grequestComplete,

@@ -10,9 +10,10 @@ import { createTopologyComm } from "./topology/topology.js";
  */
 export function attach<Attached = Intracomm>(handle: CommHandle<Attached>): Attached {
   const core = attachCore(handle);
-  const { layout, name } = handle.details as CommDetails;
+  const { layout, name, hints } = handle.details as CommDetails;
   const Class = core.local ? Intercomm : Intracomm;
   const comm = layout ? createTopologyComm(core, layout) : new Class(core);
   comm.name = name;
+  comm.hints = hints;
   return comm as Attached;
 }

@@ -1,8 +1,7 @@
 import { Context } from "../actors/route.js";
 import { Attributes, type Keyval } from "../datatypes/attributes.js";
-import { checkCount, checkInteger, checkString } from "../datatypes/checks.js";
+import { checkCount, checkInteger, checkObject, checkString } from "../datatypes/checks.js";
 import { MpiError, quote } from "../datatypes/errors.js";
-import { Collectives } from "./collectives/collectives.js";
 import { Values } from "./collectives/values.js";
 import type { CommCore } from "./core.js";
 import { ranksWithin, splitCore, startDuplicate } from "./derivation.js";
@@ -10,8 +9,12 @@ import { disconnectCore } from "./dynamic/disconnect.js";
 import { type ErrorCode, errorFor } from "./errors/codes.js";
 import { ErrorRouter, ERRORS_RETURN, type ErrorHandler } from "./errors/handlers.js";
 import { checkGroup, Group, type GroupComparison } from "./group.js";
+import { checkHints, COMM_HINTS, type GivenHints, reportHints } from "./hints.js";
+import type { Info, InfoLike } from "./info.js";
 import { membership } from "./membership.js";
+import { ExtendedPointToPoint } from "./point-to-point/extended.js";
 import type { MpiRequest } from "./request.js";
+import type { SessionState } from "./sessions/session-state.js";
 import { type CommHandle, shareCore } from "./sharing.js";
 import type { Topology } from "./topology/topology.js";
 
@@ -28,17 +31,28 @@ export type CommComparison = GroupComparison | "congruent";
 export interface CommDetails {
   readonly layout: Topology | undefined;
   readonly name: string;
+  readonly hints: GivenHints;
+}
+
+/** The options of `dup` and `idup`. */
+export interface DupOptions {
+  /** The new communicator's hints. It inherits none. */
+  info?: InfoLike;
 }
 
 /**
  * A communicator: a group of ranks whose messages never match those of any other communicator. This
  * is the base class of `Intracomm` and `Intercomm`.
  */
-export abstract class Comm extends Collectives implements Disposable {
+export abstract class Comm extends ExtendedPointToPoint implements Disposable {
   /** Point-to-point calls and collectives for JavaScript values, such as objects and strings. */
   readonly values: Values;
   /** @internal The topology, as plain data that can be posted to another thread. */
   readonly layout: Topology | undefined;
+  /** @internal */
+  hints: GivenHints = {};
+  /** @internal The session that the communicator derives from, if any. */
+  session: SessionState | undefined = undefined;
   private label: string;
   private attributes: Attributes | undefined = undefined;
   private errors: ErrorRouter<Comm> | undefined = undefined;
@@ -54,7 +68,7 @@ export abstract class Comm extends Collectives implements Disposable {
   /** The group of this communicator's ranks. For an intercommunicator, the local group. */
   get group(): Group {
     this.core.check();
-    return Group.of(this.core.members, this.core.members[this.rank]);
+    return Group.of(this.core.members, this.core.members[this.rank]).within(this.session);
   }
 
   /** Whether this is an intercommunicator. */
@@ -78,6 +92,18 @@ export abstract class Comm extends Collectives implements Disposable {
   set name(name: string) {
     this.label = checkString(name, "a name");
     this.core.scheduler.names.name(this.core.route.context, name);
+  }
+
+  /** A copy of the hints that are in effect (`MPI_Comm_get_info`). */
+  get info(): Info {
+    this.core.check();
+    return reportHints(COMM_HINTS, this.hints);
+  }
+
+  /** Changes the given hints, and keeps the others. Unknown keys are ignored. */
+  setInfo(info: InfoLike): void {
+    this.core.check();
+    this.hints = { ...this.hints, ...checkHints(COMM_HINTS, checkObject(info, "the hints")) };
   }
 
   /**
@@ -105,14 +131,14 @@ export abstract class Comm extends Collectives implements Disposable {
    * Returns a new communicator with the same ranks and topology, whose messages are separate from
    * this one's. Attributes are copied as their keyvals specify. Collective.
    */
-  dup(): this {
-    const adopt = this.duplicator();
+  dup(options: DupOptions = {}): this {
+    const adopt = this.duplicator(options);
     return adopt(splitCore(this.core, 0, 0)!);
   }
 
   /** The nonblocking form of `dup`. */
-  idup(): MpiRequest<this> {
-    return startDuplicate(this.core, this.duplicator());
+  idup(options: DupOptions = {}): MpiRequest<this> {
+    return startDuplicate(this.core, this.duplicator(options));
   }
 
   /** Compares this communicator's groups with those of `other`. See `CommComparison`. */
@@ -216,7 +242,8 @@ export abstract class Comm extends Collectives implements Disposable {
    * `attach`, and can then use the communicator as the same rank.
    */
   share(): CommHandle<this> {
-    return shareCore(this.core, { layout: this.layout, name: this.label } satisfies CommDetails);
+    const { layout, label: name, hints } = this;
+    return shareCore(this.core, { layout, name, hints } satisfies CommDetails);
   }
 
   /** @internal Deletes the attributes, because the communicator or its rank is ending. */
@@ -224,10 +251,17 @@ export abstract class Comm extends Collectives implements Disposable {
     this.attributes?.clear();
   }
 
-  /** @internal Passes the error handler on to a communicator made from this one, and returns it. */
+  /** @internal Passes the error handler and the session on to a new communicator, and returns it. */
   passOn<Child extends Comm>(child: Child): Child {
     if (this.errors) child.errorHandler = this.errors.handler;
+    child.joinSession(this.session);
     return child;
+  }
+
+  /** @internal Records the session that a new communicator derives from. */
+  joinSession(session: SessionState | undefined): void {
+    this.session = session;
+    session?.adopt(this.core);
   }
 
   /** @internal */
@@ -266,11 +300,13 @@ export abstract class Comm extends Collectives implements Disposable {
    * Returns a function that wraps a new core as a duplicate of this communicator. The attributes
    * are copied at once, because `idup` must copy them when it is called and not when it completes.
    */
-  private duplicator(): (core: CommCore) => this {
+  private duplicator(options: DupOptions): (core: CommCore) => this {
+    const hints = checkHints(COMM_HINTS, checkObject(options, "options").info);
     const giveAttributes = this.ownAttributes().copy();
     const Class = this.constructor as new (core: CommCore, layout?: Topology) => this;
     return (core) => {
       const duplicate = new Class(core, this.layout);
+      duplicate.hints = hints;
       giveAttributes(duplicate.ownAttributes());
       return this.passOn(duplicate);
     };

@@ -1,12 +1,11 @@
 // Derives the cores of new communicators from existing ones. Each rank picks the context on which
 // it will receive, and sends that context to the other ranks.
-import { Operation } from "../actors/scheduler/operation.js";
-import { type Need, needsOfAll } from "../actors/waiting/need.js";
 import { MpiError } from "../datatypes/errors.js";
 import { Values } from "./collectives/values.js";
 import { CommCore } from "./core.js";
 import { GatherBroadcast } from "./gather-broadcast.js";
 import type { Group } from "./group.js";
+import { AllOf } from "./operations.js";
 import { MpiRequest } from "./request.js";
 
 /**
@@ -97,38 +96,12 @@ export function splitCore(core: CommCore, color: number | null, key: number): Co
   return color === null || remote?.length === 0 ? null : coreOf(core, mine, group, remote);
 }
 
-/** Completes when all of `operations` have, with the first error among them. */
-class AllOf extends Operation {
-  constructor(private readonly operations: Operation[]) {
-    super();
-    for (const operation of operations) operation.listener = () => this.settle();
-    this.settle();
-  }
-
-  override endedPeer(): number {
-    return Math.max(...this.operations.map((each) => (each.done ? -1 : each.endedPeer())));
-  }
-
-  override needs(): Need[] | undefined {
-    return needsOfAll(this.operations);
-  }
-
-  override abandon(error: Error): void {
-    for (const operation of this.operations) if (!operation.done) operation.abandon(error);
-  }
-
-  private settle(): void {
-    if (this.done || !this.operations.every(({ done }) => done)) return;
-    this.finish(this.operations.find(({ error }) => error)?.error);
-  }
-}
-
 /** Starts an `idup`. When the new core is ready, `adopt` turns it into the request's result. */
 export function startDuplicate<T>(core: CommCore, adopt: (core: CommCore) => T): MpiRequest<T> {
   const mine = ownContextInfo(core, 0, 0);
   const sides = core.local ? [core.local, core] : [core];
   const requests = sides.map((side) => new Values(side).iallgather(mine));
-  const all = new AllOf(requests.flatMap(({ operation }) => operation ?? []));
+  const all = new AllOf(requests.map(({ operation }) => operation));
   return new MpiRequest(core.scheduler, all, () => {
     const [group, remote] = sides.map((side, index) =>
       withEndpoints(requests[index].conclude(), side.route.endpoints),

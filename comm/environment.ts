@@ -1,9 +1,16 @@
-import { hostname } from "node:os";
+import { hostname, machine } from "node:os";
+import type { ThreadLevel } from "../actors/settings.js";
 import { Keyval } from "../datatypes/attributes.js";
+import { checkList, checkString } from "../datatypes/checks.js";
+import { addon } from "../native/addon.js";
+import { releaseVersion } from "../native/package-root.js";
 import type { Comm } from "./comm.js";
 import { ANY_SOURCE, PROC_NULL, TAG_UB } from "./constants.js";
 import { universeSizeOf } from "./dynamic/spawn.js";
 import { lastUsedCode } from "./errors/codes.js";
+import { fitsInfo, Info, MEMORY_KINDS } from "./info.js";
+import { membership } from "./membership.js";
+import { readConfinement, RESOURCES } from "./topology/hardware.js";
 import { spansMachines } from "./topology/placing.js";
 
 /**
@@ -27,7 +34,64 @@ export function processorName(): string {
 
 /** Returns the version of the MPI standard that the library implements. */
 export function getVersion(): { version: number; subversion: number } {
-  return { version: 2, subversion: 0 };
+  return { version: 4, subversion: 1 };
+}
+
+/** Returns one line that names this library, its version and what it runs on. */
+export function getLibraryVersion(): string {
+  const { version, subversion } = getVersion();
+  const runtime = `Node ${process.versions.node}, ${addon ? "with" : "without"} the addon`;
+  return `actor-mpi ${releaseVersion()} (MPI ${version}.${subversion}; ${runtime})`;
+}
+
+/** The name that C gives a thread level, as info objects report it. */
+export function threadLevelName(level: ThreadLevel): string {
+  return `MPI_THREAD_${level.toUpperCase()}`;
+}
+
+/**
+ * Describes how this rank was started (`MPI_INFO_ENV` and `MPI_Info_create_env`). It needs no
+ * `init()`. A key is left out if its value would be longer than an `Info` allows.
+ *
+ * @param commandLine The program and then its arguments. The default is this rank's own.
+ */
+export function envInfo(commandLine: readonly string[] = process.argv.slice(1)): Info {
+  const [command = process.execPath, ...args] = checkList(
+    commandLine,
+    "the command line",
+    "MPI_ERR_ARG",
+    checkString,
+  );
+  const { own } = membership;
+  const pairs = Object.entries({
+    command,
+    argv: args.join(" "),
+    maxprocs: `${own?.handle.size ?? process.env.MPI_NRANKS ?? 1}`,
+    host: hostname(),
+    arch: machine(),
+    wdir: process.cwd(),
+    thread_level: threadLevelName(own?.guard.level ?? "multiple"),
+    mpi_initial_errhandler: own?.settings.errorsFatal
+      ? "mpi_errors_are_fatal"
+      : "mpi_errors_return",
+    mpi_memory_alloc_kinds: MEMORY_KINDS,
+  });
+  return new Info(pairs.filter(([, value]) => value !== "" && fitsInfo(value)));
+}
+
+/**
+ * Lists the kinds of hardware of this machine, with keys such as `hwloc://NUMANode`
+ * (`MPI_Get_hw_resource_info`). A value is `"true"` if the calling thread may run on only one
+ * instance of that kind, and otherwise `"false"`.
+ */
+export function hwResourceInfo(): Info {
+  const confinement = readConfinement();
+  const present = RESOURCES.filter((resource) => resource in confinement);
+  return new Info(
+    present.map(
+      (resource) => [`hwloc://${resource}`, `${confinement[resource] !== null}`] as const,
+    ),
+  );
 }
 
 /** The keys of the predefined attributes. Read them with `getAttribute` on any communicator. */

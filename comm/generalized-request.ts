@@ -3,14 +3,14 @@ import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { checkFunction, checkObject } from "../datatypes/checks.js";
 import { MpiError, quote } from "../datatypes/errors.js";
 import { MpiRequest, Phase } from "./request.js";
-import { init } from "./runtime.js";
+import { activeScheduler } from "./runtime.js";
 import { Status } from "./status.js";
 
 /** The callbacks of a generalized request, for `grequestStart`. All are optional. */
 export interface GrequestCallbacks<T> {
   /**
    * Produces the request's result. It runs once, when a wait or test first finds the request
-   * complete. Without it the result is an empty `Status`.
+   * complete, and also in each `peekAll`, `peekAny` and `peekSome`. Without it the result is an empty `Status`.
    */
   query?(): T;
   /** Cleans up. It runs once: after `query`, or when the request is both freed and complete. */
@@ -60,6 +60,8 @@ function setCompleted(completed: Int32Array, scheduler: Scheduler): void {
  * other request, also in one list with them. `grequestStart` creates it.
  */
 export class GeneralizedRequest<T = Status> extends MpiRequest<T> {
+  /** @internal Produces the result, and leaves the request as it is. */
+  readonly query: () => T;
   private readonly own: UserOperation;
   private readonly release: () => void;
 
@@ -72,14 +74,16 @@ export class GeneralizedRequest<T = Status> extends MpiRequest<T> {
       free?.();
     };
     const own = new UserOperation(cancel);
+    const produce = (): T => (query ? query() : (new Status() as T));
     super(scheduler, own, () => {
       try {
-        return query ? query() : (new Status() as T);
+        return produce();
       } finally {
         release();
       }
     });
     this.own = own;
+    this.query = produce;
     this.release = release;
   }
 
@@ -122,7 +126,7 @@ export function grequestStart<T = Status>(
   for (const name of ["query", "free", "cancel"] as const) {
     if (callbacks[name] !== undefined) checkFunction(callbacks[name], name);
   }
-  return new GeneralizedRequest(init().core.scheduler, callbacks);
+  return new GeneralizedRequest(activeScheduler(), callbacks);
 }
 
 /** Completes a generalized request through its handle, from any thread of the same rank. */
@@ -130,5 +134,5 @@ export function grequestComplete(handle: GrequestHandle): void {
   if (!(handle?.completed instanceof Int32Array)) {
     throw new MpiError("MPI_ERR_REQUEST", `expected a handle from share(), not ${quote(handle)}`);
   }
-  setCompleted(handle.completed, init().core.scheduler);
+  setCompleted(handle.completed, activeScheduler());
 }

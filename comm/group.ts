@@ -1,6 +1,7 @@
 import { Special } from "../actors/route.js";
 import { checkIndex, checkInteger, checkList } from "../datatypes/checks.js";
 import { MpiError, quote } from "../datatypes/errors.js";
+import type { SessionState } from "./sessions/session-state.js";
 
 /**
  * The result of `Group.compare`: `"identical"` for the same members in the same order, `"similar"`
@@ -20,6 +21,8 @@ export class Group {
   readonly size: number;
   /** The caller's rank in the group, or `undefined` if the caller is not a member. */
   readonly rank: number | undefined;
+  /** @internal The session that the group derives from, if any. */
+  session: SessionState | undefined = undefined;
   private freed = false;
   private ranks: Map<number, number> | undefined = undefined;
 
@@ -60,7 +63,8 @@ export class Group {
   /** Returns a group of this group's members, followed by those that are only in `other`. */
   union(other: Group): Group {
     const added = checkGroup(other).difference(this).members;
-    return new Group(Int32Array.from([...this.members, ...added]), this.caller ?? other.caller);
+    const members = Int32Array.from([...this.members, ...added]);
+    return new Group(members, this.caller ?? other.caller).within(this.session ?? other.session);
   }
 
   /** Returns a group of the members that are also in `other`, in this group's order. */
@@ -78,7 +82,7 @@ export class Group {
   /** Returns a group of the listed ranks, in the order listed. */
   incl(ranks: ArrayLike<number>): Group {
     const members = Int32Array.from(this.distinct(ranks), (rank) => this.members[rank]);
-    return new Group(members, this.caller);
+    return new Group(members, this.caller).within(this.session);
   }
 
   /** Returns a group of all members except the listed ranks, in this group's order. */
@@ -102,6 +106,12 @@ export class Group {
     checkGroup(this).freed = this !== GROUP_EMPTY;
   }
 
+  /** @internal Records the session that a new group derives from. */
+  within(session: SessionState | undefined): this {
+    this.session = session;
+    return this;
+  }
+
   /** @internal */
   rankOf(endpoint: number): number | undefined {
     this.ranks ??= new Map(Array.from(this.members, (member, rank) => [member, rank]));
@@ -115,7 +125,7 @@ export class Group {
   }
 
   private filtered(keeps: (member: number, rank: number) => boolean): Group {
-    return new Group(this.check().members.filter(keeps), this.caller);
+    return new Group(this.check().members.filter(keeps), this.caller).within(this.session);
   }
 
   private distinct(ranks: ArrayLike<number>): Set<number> {

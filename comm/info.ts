@@ -6,6 +6,17 @@ const enum Longest {
   Value = 1024,
 }
 
+/** The kinds of memory that the library accepts as buffers, as `mpi_memory_alloc_kinds` lists them. */
+export const MEMORY_KINDS = "mpi,system";
+
+/** Hints: an `Info`, or an object with the same keys and values. */
+export type InfoLike = Info | Readonly<Record<string, string>>;
+
+/** Whether `value` is short enough to be a hint's. */
+export function fitsInfo(value: string): boolean {
+  return value.length <= Longest.Value;
+}
+
 function checkKey(key: unknown): string {
   if (typeof key === "string" && key.length > 0 && key.length <= Longest.Key) return key;
   const problem = `a key is a string of 1 to ${Longest.Key} characters, not ${quote(key)}`;
@@ -37,7 +48,7 @@ export class Info implements Iterable<[string, string]> {
 
   /** Adds or replaces a hint. A key has 1 to 255 characters, and a value at most 1,024. */
   set(key: string, value: string): this {
-    if (typeof value !== "string" || value.length > Longest.Value) {
+    if (typeof value !== "string" || !fitsInfo(value)) {
       const problem = `a value is a string of up to ${Longest.Value} characters, not ${quote(value)}`;
       throw new MpiError("MPI_ERR_INFO_VALUE", problem);
     }

@@ -15,6 +15,7 @@ import { Group } from "./group.js";
 // This cycle is the only one that the linter allows: `merge` creates an Intracomm, and Intracomm
 // creates Intercomms. It is safe because neither file uses the other while it loads.
 import { Intracomm } from "./intracomm.js";
+import { splitByType, type SplitType, type SplitTypeOptions } from "./split-type.js";
 
 /**
  * A communicator between two disjoint groups. `rank` and `size` refer to the local group, which is
@@ -29,7 +30,7 @@ export class Intercomm extends Comm {
   /** The group at the other end of the intercommunicator. */
   get remoteGroup(): Group {
     this.core.check();
-    return Group.of(this.core.route.endpoints, this.core.members[this.rank]);
+    return Group.of(this.core.route.endpoints, this.core.members[this.rank]).within(this.session);
   }
 
   /**
@@ -39,6 +40,19 @@ export class Intercomm extends Comm {
    */
   split(color: number | null | undefined, key = 0): Intercomm | null {
     return this.derived(this.splitChecked(color, key));
+  }
+
+  /**
+   * Splits both groups by where their ranks run, as `Intracomm.splitType` does. Returns `null` also
+   * if no remote rank runs in the caller's place. Collective over both groups.
+   */
+  splitType(
+    type: SplitType | null | undefined,
+    key = 0,
+    options: SplitTypeOptions = {},
+  ): Intercomm | null {
+    const split = splitByType(this.core, type, key, options);
+    return split && Object.assign(this.derived(split.core)!, { hints: split.hints });
   }
 
   /**

@@ -1,5 +1,5 @@
 import type { TypedArray } from "../datatypes/arrays.js";
-import { checkChoice } from "../datatypes/checks.js";
+import { checkChoice, checkObject } from "../datatypes/checks.js";
 import { Comm } from "./comm.js";
 import type { CommCore } from "./core.js";
 import { groupCore, ranksWithin, splitCore } from "./derivation.js";
@@ -14,8 +14,17 @@ import { MpiFile } from "./file/file.js";
 import type { OpenOptions } from "./file/mode.js";
 import { openFile } from "./file/open.js";
 import { checkGroup, type Group } from "./group.js";
+import { checkHints, WINDOW_HINTS } from "./hints.js";
 import { Intercomm, joinGroups } from "./intercomm.js";
-import { agree, type Agreement, shrinkCore } from "./recovery/agreement.js";
+import {
+  agreeing,
+  type Agreement,
+  runAgreement,
+  shrinking,
+  startAgreement,
+} from "./recovery/agreement.js";
+import type { MpiRequest } from "./request.js";
+import { splitByType, type SplitType, type SplitTypeOptions } from "./split-type.js";
 import type { CartComm } from "./topology/cart-comm.js";
 import {
   placeAdjacent,
@@ -58,17 +67,17 @@ export class Intracomm extends Comm {
   }
 
   /**
-   * With the type `"shared"`, returns the communicator of the ranks on the caller's machine, which
-   * can share memory. They are ordered as in `split`. A rank that passes no type gets `null`.
+   * Splits the ranks by where they run: see `SplitType`. With `"shared"`, it returns the
+   * communicator of the ranks on the caller's machine. Ranks are ordered as in `split`. A rank gets
+   * `null` if it passes no type, or is not confined to one instance of the hardware.
    */
-  splitType(type: "shared" | null | undefined, key = 0): Intracomm | null {
-    this.core.check();
-    const { scheduler, members } = this.core;
-    const shares = checkChoice(type, ["shared", null, undefined], "the split type") === "shared";
-    // Each world numbers the machines differently, so the colour is the machine's lowest rank.
-    const machine = scheduler.machineOf(members[this.rank]);
-    const first = members.findIndex((member) => scheduler.machineOf(member) === machine);
-    return this.split(shares ? first : null, key);
+  splitType(
+    type: SplitType | null | undefined,
+    key = 0,
+    options: SplitTypeOptions = {},
+  ): Intracomm | null {
+    const split = splitByType(this.core, type, key, options);
+    return split && Object.assign(this.derived(split.core)!, { hints: split.hints });
   }
 
   /**
@@ -199,7 +208,7 @@ export class Intracomm extends Comm {
     data: Elements,
     options: WindowOptions = {},
   ): MpiWindow<Elements> {
-    return createWindow(this.core, data, options);
+    return hinted(options, () => createWindow(this.core, data, options));
   }
 
   /**
@@ -211,7 +220,7 @@ export class Intracomm extends Comm {
     length: number,
     options: WindowOptions = {},
   ): MpiWindow<Elements> {
-    return allocateWindow(this.core, "allocate", Class, length, options);
+    return hinted(options, () => allocateWindow(this.core, "allocate", Class, length, options));
   }
 
   /**
@@ -223,14 +232,14 @@ export class Intracomm extends Comm {
     length: number,
     options: WindowOptions = {},
   ): MpiWindow<Elements> {
-    return allocateWindow(this.core, "shared", Class, length, options);
+    return hinted(options, () => allocateWindow(this.core, "shared", Class, length, options));
   }
 
   /**
    * Creates a window with no memory. Each rank can add arrays later, with the window's `attach`.
    */
-  createDynamicWindow(): MpiWindow<Uint8Array> {
-    return createDynamicWindow(this.core);
+  createDynamicWindow(options: Pick<WindowOptions, "info"> = {}): MpiWindow<Uint8Array> {
+    return hinted(options, () => createDynamicWindow(this.core));
   }
 
   /**
@@ -238,7 +247,12 @@ export class Intracomm extends Comm {
    * those ranks call it. It also works on a revoked communicator.
    */
   shrink(): Intracomm {
-    return this.derived(shrinkCore(this.core))!;
+    return this.derived(runAgreement(this.core, shrinking(this.core)))!;
+  }
+
+  /** The nonblocking form of `shrink`. */
+  ishrink(): MpiRequest<Intracomm> {
+    return startAgreement(this.core, shrinking(this.core), (core) => this.derived(core)!);
   }
 
   /**
@@ -247,7 +261,12 @@ export class Intracomm extends Comm {
    * Collective. It also works on a revoked communicator.
    */
   agree(flag = true): Agreement {
-    return agree(this.core, checkChoice(flag, [true, false], "the flag"));
+    return runAgreement(this.core, agreeing(this.core, checkFlag(flag)));
+  }
+
+  /** The nonblocking form of `agree`. */
+  iagree(flag = true): MpiRequest<Agreement> {
+    return startAgreement(this.core, agreeing(this.core, checkFlag(flag)), (outcome) => outcome);
   }
 
   /** Opens a file for parallel I/O. If any rank cannot open it, every rank throws. */
@@ -272,4 +291,14 @@ export class Intracomm extends Comm {
   private placed<Class extends Intracomm>({ core, topology }: Placed): Class | null {
     return core && this.passOn(createTopologyComm(core, topology) as Class);
   }
+}
+
+function checkFlag(flag: boolean): boolean {
+  return checkChoice(flag, [true, false], "the flag");
+}
+
+/** Creates a window with the hints in `options`, which are checked before any rank communicates. */
+function hinted<Made extends MpiWindow>(options: WindowOptions, create: () => Made): Made {
+  const hints = checkHints(WINDOW_HINTS, checkObject(options, "options").info);
+  return Object.assign(create(), { hints });
 }

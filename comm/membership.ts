@@ -48,11 +48,11 @@ export const endings = {
 };
 
 /** Prints a fatal error and ends the job. */
-export function endJob(error: MpiError): void {
+export function endJob(error: MpiError, exitCode = 1): void {
   // The launcher revokes a rank to stop it after another failure, which is the one to report.
   if (error.code === "MPI_ERR_REVOKED") return;
   console.error(error.stack);
-  membership.launcher.abort(1);
+  membership.launcher.abort(exitCode);
 }
 
 const schedulers = new Map<string, Scheduler>();

@@ -33,6 +33,11 @@ interface Predefined {
 
 const predefined = new WeakMap<Scheduler, Predefined>();
 let pooled = false;
+/**
+ * What this thread has done with sessions. Once it has started one, `finalize()` ends only the
+ * predefined communicators, because the standard lets sessions outlive it or start after it.
+ */
+const sessions = { used: false, beforeInit: false, afterFinalize: false };
 
 function startSingleton(): Scheduler {
   // There is no launcher to start a progress thread, and no peer to need one.
@@ -71,8 +76,32 @@ export function init(options: InitOptions = {}): Intracomm {
   const { threadLevel = "multiple" } = checkObject(options, "options");
   checkChoice(threadLevel, THREAD_LEVELS, "threadLevel");
   if (finalized()) throw new MpiError("MPI_ERR_OTHER", "this rank has been finalized");
+  sessions.beforeInit = false;
+  return initialize(ownScheduler(), threadLevel).world;
+}
+
+/** Returns the scheduler of this thread's rank, whether or not the rank is initialized. */
+export function ownScheduler(): Scheduler {
   if (membership.own === undefined) membership.launcher.joinJob();
-  return initialize(membership.own ?? startSingleton(), threadLevel).world;
+  return membership.own ?? startSingleton();
+}
+
+/** Prepares the rank for a session, without changing what `initialized()` says. */
+export function enterSession(): Scheduler {
+  const scheduler = ownScheduler();
+  if (scheduler.mailbox.closed && !scheduler.mailbox.revoked) {
+    const problem = "this rank has been finalized: start its first session before finalize()";
+    throw new MpiError("MPI_ERR_OTHER", problem);
+  }
+  sessions.beforeInit = !initialized();
+  sessions.used = true;
+  initialize(scheduler, "multiple");
+  return scheduler;
+}
+
+/** Returns the scheduler for a call that has no object. It calls `init()` unless sessions are in use. */
+export function activeScheduler(): Scheduler {
+  return sessions.used ? enterSession() : init().core.scheduler;
 }
 
 /** Returns the communicator that contains only this rank (`MPI_COMM_SELF`). */
@@ -83,23 +112,24 @@ export function selfComm(): Intracomm {
 /** Whether `init()` has been called. It stays true after `finalize()`. */
 export function initialized(): boolean {
   const { own } = membership;
+  if (sessions.beforeInit) return false;
   return own !== undefined && (own.requests.slot !== Slot.Main || predefined.has(own));
 }
 
 /** Whether this rank has been finalized. */
 export function finalized(): boolean {
   const mailbox = membership.own?.mailbox;
-  return mailbox !== undefined && mailbox.closed && !mailbox.revoked;
+  return sessions.afterFinalize || (mailbox !== undefined && mailbox.closed && !mailbox.revoked);
 }
 
 /** Returns the level of thread support that is in effect for this rank. */
 export function queryThread(): ThreadLevel {
-  return init().core.scheduler.guard.level;
+  return activeScheduler().guard.level;
 }
 
 /** Whether the caller is its rank's main thread, which is the thread that the rank started with. */
 export function isThreadMain(): boolean {
-  return init().core.scheduler.requests.slot === Slot.Main;
+  return activeScheduler().requests.slot === Slot.Main;
 }
 
 /**
@@ -116,9 +146,20 @@ export function finalize(): void {
     throw new MpiError("MPI_ERR_OTHER", "only a rank's main thread may finalize it");
   }
   if (own === undefined || own.mailbox.closed) return;
+  if (sessions.used) return finalizeWorld(own);
   leaveRank();
   // The rank has ended before it waits, so a peer that still needs it gets an error, not a hang.
   if (own.handle.size > 1) membership.launcher.ask("finalize", undefined, own);
+}
+
+/** Ends the predefined communicators, and leaves the rank running for its sessions. */
+function finalizeWorld(scheduler: Scheduler): void {
+  if (finalized()) return;
+  const { world, self } = predefined.get(scheduler)!;
+  self.finalizing();
+  world.core.free();
+  self.core.free();
+  sessions.afterFinalize = true;
 }
 
 /** Makes this thread the main thread of a rank. The launcher calls it before the program runs. */

@@ -62,6 +62,13 @@ export const ERROR_CLASSES = [
   "MPI_ERR_RMA_FLAVOR",
   "MPI_ERR_EXITED",
   "MPI_ERR_REVOKED",
+  "MPI_ERR_SESSION",
+  "MPI_ERR_PROC_ABORTED",
+  "MPI_ERR_VALUE_TOO_LARGE",
+  "MPI_ERR_ERRHANDLER",
+  "MPI_T_ERR_INVALID",
+  "MPI_T_ERR_INVALID_NAME",
+  "MPI_T_ERR_CVAR_SET_NEVER",
 ] as const;
 
 /** The name of an MPI error class: one of the standard's, or one from `addErrorClass`. */

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 
 function findRoot(): string {
@@ -12,4 +12,12 @@ function findRoot(): string {
 /** The path of a built file that ships in the package's `dist` folder. */
 export function distFile(name: string): string {
   return join(findRoot(), "dist", name);
+}
+
+let version: string | undefined;
+
+/** The version in the package's manifest. */
+export function releaseVersion(): string {
+  return (version ??= JSON.parse(readFileSync(distFile("../package.json"), "utf8"))
+    .version as string);
 }

@@ -5,6 +5,7 @@ import type { MpiRequest, PersistentRequest } from "../request.js";
 import { describeEach, describeEven, describeVarying, type VaryingData } from "./buffers.js";
 import { Call } from "./call.js";
 import { CollectiveContext } from "./collective-context.js";
+import { NeighborValues } from "./neighbor-values.js";
 import { planNeighborAllgather, planNeighborAlltoall } from "./plan-neighbors.js";
 
 /**
@@ -13,15 +14,22 @@ import { planNeighborAllgather, planNeighborAlltoall } from "./plan-neighbors.js
  * below and then the rank above, for each dimension.
  */
 export abstract class NeighborCollectives extends Intracomm {
-  private neighborContext: CollectiveContext | undefined = undefined;
+  /** The calls for JavaScript values, which here include the neighbourhood collectives. */
+  override readonly values: NeighborValues = new NeighborValues(this.core, () =>
+    this.neighborContext(),
+  );
+  private cachedNeighborContext: CollectiveContext | undefined = undefined;
 
   /** @internal This rank's neighbours, in the order of their blocks. It is called only once. */
   protected abstract neighborhood(): Neighbors;
 
+  private neighborContext(): CollectiveContext {
+    this.core.check();
+    return (this.cachedNeighborContext ??= new CollectiveContext(this.core, this.neighborhood()));
+  }
+
   private neighborCall(): Call {
-    return Call.on(
-      (this.neighborContext ??= new CollectiveContext(this.core, this.neighborhood())),
-    );
+    return Call.on(this.neighborContext());
   }
 
   /**

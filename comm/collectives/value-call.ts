@@ -50,6 +50,9 @@ export class ValueCall {
 
   private result(): unknown {
     const values = this.buffers.results();
+    const sources = this.context.neighbors?.sources;
+    // A missing neighbour leaves a hole in the results.
+    if (sources) return Array.from(sources, (_, index) => values[index]);
     return this.returnsList ? values : values[0];
   }
 }
@@ -100,6 +103,19 @@ export function allgatherValues(context: CollectiveContext, value: unknown): Val
 export function alltoallValues(context: CollectiveContext, values: unknown): ValueCall {
   const buffers = putEach(new ValueBuffers(context.peers), values, context.peers);
   return new ValueCall(context, Collective.Alltoallv, 0, buffers, true);
+}
+
+/** Checks and plans a neighbourhood allgather of values. */
+export function neighborAllgatherValues(context: CollectiveContext, value: unknown): ValueCall {
+  const buffers = new ValueBuffers(context.neighbors!.sources.length).put(Store.Input, value);
+  return new ValueCall(context, Collective.NeighborAllgather, 0, buffers, true);
+}
+
+/** Checks and plans a neighbourhood alltoall of values. */
+export function neighborAlltoallValues(context: CollectiveContext, values: unknown): ValueCall {
+  const { sources, destinations } = context.neighbors!;
+  const buffers = putEach(new ValueBuffers(sources.length), values, destinations.length);
+  return new ValueCall(context, Collective.NeighborAlltoall, 0, buffers, true);
 }
 
 /** Checks and plans a reduce of values. */

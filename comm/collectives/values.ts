@@ -1,4 +1,9 @@
 import { Collective } from "../../collectives/selection.js";
+import { encode } from "../../datatypes/codec.js";
+import { Span } from "../../datatypes/span.js";
+import { startExchange } from "../point-to-point/exchange.js";
+import type { SendrecvOptions } from "../point-to-point/point-to-point.js";
+import { receivedValue } from "../point-to-point/receiving.js";
 import { ValuePointToPoint } from "../point-to-point/values.js";
 import type { MpiRequest } from "../request.js";
 import { CollectiveContext } from "./collective-context.js";
@@ -24,6 +29,26 @@ export class Values extends ValuePointToPoint {
   private collectiveContext(): CollectiveContext {
     this.core.check();
     return (this.cachedContext ??= new CollectiveContext(this.core));
+  }
+
+  /**
+   * The nonblocking form of `sendrecv`. It encodes `value` at once, so you may change it afterwards.
+   * Cancelling the request cancels only the receive.
+   */
+  isendrecv<T = unknown>(
+    value: unknown,
+    dest: number,
+    source: number,
+    options: SendrecvOptions = {},
+  ): MpiRequest<T> {
+    // The bytes are copied, because the encoder reuses its buffer.
+    const outgoing = new Span().describe(new Uint8Array(encode(value)));
+    return startExchange(
+      this.core,
+      { outgoing, dest, incoming: null, source },
+      options,
+      receivedValue<T>,
+    );
   }
 
   /** Returns the root's `value` on every rank. The other ranks' `value` is ignored. */

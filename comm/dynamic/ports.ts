@@ -2,7 +2,7 @@
 import type { Scheduler } from "../../actors/scheduler/scheduler.js";
 import { checkObject, checkString } from "../../datatypes/checks.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
-import { init } from "../runtime.js";
+import { activeScheduler } from "../runtime.js";
 import { checkPort } from "./connect-accept.js";
 import { ask, checkTimeout } from "./services.js";
 
@@ -23,9 +23,9 @@ export interface LookupOptions {
 }
 
 function ownScheduler(): Scheduler {
-  const { core } = init();
-  core.check();
-  return core.scheduler;
+  const scheduler = activeScheduler();
+  if (scheduler.guard.restricted) scheduler.guard.check();
+  return scheduler;
 }
 
 function knowsOtherMachines({ handle, mailbox, transports: { foreignRanks } }: Scheduler): boolean {

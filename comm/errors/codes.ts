@@ -70,9 +70,19 @@ const STANDARD: Record<(typeof ERROR_CLASSES)[number], string> = {
   MPI_ERR_RMA_FLAVOR: "the window is of the wrong kind",
   MPI_ERR_EXITED: "a rank that the call needs has ended",
   MPI_ERR_REVOKED: "the call was stopped because its job or pool call failed",
+  MPI_ERR_SESSION: "invalid session",
+  MPI_ERR_PROC_ABORTED: "a rank that the call needs has aborted",
+  MPI_ERR_VALUE_TOO_LARGE: "the value is too large to store",
+  MPI_ERR_ERRHANDLER: "invalid error handler",
+  MPI_T_ERR_INVALID: "invalid use of the tool interface",
+  MPI_T_ERR_INVALID_NAME: "no such variable",
+  MPI_T_ERR_CVAR_SET_NEVER: "the control variable cannot be changed",
 };
 
-const added = new Map<string, string>();
+/** The classes and codes that this thread has added, each with its description if it has one. */
+const added = new Map<string, string | undefined>();
+/** Numbers are never reused, so a removed code cannot come to mean another error. */
+let lastNumber = 0;
 
 /** The error class or code most recently added in this thread, or else the last standard class. */
 export function lastUsedCode(): ErrorCode {
@@ -84,8 +94,8 @@ export function lastUsedCode(): ErrorCode {
  * until `addErrorString` sets it.
  */
 export function errorString(code: ErrorCode): string {
-  const text = Object.hasOwn(STANDARD, code) ? STANDARD[code as never] : added.get(code);
-  if (text !== undefined) return text;
+  if (Object.hasOwn(STANDARD, code)) return STANDARD[code as never];
+  if (added.has(code)) return added.get(code) ?? "";
   throw new MpiError("MPI_ERR_ARG", `${quote(code)} is not an error code`);
 }
 
@@ -102,22 +112,47 @@ export function errorFor(given: MpiError | ErrorCode): MpiError {
 
 /** Creates an error class and returns its name. Only the calling thread knows the new class. */
 export function addErrorClass(): ErrorClass {
-  const code = `MPI_ERR_USER_${added.size + 1}` as const;
-  added.set(code, "");
+  const code = `MPI_ERR_USER_${++lastNumber}` as const;
+  added.set(code, undefined);
   return code;
 }
 
 /** Creates an error code in the class `within`. Only the calling thread knows the new code. */
 export function addErrorCode(within: ErrorClass): ErrorCode {
-  const code = `${errorClass(within)}.${added.size + 1}` as const;
-  added.set(code, "");
+  const code = `${errorClass(within)}.${++lastNumber}` as const;
+  added.set(code, undefined);
   return code;
+}
+
+function checkAdded<Code extends ErrorCode>(code: Code): Code {
+  if (added.has(code)) return code;
+  throw new MpiError("MPI_ERR_ARG", `${quote(code)} is not an added error class or code`);
 }
 
 /** Sets the description of a class or code from `addErrorClass` or `addErrorCode`. */
 export function addErrorString(code: ErrorCode, text: string): void {
-  if (!added.has(code)) {
-    throw new MpiError("MPI_ERR_ARG", `${quote(code)} is not an added error class or code`);
-  }
-  added.set(code, checkString(text, "an error's text"));
+  added.set(checkAdded(code), checkString(text, "an error's text"));
+}
+
+/** Removes a class from `addErrorClass`, with its description. Remove its codes first. */
+export function removeErrorClass(name: ErrorClass): void {
+  if (errorClass(checkAdded(name)) !== name)
+    throw new MpiError("MPI_ERR_ARG", `${quote(name)} is an error code, not a class`);
+  const code = [...added.keys()].find((each) => each.startsWith(`${name}.`));
+  if (code) throw new MpiError("MPI_ERR_ARG", `${name} still has the code ${code}`);
+  added.delete(name);
+}
+
+/** Removes a code from `addErrorCode`, with its description. */
+export function removeErrorCode(code: ErrorCode): void {
+  if (errorClass(checkAdded(code)) === code)
+    throw new MpiError("MPI_ERR_ARG", `${quote(code)} is an error class, not a code`);
+  added.delete(code);
+}
+
+/** Removes the description that `addErrorString` gave a class or code. */
+export function removeErrorString(code: ErrorCode): void {
+  if (added.get(checkAdded(code)) === undefined)
+    throw new MpiError("MPI_ERR_ARG", `${code} has no description to remove`);
+  added.set(code, undefined);
 }

@@ -1,5 +1,5 @@
 import { checkFunction } from "../../datatypes/checks.js";
-import { MpiError } from "../../datatypes/errors.js";
+import { ERROR_CLASSES, MpiError } from "../../datatypes/errors.js";
 import type { Comm } from "../comm.js";
 import { methodsOf, wrapAnyMethod } from "../interception.js";
 import { endJob } from "../membership.js";
@@ -17,6 +17,15 @@ export const ERRORS_RETURN: ErrorHandler<unknown> = () => {};
 
 /** An error handler that prints the error and ends the job, even if the program would catch it. */
 export const ERRORS_ARE_FATAL: ErrorHandler<unknown> = (error) => endJob(error);
+
+/**
+ * An error handler that prints the error and aborts, as `comm.abort` does. The exit code is the
+ * number of the error's class, or that of `MPI_ERR_OTHER` for a class that the program added.
+ */
+export const ERRORS_ABORT: ErrorHandler<unknown> = (error) => {
+  const number = ERROR_CLASSES.findIndex((name) => name === error.code);
+  endJob(error, number > 0 ? number : ERROR_CLASSES.indexOf("MPI_ERR_OTHER"));
+};
 
 /**
  * The errors that a handler has already been given. A failed request throws the same error at every

@@ -36,10 +36,11 @@ class Access extends Operation {
   }
 }
 
-class FileRequest extends MpiRequest<Status> {
+/** The request of a file access, whose operation is polled. */
+export class PolledRequest extends MpiRequest<Status> {
   constructor(
     scheduler: Scheduler,
-    readonly access: Access,
+    readonly access: Operation,
     readonly stream: PackedStream,
   ) {
     super(scheduler, access, () => stream.status());
@@ -63,10 +64,10 @@ class FileRequest extends MpiRequest<Status> {
 /** The nonblocking accesses to one file. They run in the order in which they were started. */
 export class Background {
   private executor: Executor | undefined = undefined;
-  private readonly pending: FileRequest[] = [];
+  private readonly pending: PolledRequest[] = [];
   private pendingBytes = 0;
   /** The oldest failed requests whose error the program may not have seen yet. */
-  private failed: FileRequest[] = [];
+  private failed: PolledRequest[] = [];
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -82,7 +83,7 @@ export class Background {
     this.collect();
     if (!this.hasRoomFor(stream))
       scheduler.runUntil(condition(() => (this.collect(), this.hasRoomFor(stream))));
-    const request = new FileRequest(scheduler, new Access(this.collect), stream);
+    const request = new PolledRequest(scheduler, new Access(this.collect), stream);
     const executor =
       stream.bytes > 0 &&
       (this.executor ??= (addon ? NativeExecutor : WorkerExecutor).start(scheduler, storage));
@@ -102,6 +103,12 @@ export class Background {
   /** Blocks until all started accesses have finished. */
   drain(): void {
     this.scheduler.runUntil(condition(() => (this.collect(), this.pending.length === 0)));
+  }
+
+  /** Remembers a request that has failed, for `throwUnseenError`. */
+  noteFailure(request: PolledRequest): void {
+    this.failed = this.failed.filter(({ phase }) => phase !== Phase.Inactive);
+    if (this.failed.length < Bound.Requests) this.failed.push(request);
   }
 
   /** Throws the error of a request that nobody waited for, which would otherwise go unseen. */
@@ -139,14 +146,13 @@ export class Background {
     }
   };
 
-  private settle(request: FileRequest, conclude: () => void): void {
+  private settle(request: PolledRequest, conclude: () => void): void {
     let failure: Error | undefined;
     try {
       conclude();
     } catch (error) {
       failure = error as Error;
-      this.failed = this.failed.filter(({ phase }) => phase !== Phase.Inactive);
-      if (this.failed.length < Bound.Requests) this.failed.push(request);
+      this.noteFailure(request);
     }
     request.access.finish(failure);
   }

@@ -1,9 +1,11 @@
 import { MpiError } from "../../datatypes/errors.js";
 import type { Data } from "../../datatypes/span.js";
+import type { MpiRequest } from "../request.js";
 import type { Status } from "../status.js";
 import { beginCollective, locateInOrder, type BegunAccess } from "./collective.js";
 import { checkSeek, type Whence } from "./file-state.js";
 import { IndependentAccess } from "./independent-access.js";
+import { startCollective } from "./nonblocking-collective.js";
 
 /**
  * Where a collective access begins: at an explicit offset, at the rank's own file pointer, or at
@@ -35,6 +37,11 @@ export abstract class CollectiveAccess extends IndependentAccess {
     return this.blockingAccess({ offset }, data, false);
   }
 
+  /** Starts a nonblocking `readAtAll` (`MPI_File_iread_at_all`). */
+  ireadAtAll(offset: number, data: Data): MpiRequest<Status> {
+    return this.startAccess({ offset }, data, false);
+  }
+
   /** Begins a split collective `readAtAll`. A file can have only one in progress. */
   readAtAllBegin(offset: number, data: Data): void {
     this.begin("readAtAll", { offset }, data, false);
@@ -48,6 +55,11 @@ export abstract class CollectiveAccess extends IndependentAccess {
   /** The collective form of `read` (`MPI_File_read_all`). */
   readAll(data: Data): Status {
     return this.blockingAccess("pointer", data, false);
+  }
+
+  /** Starts a nonblocking `readAll` (`MPI_File_iread_all`). The pointer moves at once, by the whole size of `data`. */
+  ireadAll(data: Data): MpiRequest<Status> {
+    return this.startAccess("pointer", data, false);
   }
 
   /** Begins a split collective `readAll`. A file can have only one in progress. */
@@ -83,6 +95,11 @@ export abstract class CollectiveAccess extends IndependentAccess {
     return this.blockingAccess({ offset }, data, true);
   }
 
+  /** Starts a nonblocking `writeAtAll` (`MPI_File_iwrite_at_all`). */
+  iwriteAtAll(offset: number, data: Data): MpiRequest<Status> {
+    return this.startAccess({ offset }, data, true);
+  }
+
   /** Begins a split collective `writeAtAll`. A file can have only one in progress. */
   writeAtAllBegin(offset: number, data: Data): void {
     this.begin("writeAtAll", { offset }, data, true);
@@ -96,6 +113,11 @@ export abstract class CollectiveAccess extends IndependentAccess {
   /** The collective form of `write` (`MPI_File_write_all`). */
   writeAll(data: Data): Status {
     return this.blockingAccess("pointer", data, true);
+  }
+
+  /** Starts a nonblocking `writeAll` (`MPI_File_iwrite_all`). The pointer moves at once, by the whole size of `data`. */
+  iwriteAll(data: Data): MpiRequest<Status> {
+    return this.startAccess("pointer", data, true);
   }
 
   /** Begins a split collective `writeAll`. A file can have only one in progress. */
@@ -138,6 +160,20 @@ export abstract class CollectiveAccess extends IndependentAccess {
     const status = end();
     if (place === "pointer") this.state.movePast(access, access.stream.done);
     return status;
+  }
+
+  private startAccess(
+    place: Exclude<Place, "ordered">,
+    data: Data,
+    writing: boolean,
+  ): MpiRequest<Status> {
+    const { state } = this;
+    const { access, request } = startCollective(state, writing, () => {
+      this.checkNoSplit();
+      return state.at(place === "pointer" ? state.pointer : place.offset, data, writing);
+    });
+    if (place === "pointer") state.movePast(access, access.stream.bytes);
+    return request;
   }
 
   private begin(name: string, place: Place, data: Data, writing: boolean): void {

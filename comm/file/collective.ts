@@ -1,6 +1,7 @@
 // The start of every collective read or write: the ranks check their arguments together, and then
 // choose between two-phase and independent access.
 import type { Data } from "../../datatypes/span.js";
+import { runSteps } from "../operations.js";
 import type { Status } from "../status.js";
 import type { FileState, LocatedAccess } from "./file-state.js";
 import type { PackedStream } from "./packed-stream.js";
@@ -14,13 +15,14 @@ export interface BegunAccess {
   end(): Status;
 }
 
-const verb = (writing: boolean): string => (writing ? "write" : "read");
+/** The name of an access in error messages. */
+export const verb = (writing: boolean): string => (writing ? "write" : "read");
 
 /**
  * If any two of the ranks' byte ranges overlap, returns the range that encloses them all. Otherwise
  * returns undefined, since aggregation would then gain nothing.
  */
-function interleaved(ranges: Bounds[]): Bounds | undefined {
+export function interleaved(ranges: Bounds[]): Bounds | undefined {
   let high = 0;
   let overlap = false;
   for (const range of ranges.sort((a, b) => a[0] - b[0])) {
@@ -63,7 +65,7 @@ export function beginCollective(
     },
   });
   if (bounds) {
-    new TwoPhase(state, access, bounds).run();
+    runSteps(state.scheduler, new TwoPhase(state, access, bounds).steps());
     return { access, end: () => access.stream.status() };
   }
   if (!split) return after(() => state.transfer(access));

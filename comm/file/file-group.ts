@@ -1,5 +1,9 @@
+import { CompoundOperation, type Operation } from "../../actors/scheduler/operation.js";
 import { MpiError, quote, type ErrorClass } from "../../datatypes/errors.js";
+import { CollectiveContext } from "../collectives/collective-context.js";
+import { allgatherValues } from "../collectives/value-call.js";
 import type { Intracomm } from "../intracomm.js";
+import { resultOf, type Steps, StepsOperation, whenDone } from "../operations.js";
 
 interface Report<T> {
   call: string;
@@ -13,6 +17,41 @@ function describe(thrown: unknown): [ErrorClass, string] {
   return ["MPI_ERR_OTHER", thrown instanceof Error ? thrown.message : quote(thrown)];
 }
 
+/** Runs `action`, and returns its report for the other ranks, with anything that it threw. */
+function attempt<T>(call: string, action: () => T): [own: Report<T>, thrown?: unknown] {
+  try {
+    return [{ call, value: action() }];
+  } catch (error) {
+    return [{ call, failure: describe(error) }, error];
+  }
+}
+
+/** Returns the ranks' results. Throws unless all ranks made the same call, and succeeded. */
+function judge<T>(own: Report<T>, thrown: unknown, reports: Report<T>[]): T[] {
+  if (own.failure) throw thrown;
+  for (const [rank, { call, failure }] of reports.entries()) {
+    if (failure) throw new MpiError(failure[0], `on rank ${rank}: ${failure[1]}`);
+    if (call === own.call) continue;
+    const problem = `rank ${rank} is in a collective ${call}, and this one in a ${own.call}`;
+    throw new MpiError("MPI_ERR_NOT_SAME", problem);
+  }
+  return reports.map(({ value }) => value as T);
+}
+
+/** A nonblocking collective call that waits for its turn in a `FileGroup`. */
+class Queued extends CompoundOperation {
+  constructor(
+    readonly steps: Steps<unknown>,
+    private readonly running: () => Operation | undefined,
+  ) {
+    super();
+  }
+
+  protected awaitedPart(): Operation | undefined {
+    return this.running();
+  }
+}
+
 /**
  * The ranks that opened a file. Its methods run a step of a collective call in such a way that an
  * error on one rank is thrown on all ranks.
@@ -20,6 +59,13 @@ function describe(thrown: unknown): [ErrorClass, string] {
 export class FileGroup {
   readonly rank: number;
   readonly size: number;
+  /**
+   * The file's nonblocking collective calls, oldest first. They run one at a time, so that all
+   * ranks exchange their messages in the same order.
+   */
+  private readonly queue: Queued[] = [];
+  private running: Operation | undefined = undefined;
+  private cachedContext: CollectiveContext | undefined = undefined;
 
   /** `comm` must be a communicator that only this file uses. */
   constructor(readonly comm: Intracomm) {
@@ -32,24 +78,40 @@ export class FileGroup {
    * threw on any, or if the ranks passed different names as `call`.
    */
   agree<T>(call: string, action: () => T): T[] {
-    const own: Report<T> = { call };
-    let thrown: unknown;
-    try {
-      own.value = action();
-    } catch (error) {
-      thrown = error;
-      own.failure = describe(error);
+    if (this.queue.length > 0) this.comm.core.scheduler.wait(this.queue.at(-1)!);
+    const [own, thrown] = attempt(call, action);
+    return judge(own, thrown, this.comm.values.allgather(own));
+  }
+
+  /** Like `agree`, as steps that do not block. */
+  *agreeing<T>(call: string, action: () => T): Steps<T[]> {
+    const [own, thrown] = attempt(call, action);
+    const gather = allgatherValues(this.context, own).start<Report<T>[]>();
+    return judge(own, thrown, yield* resultOf(gather));
+  }
+
+  /**
+   * The context for the collectives of steps. Steps can run outside any MPI call, where tools would
+   * take a method of `comm` for a call by the program.
+   */
+  get context(): CollectiveContext {
+    return (this.cachedContext ??= new CollectiveContext(this.comm.core));
+  }
+
+  /** Starts a nonblocking collective call, once the earlier ones have finished. */
+  enqueue(steps: Steps<unknown>): Operation {
+    const queued = new Queued(steps, () => this.running);
+    if (this.queue.push(queued) === 1) this.runQueue();
+    return queued;
+  }
+
+  private runQueue(): void {
+    while (this.queue.length > 0) {
+      const running = (this.running = new StepsOperation(this.queue[0].steps));
+      const retire = (): void => this.queue.shift()!.finish(running.error);
+      if (!running.done) return whenDone(running, () => (retire(), this.runQueue()));
+      retire();
     }
-    const reports = this.comm.values.allgather(own);
-    if (own.failure) throw thrown;
-    for (const [rank, report] of reports.entries()) {
-      const { failure } = report;
-      if (failure) throw new MpiError(failure[0], `on rank ${rank}: ${failure[1]}`);
-      if (report.call === call) continue;
-      const problem = `rank ${rank} is in a collective ${report.call}, and this one in a ${call}`;
-      throw new MpiError("MPI_ERR_NOT_SAME", problem);
-    }
-    return reports.map(({ value }) => value as T);
   }
 
   /**

@@ -17,11 +17,14 @@
  * which credits Thakur and Choudhary (1996). ROMIO gives each aggregator one contiguous part of the
  * whole range, whereas here the aggregators' windows alternate.
  */
-import { bytesOf } from "../../datatypes/arrays.js";
-import { waitAll } from "../completion.js";
-import type { Intracomm } from "../intracomm.js";
-import type { MpiRequest } from "../request.js";
-import type { Status } from "../status.js";
+import type { Operation } from "../../actors/scheduler/operation.js";
+import type { Receive } from "../../actors/scheduler/receive.js";
+import { bytesOf, type TypedArray } from "../../datatypes/arrays.js";
+import { Span } from "../../datatypes/span.js";
+import { Call } from "../collectives/call.js";
+import { planAlltoall } from "../collectives/plan-exchanges.js";
+import type { CommCore } from "../core.js";
+import { completionOf, resultOf, type Steps } from "../operations.js";
 import { Aggregator } from "./aggregator.js";
 import { grainBits } from "./coverage.js";
 import type { FileState, LocatedAccess } from "./file-state.js";
@@ -63,7 +66,7 @@ interface Piece {
 
 /** One two-phase read or write. */
 export class TwoPhase {
-  private readonly comm: Intracomm;
+  private readonly comm: CommCore;
   private readonly windowBytes: number;
   /** The aggregators' ranks, in the order of their windows in a round. */
   private readonly aggregators: number[];
@@ -80,7 +83,7 @@ export class TwoPhase {
     [low, high]: Bounds,
   ) {
     const { cb_nodes: count, cb_buffer_size: most } = state.hints;
-    const { size } = (this.comm = state.fileGroup.comm);
+    const { size } = (this.comm = state.fileGroup.comm.core);
     const share = Math.ceil((high - low) / count / Limit.Alignment) * Limit.Alignment;
     this.windowBytes = Math.min(share, most);
     this.aggregators = Array.from({ length: count }, (_, index) =>
@@ -90,16 +93,17 @@ export class TwoPhase {
     this.incoming = new Int32Array(size * PieceSummary.Numbers);
   }
 
-  run(): void {
+  /** The whole access. The blocking and the nonblocking calls run the same steps. */
+  *steps(): Steps<void> {
     const { windowBytes, comm } = this;
     const own = this.aggregators.indexOf(comm.rank);
     if (own >= 0) this.attempt(() => (this.aggregator = Aggregator.of(this.state, windowBytes)));
-    for (let next; (next = this.agreeOnNext()) !== Infinity;) {
+    for (let next; (next = yield* this.agreeOnNext()) !== Infinity;) {
       const base = next - (next % windowBytes);
       const pieces = this.attempt(() => this.cut(base)) ?? [];
-      this.announce(pieces);
-      if (this.access.stream.writing) this.write(pieces, base + own * windowBytes);
-      else this.read(pieces, base + own * windowBytes);
+      yield* this.announce(pieces);
+      if (this.access.stream.writing) yield* this.write(pieces, base + own * windowBytes);
+      else yield* this.read(pieces, base + own * windowBytes);
     }
   }
 
@@ -107,9 +111,9 @@ export class TwoPhase {
    * Returns the lowest file offset that any rank has yet to access, or Infinity when all are done.
    * The next round starts at that offset's window, so that ranges without data take no rounds.
    */
-  private agreeOnNext(): number {
+  private *agreeOnNext(): Steps<number> {
     const { stream, position } = this.access;
-    const offsets = this.state.fileGroup.agree(stream.writing ? "write" : "read", () => {
+    const offsets = yield* this.state.fileGroup.agreeing(stream.writing ? "write" : "read", () => {
       if (this.failure) throw this.failure.error;
       if (this.atEnd || stream.done === stream.bytes) return Infinity;
       return this.state.view.offsetOf(position + stream.done);
@@ -153,7 +157,7 @@ export class TwoPhase {
     return pieces;
   }
 
-  private announce(pieces: Piece[]): void {
+  private *announce(pieces: Piece[]): Steps<void> {
     const { outgoing } = this;
     outgoing.fill(0);
     for (const { aggregator, runs } of pieces) {
@@ -164,7 +168,8 @@ export class TwoPhase {
         aggregator * PieceSummary.Numbers,
       );
     }
-    this.comm.alltoall(outgoing, this.incoming);
+    const call = Call.on(this.state.fileGroup.context);
+    yield* resultOf(planAlltoall(call, outgoing, this.incoming).start());
   }
 
   /**
@@ -185,33 +190,43 @@ export class TwoPhase {
     return { ranks, bounds: [low, high], bits };
   }
 
-  private receiveRuns(rank: number): Float64Array {
+  private send(data: TypedArray, rank: number, tag: Tag): Operation | undefined {
+    const { scheduler, route } = this.comm;
+    return scheduler.send(route, rank, tag, new Span().describe(data), false);
+  }
+
+  private receive(data: TypedArray, rank: number, tag: Tag): Receive {
+    const { scheduler, route } = this.comm;
+    return scheduler.postReceive(route, rank, tag, new Span().describe(data));
+  }
+
+  private *receiveRuns(rank: number): Steps<Float64Array> {
     const runs = new Float64Array(
       this.incoming[rank * PieceSummary.Numbers + PieceSummary.RunNumbers],
     );
-    this.comm.recv(runs, rank, Tag.Runs);
+    yield* completionOf(this.receive(runs, rank, Tag.Runs));
     return runs;
   }
 
   /** Starts to send a piece's runs, and to send or receive its data. */
-  private exchange({ aggregator, runs, at, bytes }: Piece): MpiRequest<Status>[] {
+  private exchange({ aggregator, runs, at, bytes }: Piece): (Operation | undefined)[] {
     const { comm } = this;
     const { stream } = this.access;
     if (aggregator === comm.rank) return [];
     const data = bytesOf(stream.array, stream.at + at, bytes);
     return [
-      comm.isend(runs, aggregator, Tag.Runs),
+      this.send(runs, aggregator, Tag.Runs),
       stream.writing
-        ? comm.isend(data, aggregator, Tag.Data)
-        : comm.irecv(data, aggregator, Tag.Data),
+        ? this.send(data, aggregator, Tag.Data)
+        : this.receive(data, aggregator, Tag.Data),
     ];
   }
 
-  private write(pieces: Piece[], base: number): void {
+  private *write(pieces: Piece[], base: number): Steps<void> {
     const { comm } = this;
     const { stream } = this.access;
     const aggregator = this.aggregator!;
-    const requests = pieces.flatMap((piece) => this.exchange(piece));
+    const transfers = pieces.flatMap((piece) => this.exchange(piece));
     const { ranks, bounds, bits } = this.contributors();
     if (ranks.length > 0) aggregator.beginWrite(base, bounds[1], bits);
     // Apply the pieces in rank order, so that where ranks overlap, the highest rank's data is kept
@@ -221,33 +236,34 @@ export class TwoPhase {
         const { runs, at } = pieces.find((piece) => piece.aggregator === rank)!;
         aggregator.put(runs, stream.array, stream.at + at);
       } else {
-        const runs = this.receiveRuns(rank);
-        comm.recv(aggregator.packed, rank, Tag.Data);
+        const runs = yield* this.receiveRuns(rank);
+        yield* completionOf(this.receive(aggregator.packed, rank, Tag.Data));
         aggregator.put(runs, aggregator.packed, 0);
       }
     }
-    waitAll(requests);
+    for (const transfer of transfers) yield* completionOf(transfer);
     if (ranks.length > 0) this.attempt(() => aggregator.write());
     this.attempt(() => stream.close(pieces.reduce((sum, { bytes }) => sum + bytes, 0)));
   }
 
-  private read(pieces: Piece[], base: number): void {
+  private *read(pieces: Piece[], base: number): Steps<void> {
     const { comm } = this;
     const { stream } = this.access;
     const aggregator = this.aggregator!;
-    const requests = pieces.map((piece) => this.exchange(piece));
+    const transfers = pieces.map((piece) => this.exchange(piece));
     const { ranks, bounds } = this.contributors();
     if (ranks.length > 0) this.attempt(() => aggregator.read(base, bounds));
     for (const rank of ranks.filter((rank) => rank !== comm.rank)) {
-      const bytes = aggregator.take(this.receiveRuns(rank), aggregator.packed, 0);
-      comm.send(aggregator.packed.subarray(0, bytes), rank, Tag.Data);
+      const bytes = aggregator.take(yield* this.receiveRuns(rank), aggregator.packed, 0);
+      yield* completionOf(this.send(aggregator.packed.subarray(0, bytes), rank, Tag.Data));
     }
     let moved = 0;
     for (const [index, piece] of pieces.entries()) {
+      for (const transfer of transfers[index]) yield* completionOf(transfer);
       const bytes =
         piece.aggregator === comm.rank
           ? aggregator.take(piece.runs, stream.array, stream.at + piece.at)
-          : waitAll(requests[index])[1].bytes;
+          : (transfers[index][1] as Receive).bytes;
       if (!this.atEnd) moved += bytes;
       if (bytes < piece.bytes) this.atEnd = true;
     }

@@ -3,6 +3,8 @@ import { decode, encode } from "../../datatypes/codec.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { Span } from "../../datatypes/span.js";
 import { CommCore } from "../core.js";
+import { runSteps, type Steps, StepsOperation } from "../operations.js";
+import { MpiRequest } from "../request.js";
 
 /** The result of `comm.agree`, which is the same on every surviving rank. */
 export interface Agreement {
@@ -25,8 +27,7 @@ export interface Agreement {
  * costs about 1.5 p² messages. It cannot be a collective pipeline, because a schedule stops at the
  * first failed peer.
  */
-function agreeOn(core: CommCore, mine: number): (number | null)[] {
-  core.check();
+function* agreeOn(core: CommCore, mine: number): Steps<(number | null)[]> {
   const { scheduler, rank, size } = core;
   const route = core.collectiveRoute.withoutFailureCheck();
   const tag = core.nextAgreementTag();
@@ -46,35 +47,36 @@ function agreeOn(core: CommCore, mine: number): (number | null)[] {
     }
   }
 
-  function receiveFrom<T>(peer: number): T | null {
+  function* receiveFrom<T>(peer: number): Steps<T | null> {
     const receive = scheduler.postReceive(route, peer, tag, null);
-    scheduler.wait(receive);
+    yield receive;
     if (receive.error === undefined) return decode(receive.payload!) as T;
     if (receive.error instanceof MpiError && receive.error.code === "MPI_ERR_EXITED") return null;
     throw receive.error;
   }
 
   sendToRanks(mine, 0);
-  let list = Array.from({ length: size }, (_, peer) => receiveFrom<number>(peer));
-  for (let peer = 0; peer < rank; peer++) list = receiveFrom<typeof list>(peer) ?? list;
+  let list: (number | null)[] = [];
+  for (let peer = 0; peer < size; peer++) list.push(yield* receiveFrom<number>(peer));
+  for (let peer = 0; peer < rank; peer++) list = (yield* receiveFrom<typeof list>(peer)) ?? list;
   sendToRanks(list, rank + 1);
-  for (const send of sends) scheduler.wait(send);
+  yield* sends;
   return list;
 }
 
-/** Implements `Intracomm.agree`. */
-export function agree(core: CommCore, flag: boolean): Agreement {
-  const list = agreeOn(core, flag ? 1 : 0);
+/** The steps of `agree` and `iagree`. */
+export function* agreeing(core: CommCore, flag: boolean): Steps<Agreement> {
+  const list = yield* agreeOn(core, flag ? 1 : 0);
   return {
     flag: !list.includes(0),
     failed: [...list.keys()].filter((rank) => list[rank] === null),
   };
 }
 
-/** Implements `Intracomm.shrink`: the core of the surviving ranks, in their old order. */
-export function shrinkCore(core: CommCore): CommCore {
+/** The steps of `shrink` and `ishrink`, which give the core of the survivors in their old order. */
+export function* shrinking(core: CommCore): Steps<CommCore> {
   const context = core.scheduler.newContext();
-  const list = agreeOn(core, context);
+  const list = yield* agreeOn(core, context);
   const kept = [...list.keys()].filter((rank) => list[rank] !== null);
   return new CommCore(core.scheduler, {
     rank: kept.indexOf(core.rank),
@@ -82,4 +84,21 @@ export function shrinkCore(core: CommCore): CommCore {
     endpoints: Int32Array.from(kept, (rank) => core.members[rank]),
     contexts: Float64Array.from(kept, (rank) => list[rank]!),
   });
+}
+
+/** Runs the steps of an agreement on `core`, and blocks until they end. */
+export function runAgreement<Outcome>(core: CommCore, steps: Steps<Outcome>): Outcome {
+  core.check();
+  return runSteps(core.scheduler, steps);
+}
+
+/** Starts the steps of an agreement on `core`. `adopt` turns their outcome into the request's result. */
+export function startAgreement<Outcome, Result>(
+  core: CommCore,
+  steps: Steps<Outcome>,
+  adopt: (outcome: Outcome) => Result,
+): MpiRequest<Result> {
+  core.check();
+  const operation = new StepsOperation(steps);
+  return new MpiRequest(core.scheduler, operation, () => adopt(operation.result));
 }

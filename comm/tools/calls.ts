@@ -16,9 +16,13 @@ type Functions = typeof import("../../datatypes/op.js") &
   typeof import("../file/representations.js") &
   typeof import("../file/storage.js") &
   typeof import("../generalized-request.js") &
+  typeof import("../peeking.js") &
   typeof import("../runtime.js") &
-  typeof import("../point-to-point/send-buffer.js") &
+  typeof import("../point-to-point/thread-buffer.js") &
+  typeof import("../sessions/from-groups.js") &
+  typeof import("../sessions/session.js") &
   typeof import("../topology/dims.js") &
+  typeof import("../variables/variables.js") &
   Pick<typeof import("./interface.js"), "pcontrol" | "traceOn" | "traceOff">;
 
 type Owners = Holders & { functions: Functions };
@@ -52,7 +56,7 @@ type Binding = {
             Method,
             Holder extends "functions" | "endings" ? undefined : Owners[Holder],
             Arguments,
-            Holder extends "Values" ? true : false
+            Holder extends `${string}Values` ? true : false
           >;
         }
       : never;

@@ -2,6 +2,7 @@
 import { Keyval } from "../../datatypes/attributes.js";
 import { Datatype } from "../../datatypes/datatype.js";
 import { Op } from "../../datatypes/op.js";
+import { NeighborValues } from "../collectives/neighbor-values.js";
 import { Values } from "../collectives/values.js";
 import { Comm } from "../comm.js";
 import { MpiFile } from "../file/file.js";
@@ -12,11 +13,15 @@ import { Intercomm } from "../intercomm.js";
 import { Intracomm } from "../intracomm.js";
 import { endings } from "../membership.js";
 import { MatchedMessage } from "../point-to-point/matched-message.js";
+import { PartitionedRequest } from "../point-to-point/partitioned-request.js";
+import { Partitions } from "../point-to-point/partitions.js";
 import { MpiRequest, PersistentRequest } from "../request.js";
+import { Session } from "../sessions/session.js";
 import { Status } from "../status.js";
 import { CartComm } from "../topology/cart-comm.js";
 import { DistGraphComm } from "../topology/dist-graph-comm.js";
 import { GraphComm } from "../topology/graph-comm.js";
+import { ControlVariable, PerformanceVariable } from "../variables/variables.js";
 import { MpiWindow } from "../window/window.js";
 
 /** By holder name, the type of the object that the holder's methods are called on. */
@@ -31,7 +36,13 @@ export interface Holders {
   MpiRequest: MpiRequest<unknown>;
   PersistentRequest: PersistentRequest<unknown>;
   GeneralizedRequest: GeneralizedRequest<unknown>;
+  PartitionedRequest: PartitionedRequest;
+  Partitions: Partitions;
   MatchedMessage: MatchedMessage;
+  NeighborValues: NeighborValues;
+  Session: Session;
+  ControlVariable: ControlVariable;
+  PerformanceVariable: PerformanceVariable;
   Status: Status;
   Group: Group;
   Datatype: Datatype;
@@ -58,7 +69,13 @@ export const HOLDERS: Holders = {
   MpiRequest: MpiRequest.prototype,
   PersistentRequest: PersistentRequest.prototype,
   GeneralizedRequest: GeneralizedRequest.prototype,
+  PartitionedRequest: PartitionedRequest.prototype,
+  Partitions: Partitions.prototype,
   MatchedMessage: MatchedMessage.prototype,
+  NeighborValues: NeighborValues.prototype,
+  Session: Session.prototype,
+  ControlVariable: ControlVariable.prototype,
+  PerformanceVariable: PerformanceVariable.prototype,
   Status: Status.prototype,
   Group: Group.prototype,
   Datatype: Datatype.prototype,

@@ -128,7 +128,7 @@ export function intercept(names: unknown, interceptor: unknown): () => void {
   const layer: Layer = (inner, { name, holder, method }) =>
     function (...args) {
       const target = holder === "functions" || holder === "endings" ? undefined : this;
-      const call = { name, method, target, args, values: holder === "Values" };
+      const call = { name, method, target, args, values: holder.endsWith("Values") };
       return run(call, () => inner.apply(this, args));
     };
   return addLayer(layer, checkNames(names));

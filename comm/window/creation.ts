@@ -13,6 +13,7 @@ import { MpiError, quote } from "../../datatypes/errors.js";
 import { Values } from "../collectives/values.js";
 import type { CommCore } from "../core.js";
 import { splitCore } from "../derivation.js";
+import type { InfoLike } from "../info.js";
 import { spansMachines } from "../topology/placing.js";
 import { allocate } from "./allocation.js";
 import { Attachments } from "./attachments.js";
@@ -25,6 +26,8 @@ import { WindowCore, type WindowParts } from "./window-core.js";
 export interface WindowOptions {
   /** The size in bytes of one unit of displacement. Defaults to the size of an element. */
   displacementUnit?: number;
+  /** The window's hints. */
+  info?: InfoLike;
 }
 
 /** The class of a typed array, such as `Float64Array`. */

@@ -1,6 +1,7 @@
 import type { Region } from "../../actors/mailbox/region.js";
 import type { TypedArray } from "../../datatypes/arrays.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
+import type { GivenHints } from "../hints.js";
 import { attachCore, type CommHandle, shareCore } from "../sharing.js";
 import { Epochs } from "./epochs.js";
 import { Mapping, MappingPlan } from "./mapping.js";
@@ -13,6 +14,8 @@ export interface WindowHandle<Elements extends TypedArray = TypedArray> {
   readonly name: string;
   /** Never set at run time. It carries the array type to the result of `attachWindow`. */
   readonly elements?: Elements;
+  /** @internal */
+  readonly hints?: GivenHints;
   /** @internal */
   readonly comm: CommHandle;
   /** @internal */

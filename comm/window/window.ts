@@ -1,10 +1,12 @@
 import { ARRAY_CLASSES, kindOf, ArrayKind, type TypedArray } from "../../datatypes/arrays.js";
 import { Attributes, type Keyval } from "../../datatypes/attributes.js";
-import { checkString } from "../../datatypes/checks.js";
+import { checkObject, checkString } from "../../datatypes/checks.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { Span } from "../../datatypes/span.js";
 import { type ErrorCode, errorFor } from "../errors/codes.js";
 import { ErrorRouter, ERRORS_RETURN, type ErrorHandler } from "../errors/handlers.js";
+import { checkHints, type GivenHints, reportHints, WINDOW_HINTS } from "../hints.js";
+import type { Info, InfoLike } from "../info.js";
 import { abandonEpochs } from "./active.js";
 import type { Attachments } from "./attachments.js";
 import { rejoinWindow, shareWindow, type WindowHandle } from "./sharing.js";
@@ -32,6 +34,8 @@ export class MpiWindow<Elements extends TypedArray = TypedArray>
   readonly size: number;
   /** Which method of the communicator made the window. */
   readonly flavor: WindowFlavor;
+  /** @internal */
+  hints: GivenHints = {};
   private label = "";
   private attributes: Attributes | undefined = undefined;
   private errors: ErrorRouter<MpiWindow> | undefined = undefined;
@@ -113,6 +117,18 @@ export class MpiWindow<Elements extends TypedArray = TypedArray>
     this.label = checkString(name, "a name");
   }
 
+  /** A copy of the hints that are in effect (`MPI_Win_get_info`). */
+  get info(): Info {
+    this.core.check();
+    return reportHints(WINDOW_HINTS, this.hints);
+  }
+
+  /** Changes the given hints, and keeps the others (`MPI_Win_set_info`). Unknown keys are ignored. */
+  setInfo(info: InfoLike): void {
+    this.core.check();
+    this.hints = { ...this.hints, ...checkHints(WINDOW_HINTS, checkObject(info, "the hints")) };
+  }
+
   /** The handler that is called with this window's errors before they are thrown. */
   get errorHandler(): ErrorHandler<MpiWindow> {
     return this.errors?.handler ?? ERRORS_RETURN;
@@ -152,7 +168,7 @@ export class MpiWindow<Elements extends TypedArray = TypedArray>
    * `attachWindow`, and then uses the window as the same rank.
    */
   share(): WindowHandle<Elements> {
-    return shareWindow(this.core, this.label);
+    return { ...shareWindow<Elements>(this.core, this.label), hints: this.hints };
   }
 
   /**
@@ -211,6 +227,7 @@ export function attachWindow<Elements extends TypedArray = TypedArray>(
 ): MpiWindow<Elements> {
   const window = new MpiWindow<Elements>(rejoinWindow(handle));
   window.name = handle.name;
+  window.hints = handle.hints ?? {};
   return window;
 }
 

@@ -20,12 +20,16 @@ export const OBJECTS = {
   op: "Op",
   request: "MpiRequest",
   persistent: "PersistentRequest",
+  partitioned: "PartitionedRequest",
   grequest: "GeneralizedRequest",
   message: "MatchedMessage",
   status: "Status",
   keyval: "Keyval",
   info: "Info",
   file: "MpiFile",
+  session: "Session",
+  control: "ControlVariable",
+  level: "PerformanceVariable",
   error: "MpiError",
 };
 
@@ -46,7 +50,8 @@ export function renderPage() {
 
 # Porting from C
 
-This page lists the functions of MPI-2.0 and the later ones in common use: ${forms.length} in all.
+This page lists the functions of MPI 4.1, those that earlier versions had, and the extensions for
+fault tolerance: ${forms.length} in all.
 Each has a binding or a stated equivalent.
 
 - A buffer, count and datatype become one [\`data\` argument](datatypes.md#buffers). In the v
@@ -57,8 +62,9 @@ Each has a binding or a stated equivalent.
 - Other constants drop their prefix, as in \`ANY_SOURCE\`, \`IN_PLACE\` and \`SUM\`. Types are named by
   width: \`MPI_DOUBLE\` is \`FLOAT64\`, and \`MPI_DOUBLE_INT\` is \`FLOAT64_INT32\`.
 - \`MPI_BOTTOM\` has no equivalent, and \`type.resized\` replaces \`MPI_LB\` and \`MPI_UB\`.
-- Each collective also has a persistent form, with the suffix \`Init\`. The neighbourhood
-  collectives, shown on \`cart\`, work on every topology.
+- Counts are exact up to 2^53, so a function with the suffix \`_c\` has the same form as the one
+  without it.
+- The neighbourhood collectives, shown on \`cart\`, work on every topology.
 
 Plain names are exports of the package. The objects are ${objects.join(", ")}.
 

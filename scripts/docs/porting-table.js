@@ -2,12 +2,9 @@
 //
 // Each piece of code in a form must begin with an export of the package, or with one of the
 // objects that porting-page.js lists. A test looks every one of them up on a running rank.
+import { instead, LATER } from "./porting-table-later.js";
 
-/** A function with no meaning in JavaScript, and what to do instead. */
-const instead = (advice) => ({ advice });
-
-/** By section, then by C function. */
-export const TABLE = {
+const ROWS = {
   "Point-to-point": {
     MPI_Send: "`comm.send(data, dest, tag)`",
     MPI_Recv: "`comm.recv(data, source, tag)` returns the status",
@@ -31,7 +28,7 @@ export const TABLE = {
     MPI_Testall: "`testAll(requests)`",
     MPI_Waitsome: "`waitSome(requests)`",
     MPI_Testsome: "`testSome(requests)`",
-    MPI_Request_get_status: "`request.peek()`",
+    MPI_Request_get_status: "`request.peek()`, and `peekAll([request])` for the status",
     MPI_Iprobe: "`comm.iprobe(source, tag)`",
     MPI_Probe: "`comm.probe(source, tag)`",
     MPI_Cancel: "`request.cancel()`",
@@ -80,7 +77,7 @@ export const TABLE = {
     MPI_Pack_size: "`packSize(type, count)`",
     MPI_Pack_external: '`pack(data, packed, position, { representation: "external32" })`',
     MPI_Unpack_external: '`unpack(packed, data, position, { representation: "external32" })`',
-    MPI_Pack_external_size: "`packSize(type, count)`",
+    MPI_Pack_external_size: '`packSize(type, count, { representation: "external32" })`',
     MPI_Address: instead(
       "There are no addresses. Keep the fields in one buffer, and use their byte offsets in it.",
     ),
@@ -177,7 +174,7 @@ export const TABLE = {
     MPI_Attr_put: "`comm.setAttribute(keyval, value)`",
     MPI_Attr_get: "`comm.getAttribute(keyval)`",
     MPI_Attr_delete: "`comm.deleteAttribute(keyval)`",
-    MPI_Comm_split_type: '`comm.splitType("shared", key)`',
+    MPI_Comm_split_type: "`comm.splitType(type, key, { resource, pset })`",
     MPI_Comm_idup: "`comm.idup()`",
     MPI_Comm_create_group: "`comm.createGroup(group, tag)`",
   },
@@ -390,3 +387,7 @@ export const TABLE = {
     MPI_Pcontrol: "`pcontrol(level)`, which tools see through `intercept(name, interceptor)`",
   },
 };
+
+/** By section, then by C function. */
+export const TABLE = { ...ROWS };
+for (const [title, rows] of Object.entries(LATER)) TABLE[title] = { ...ROWS[title], ...rows };

@@ -7,6 +7,8 @@ import { readFileSync } from "node:fs";
 const WRONG_PROGRAMS = {
   "truncated message": [
     "a message that is too long fills the array",
+    "a failed or cancelled isendrecv still delivers",
+    "peeking gives results",
     "one failed request hides no other's result",
     "an awaited request settles when a blocking call completes it",
     "a handler sees each error of its communicator once",

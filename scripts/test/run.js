@@ -47,6 +47,7 @@ const overEveryTransport = [
   "test/comm/collectives/properties.test.js",
   "test/comm/collectives/topologies.test.js",
   "test/comm/point-to-point/order.test.js",
+  "test/comm/point-to-point/partitioned.test.js",
   "test/comm/point-to-point/point-to-point.test.js",
   "test/comm/point-to-point/requests.test.js",
 ].map(normalize);

@@ -53,7 +53,7 @@ test("a handler sees each error of its communicator once, and the call still thr
 
 test("added classes and codes have texts, and reach a handler", (t) => {
   const last = () => world.getAttribute(mpi.KEYVALS.LASTUSEDCODE);
-  t.is(last(), "MPI_ERR_REVOKED");
+  t.is(last(), "MPI_T_ERR_CVAR_SET_NEVER");
   const added = mpi.addErrorClass();
   t.is(last(), added);
   const code = mpi.addErrorCode(added);

@@ -38,6 +38,26 @@ test.serial(
   },
 );
 
+test.serial(
+  "iagree and ishrink overlap, and advance inside other calls as a rank dies",
+  async (t) => {
+    const { code, stdout } = await runWithHa(
+      t,
+      [],
+      4,
+      `
+    if (rank === 1) throw new Error("rank 1 is unwell");
+    const requests = [world.iagree(rank !== 3), world.ishrink(), world.iagree()];
+    if (rank === 0) codeOf(() => world.values.recv(3));
+    const [first, shrunk, second] = rank === 2 ? await Promise.all(requests) : mpi.waitAll(requests);
+    if (rank === 3) world.values.send("agreed", 0);
+    console.log(first.flag, second.flag, ...second.failed, ...shrunk.values.allgather(rank));`,
+    );
+    t.is(code, 0);
+    t.deepEqual(lines(stdout), Array(3).fill("false true 1 0 2 3"));
+  },
+);
+
 test.serial("calls that involve a dead rank throw, and the others go on", async (t) => {
   const { code, stdout, stderr } = await runWithHa(
     t,

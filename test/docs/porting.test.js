@@ -7,9 +7,19 @@ import { onRanks } from "../support/ranks.js";
 const rows = Object.values(TABLE).flatMap(Object.entries);
 const namesWhere = (passes) => rows.filter(([, form]) => passes(form)).map(([name]) => name);
 
-test("the table has each listed function once", (t) => {
-  const text = readFileSync(new URL("../fixtures/mpi-functions.txt", import.meta.url), "utf8");
-  t.deepEqual(rows.map(([name]) => name).sort(), text.match(/^MPI_\w+/gm).sort());
+function namesIn(fixture) {
+  const text = readFileSync(new URL(`../fixtures/${fixture}`, import.meta.url), "utf8");
+  return text.match(/^MPI_\w+/gm);
+}
+
+test("the table has each function of MPI 4.1 once", (t) => {
+  const ofMpi5 = /^MPI_Abi_|_(to|from)int$/;
+  const declared = namesIn("mpich-functions.txt").filter((name) => !ofMpi5.test(name));
+  const wanted = new Set(
+    [...declared, ...namesIn("mpi-functions.txt")].map((name) => name.replace(/_c$/, "")),
+  );
+  const listed = rows.map(([name]) => name).filter((name) => !name.startsWith("MPIX_"));
+  t.deepEqual(listed.sort(), [...wanted].sort());
 });
 
 test("no function is lacking", (t) => {
@@ -18,7 +28,7 @@ test("no function is lacking", (t) => {
     [],
   );
   for (const name of namesWhere((form) => form?.advice))
-    t.regex(name, /ddress$|_mem$|[Ee]rrhandler/);
+    t.regex(name, /ddress$|_Aint_|_mem$|[Ee]rrhandler|_(c|f|f08)2(c|f|f08)$|^MPI_T_/);
 });
 
 test("every form names something that exists on a running rank", async (t) => {
@@ -41,9 +51,13 @@ test("every form names something that exists on a running rank", async (t) => {
       op: mpi.SUM,
       request: comm.isend(new Int32Array(1), mpi.PROC_NULL),
       persistent: comm.sendInit(new Int32Array(1), mpi.PROC_NULL),
+      partitioned: comm.psendInit(new Int32Array(1), 1, mpi.PROC_NULL),
+      session: mpi.sessionInit(),
+      control: mpi.controlVariables()[0],
+      level: mpi.performanceVariables()[0],
       grequest: mpi.grequestStart(),
       message: comm.mprobe(mpi.PROC_NULL),
-      status: new mpi.Status(),
+      status: Object.assign(new mpi.Status(), { error: "MPI_ERR_OTHER" }),
       keyval: mpi.Keyval.create(),
       info: new mpi.Info(),
       file: comm.openFile(process.execPath),

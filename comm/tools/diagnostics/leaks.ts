@@ -9,6 +9,7 @@ import { wrapAnyMethod, wrapMethod } from "../../interception.js";
 import { endings } from "../../membership.js";
 import { MatchedMessage } from "../../point-to-point/matched-message.js";
 import { MpiRequest, PersistentRequest } from "../../request.js";
+import { Session } from "../../sessions/session.js";
 import { MpiWindow } from "../../window/window.js";
 import { addLayer } from "../layers.js";
 import { programCall } from "./program-call.js";
@@ -21,6 +22,7 @@ const KINDS: [{ prototype: object }, string][] = [
   [Comm, "communicator never freed"],
   [MpiWindow, "window never freed"],
   [MpiFile, "file never closed"],
+  [Session, "session never finalized"],
   [Datatype, "datatype never freed"],
   [Group, "group never freed"],
   [Op, "operator never freed"],
@@ -29,7 +31,7 @@ const KINDS: [{ prototype: object }, string][] = [
 
 /** The routines that return an existing object, which must not be tracked as a new one. */
 const MAKES_NOTHING =
-  /^MPI_(Init|Type_commit|Type_match_size|Comm_get_parent|\w+_get_attr|Wait|Test)$/;
+  /^MPI_(Init|Type_commit|Type_match_size|Type_create_f90_real|Type_get_value_index|Comm_get_parent|\w+_get_attr|Wait|Test)$/;
 
 /** The objects that have not been freed, each with the text that would report it. */
 const live = new Map<object, string>();
@@ -81,6 +83,7 @@ export function trackLeaks(): void {
   for (const { prototype } of [MpiRequest, Comm, MpiWindow, Datatype, Group, Op, Keyval])
     forgetAfter<{ free(): void }>(prototype, "free");
   forgetAfter(MpiFile.prototype, "close");
+  forgetAfter(Session.prototype, "finalize");
   // The blocking `recv` and `recvValue` call these two methods, so they are covered too.
   forgetAfter(MatchedMessage.prototype, "irecv");
   forgetAfter(MatchedMessage.prototype, "irecvValue");

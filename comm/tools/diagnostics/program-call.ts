@@ -10,7 +10,7 @@ import { membership } from "../../membership.js";
 import { PersistentRequest } from "../../request.js";
 import { addLayer, currentGate, type Routine } from "../layers.js";
 
-const SEND = /^MPI_(I?[sbr]?send|[SBR]?send_init|Sendrecv(_replace)?)$/i;
+const SEND = /^MPI_(I?[sbr]?send|[SBR]?send_init|I?sendrecv(_replace)?)$/i;
 const RECEIVE = /^MPI_(I?recv|Recv_init|I?m?probe)$/i;
 
 /** One call, with its arguments as the program gave them. */
@@ -33,7 +33,7 @@ export class ProgramCall {
 
   /** Whether the call transfers JavaScript values rather than typed arrays. */
   get values(): boolean {
-    return this.routine.holder === "Values" || this.routine.method.endsWith("Value");
+    return this.routine.holder.endsWith("Values") || this.routine.method.endsWith("Value");
   }
 
   /**
@@ -63,7 +63,7 @@ export class ProgramCall {
     const { routine, args, core } = this;
     const sends = SEND.test(routine.name);
     if (!core || !(sends || RECEIVE.test(routine.name))) return "";
-    if (routine.name.startsWith("MPI_Sendrecv")) return "";
+    if (/sendrecv/i.test(routine.name)) return "";
     const hasData = sends || (!this.values && !routine.method.endsWith("probe"));
     const peer = (args[Number(hasData)] ?? Special.Any) as number;
     const { endpoints } = core.route;

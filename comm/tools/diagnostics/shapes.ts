@@ -89,6 +89,8 @@ function shapeIn(shapes: Record<string, Shape>, method: string): Shape | undefin
 
 /** Returns the shape of a collective routine, or undefined for any other routine. */
 export function collectiveShape({ holder, method, name }: Routine): Shape | undefined {
+  // A function has no communicator on which the ranks could compare their calls.
+  if (holder === "functions") return undefined;
   if (OTHER_COLLECTIVE.test(name)) return {};
   if (holder === "Values") return shapeIn(VALUE_COLLECTIVES, method);
   return holder === "Comm" ? shapeIn(ARRAY_COLLECTIVES, method) : undefined;

@@ -12,6 +12,7 @@ import { readDiagnosticFlags } from "./flags.js";
 import { guardHandles } from "./handles.js";
 import { trackLeaks } from "./leaks.js";
 import { MessageChecks } from "./message-checks.js";
+import { checkPartitions } from "./partition-checks.js";
 import { followCalls } from "./program-call.js";
 import { Signatures } from "./signatures.js";
 import { WindowChecks } from "./window-checks.js";
@@ -47,6 +48,7 @@ const NOT_MISTAKES = new Set<ErrorClass>([
   "MPI_ERR_RMA_SHARED",
   "MPI_ERR_EXITED",
   "MPI_ERR_REVOKED",
+  "MPI_T_ERR_INVALID_NAME",
 ]);
 
 const fatal: Wrapper = (inner) =>
@@ -80,6 +82,7 @@ function installChecks(text: string): MessageChecks {
   checkCollectives(compared, findings);
   new WindowChecks(compared, flags.checksBuffers, findings).install();
   if (flags.checksBuffers) new BufferChecks(findings).install();
+  checkPartitions(flags, signatures, findings);
   if (flags.guardsHandles) guardHandles(findings);
   if (!flags.throws) makeErrorsFatal();
 
