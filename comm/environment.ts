@@ -27,9 +27,9 @@ export function wtick(): number {
   return Math.max(1e-9, wtime() * Number.EPSILON);
 }
 
-/** Returns the host name of the machine that this rank runs on. */
+/** Returns the name of this rank's machine: the one that mpirun was given, or its host name. */
 export function processorName(): string {
-  return hostname();
+  return process.env.MPI_PROCESSOR_NAME || hostname();
 }
 
 /** Returns the version of the MPI standard that the library implements. */

@@ -19,6 +19,8 @@ export interface RankLauncher {
   ask(service: string, request: unknown, scheduler?: Scheduler, code?: ErrorClass): unknown;
   /** If a launcher started this whole process as a rank, joins its job and calls `enterRank`. */
   joinJob(): void;
+  /** Called when a rank's main thread first calls `init()`. */
+  onInit?(): void;
   /** Makes a singleton (a world of one rank, with no mpirun) detect and report its own deadlock. */
   watchForDeadlock(scheduler: Scheduler): void;
   /** Starts a thread that calls `runProgressThread(handle)`. */

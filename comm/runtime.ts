@@ -57,6 +57,7 @@ function initialize(scheduler: Scheduler, threadLevel: ThreadLevel): Predefined 
   predefined.set(scheduler, made);
   if (scheduler.requests.slot !== Slot.Main) return made;
 
+  membership.launcher.onInit?.();
   const { guard, settings } = scheduler;
   if (THREAD_LEVELS.indexOf(threadLevel) < THREAD_LEVELS.indexOf(guard.level))
     guard.level = threadLevel;
@@ -163,7 +164,10 @@ function finalizeWorld(scheduler: Scheduler): void {
 }
 
 /** Makes this thread the main thread of a rank. The launcher calls it before the program runs. */
-export function enterRank(handle: RankHandle, host: Pick<RankLauncher, "abort" | "ask">): void {
+export function enterRank(
+  handle: RankHandle,
+  host: Pick<RankLauncher, "abort" | "ask" | "onInit">,
+): void {
   membership.launcher = { ...membership.launcher, ...host };
   membership.own = schedulerFor(handle, Slot.Main);
 }

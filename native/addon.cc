@@ -8,6 +8,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportAffinity(env, exports);
   ExportBacktrace(env, exports);
   ExportCopy(env, exports);
+  ExportExecute(env, exports);
   ExportExit(env, exports);
   ExportFastPath(env, exports, lender);
   ExportFiles(env, exports);
@@ -19,6 +20,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportLoans(env, exports, lender);
   ExportMappings(env, exports);
   ExportPipes(env, exports);
+  ExportPmix(env, exports);
   ExportRelays(env, exports);
   ExportRemoteLoans(env, exports);
   ExportSockets(env, exports);

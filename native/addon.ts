@@ -4,6 +4,7 @@ import type { Files } from "./files.js";
 import type { Kernels } from "./kernels.js";
 import { reportLoadFailure } from "./load-failure.js";
 import { distFile } from "./package-root.js";
+import type { PmixFunctions } from "./pmix.js";
 import type { Relay, RelayLayout } from "./relay.js";
 import { guardTransfers } from "./transfer-guard.js";
 
@@ -11,7 +12,7 @@ import { guardTransfers } from "./transfer-guard.js";
  * The functions of the C++ addon. Every offset and length is in bytes, and the addon checks it. A
  * parameter named `xAt` is an offset into the array `x`.
  */
-export interface Addon extends FabricFunctions, FastPathFunctions, Files, Kernels {
+export interface Addon extends FabricFunctions, FastPathFunctions, Files, Kernels, PmixFunctions {
   /** Copies bytes between two typed arrays. As with memmove, the ranges may overlap. */
   copy(
     from: ArrayBufferView,
@@ -171,6 +172,12 @@ export interface Addon extends FabricFunctions, FastPathFunctions, Files, Kernel
   leadProcessGroup(): void;
   /** Creates a pipe, and returns the descriptors of its two ends. */
   createPipe(): { reading: number; writing: number };
+  /** Copies a descriptor of the process `pid` into this one. Returns -1 if the kernel refuses. */
+  copyDescriptor(pid: number, descriptor: number): number;
+  /** Writes what the C library holds in its buffers for standard output and error. */
+  flushNativeOutput(): void;
+  /** Runs `words` in place of this process. `variables` are `name=value`, and `kept` stay open. */
+  replaceProcess(words: string[], variables: string[], kept: number[]): never;
 
   /**
    * Makes a fatal signal print the native stack of the thread that it hits. For the calling thread,

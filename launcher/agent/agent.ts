@@ -16,21 +16,25 @@ import {
   type CoordinatorCalls,
   type CheckPlan,
   nameOf,
+  type RankSignal,
   ranksOf,
+  type SignalOutcome,
 } from "../control/protocol.js";
 import { streamWire } from "../control/stream-wire.js";
 import { type Wire, wirePair } from "../control/wire.js";
 import { HostController, type RankEvents, type RankRunner } from "../host/host-controller.js";
-import { applyAssignments, locateProgram } from "../job/entry.js";
+import { applyAssignments, commandOfWrapper, locateProgram, type Variables } from "../job/entry.js";
 import { failureOfExit } from "../job/failures.js";
 import type { Entry, Failure, RankBlock } from "../job/job.js";
-import { clearLauncherVariables, JOIN_VARIABLE } from "../job/origin.js";
+import { assignProcessorName, assignRank, claimTask, JOIN_VARIABLE } from "../job/origin.js";
 import { Deferred, within } from "../job/timing.js";
 import { prepareProgram } from "../program/prepare.js";
 import type { AgentAddress } from "../rank/join-setup.js";
 import { Child, type Command, type Exit } from "./child.js";
+import { signalHandlers } from "./command-signals.js";
 import { unattendedGdb } from "./gdb.js";
 import { OrphanKiller } from "./orphan-killer.js";
+import { warnOfOtherMpi } from "./other-mpi.js";
 
 /** How long processes have to end by themselves before they are killed. */
 const KILL_MILLISECONDS = 1000;
@@ -87,6 +91,7 @@ export class Agent {
       },
       input: (host, bytes) => this.processes.get(host)!.child.write(bytes),
       signal: (name) => this.signal(name),
+      signalCommands: (name) => this.signalCommands(name),
       stop: () => void this.stop(),
       drain: () => this.drain(),
     });
@@ -118,7 +123,7 @@ export class Agent {
     if (!addon) throw new Error(`ranks in separate processes need the addon: ${addonProblem}`);
     const blocks: RankBlock[] = [];
     for (const { entry, ...whole } of plan.entries) {
-      const { kind, path, directory, variables } = this.resolve(entry, plan);
+      const { kind, path, args, directory, variables } = this.resolve(entry, plan);
       const single = kind === "command" || plan.options.isolate;
       const parts = single ? ranksOf(whole).map((firstRank) => ({ firstRank, ranks: 1 })) : [whole];
       for (const part of parts) {
@@ -127,19 +132,28 @@ export class Agent {
         const getsInput = input === "all" || ranksOf(block).includes(input);
         const command = {
           path,
-          args: entry.args,
+          args,
           directory,
           variables,
           getsInput,
           hasControlSocket: false,
           underGdb: entry.underGdb,
         };
+        if (kind === "command" && block.firstRank === whole.firstRank) this.checkLibrary(command);
         if (kind === "command") await this.startCommand(block, command);
         else this.startHost(block, command);
         blocks.push(block);
       }
     }
     return blocks;
+  }
+
+  private checkLibrary(command: Command): void {
+    const { worldSize, options } = this.plan;
+    // The tasks of `srun --mpi=pmix` find each other without this mpirun.
+    if (worldSize === 1 || (options.srun && command.variables.PMIX_NAMESPACE)) return;
+    const warning = warnOfOtherMpi(command);
+    if (warning !== undefined) this.channel.tell("warn", warning);
   }
 
   /**
@@ -157,13 +171,18 @@ export class Agent {
     const { srun, directory: shared } = plan.options;
     // srun has already chosen the directory.
     const directory = entry.directory ?? (!srun && isDirectory(shared) ? shared : process.cwd());
-    const variables = { ...process.env, ...plan.variables, PWD: directory };
-    clearLauncherVariables(variables);
+    const variables: Variables = { ...process.env, ...plan.variables, PWD: directory };
+    claimTask(variables);
+    // srun may have placed the task elsewhere than its entry says.
+    assignProcessorName(variables, srun ? undefined : entry.host);
     applyAssignments(entry.environment, variables);
     // In the files that mpirun.all sends, this package is in node_modules, below the program's
     // folder.
     const program = entry.shippedAs ? distFile(`../../../${entry.shippedAs}`) : entry.program;
-    return { ...locateProgram(program, directory, variables, shared), directory, variables };
+    const { kind, path, isWrapper } = locateProgram(program, directory, variables, shared);
+    const [executable, ...words] = isWrapper ? commandOfWrapper(path) : [path];
+    const args = [...words, ...entry.args];
+    return { kind: isWrapper ? "command" : kind, path: executable, args, directory, variables };
   }
 
   private startHost(block: RankBlock, command: Command): void {
@@ -196,6 +215,7 @@ export class Agent {
     );
     const agentAddress: AgentAddress = { ...(await listener.open()), ancestor: this.ancestor };
     const variables = { ...command.variables, [JOIN_VARIABLE]: JSON.stringify(agentAddress) };
+    assignRank(variables, block.firstRank, this.plan.worldSize);
     let managed: ManagedProcess;
     try {
       managed = this.start(block, { ...command, variables });
@@ -253,6 +273,24 @@ export class Agent {
 
   private signal(name: NodeJS.Signals): void {
     for (const { child } of this.processes.values()) child.signal(name);
+  }
+
+  private async signalCommands(name: RankSignal): Promise<SignalOutcome> {
+    const children = [...this.processes.values()]
+      .filter(({ child, isCommand, wire }) => isCommand && !wire && !child.isGone)
+      .map(({ child }) => child);
+    const reached = signalHandlers(
+      children.map(({ process }) => process.pid),
+      name,
+    );
+    if (reached.size === 0) return "unheard";
+    if (name !== "SIGTERM") return "heard";
+    const endings = children
+      .filter((each) => reached.has(each.process.pid!))
+      .map(({ gone }) => gone);
+    return (await within(this.plan.options.sigtermSeconds * 1000, Promise.all(endings)))
+      ? "heard"
+      : "late";
   }
 
   private async stop(): Promise<void> {

@@ -39,8 +39,9 @@ export class Child {
   readonly exited: Promise<Exit>;
   /** Resolves when the process group has been killed and all of its output has been sent. */
   readonly gone: Promise<void>;
+  /** Whether the process group has been killed, after which its id may be reused. */
+  isGone = false;
   private input?: Socket;
-  private isGone = false;
 
   constructor(
     { path, args, directory, variables, getsInput, hasControlSocket, underGdb }: Command,
@@ -57,9 +58,8 @@ export class Child {
         (plan.worldSize === 1 && !plan.options.spawned) ||
         (getsInput && plan.options.interactive === true);
       const { buffering } = plan.options.output;
-      forwarders.push(
-        new OutputForwarder(pipe, buffering, prompts, (bytes) => send(descriptor, bytes)),
-      );
+      const holding = { buffering, prompts, toTerminal: descriptor in plan.terminal };
+      forwarders.push(new OutputForwarder(pipe, holding, (bytes) => send(descriptor, bytes)));
       given.push(writing);
       return writing;
     };

@@ -78,6 +78,12 @@ export const VARIABLES: Variable[] = [
     (job, value, name) => (job.linkSeconds = wholeNumber(name, value, 0, 2 ** 30)),
   ),
   row("MPI_PMI", "0 runs each task of another launcher as a job of its own."),
+  row("MPI_PMIX_LIBRARY", "The path of the PMIx library. The default is libpmix.so.2."),
+  row(
+    "MPI_SIGTERM_TIMEOUT",
+    "The seconds that ranks which listen for SIGTERM get to save their state. The default is 10.",
+    (job, value, name) => (job.sigtermSeconds = wholeNumber(name, value, 0, 2 ** 20)),
+  ),
   row("MPI_ROOT", "The package's folder on remote hosts.", (job, value) => (job.root = value)),
   row(
     "MPI_2BCOPY",

@@ -20,6 +20,13 @@ import type { Contact } from "../network/contact.js";
 import type { Times } from "../rank/times.js";
 import type { ProcessStamp } from "../registry/stamp.js";
 import type { Descriptor } from "../stdio/output.js";
+import type { TerminalSizes } from "../stdio/terminal.js";
+
+/** A signal that mpirun passes on to the ranks' listeners. */
+export type RankSignal = "SIGUSR1" | "SIGUSR2" | "SIGTERM" | "SIGWINCH";
+
+/** What became of a signal. "late" means that a listener for SIGTERM ran out of time. */
+export type SignalOutcome = "unheard" | "heard" | "late";
 
 /** A host's part of a job. */
 export interface HostPlan extends RankBlock {
@@ -27,6 +34,8 @@ export interface HostPlan extends RankBlock {
   host?: string;
   worldSize: number;
   options: JobOptions;
+  /** The size of mpirun's terminal. */
+  terminal: TerminalSizes;
 }
 
 /** Which machine each rank of the world is on, and how many cores are available to one host. */
@@ -43,6 +52,8 @@ export interface Layout {
   cores?: number;
   /** The secret for network handshakes. Present only if ranks use the network. */
   secret?: string;
+  /** Whether loopback reaches every host, so that none need listen on another address. */
+  loopbackOnly: boolean;
 }
 
 /** How a host's ranks are reached. */
@@ -73,6 +84,8 @@ export interface HostCalls {
   snapshot(withCellCounts: boolean): RankSnapshot[];
   /** Announces that these ranks, of any host, have died and that the job goes on (`-ha`). */
   ranksFailed(ranks: number[]): void;
+  /** Passes a signal to the ranks. For SIGTERM, returns when those that listen have ended. */
+  signal(name: RankSignal, terminal: TerminalSizes): SignalOutcome;
   /** Called after a failure. Returns when the ranks have had a moment to print their own errors. */
   settle(): void;
   /**
@@ -125,6 +138,8 @@ export interface AgentPlan {
    * "merged" forwards both descriptors as one stream, because mpirun's lead to the same place.
    */
   output: "inherited" | "separate" | "merged";
+  /** The size of mpirun's terminal. */
+  terminal: TerminalSizes;
 }
 
 /** The part of a plan that says what runs. */
@@ -142,6 +157,8 @@ export interface AgentCalls {
    */
   input(host: number, bytes?: Uint8Array): void;
   signal(name: "SIGSTOP" | "SIGCONT" | "SIGKILL"): void;
+  /** Like `HostCalls.signal`, for the commands that have not called `init()`. */
+  signalCommands(name: RankSignal): SignalOutcome;
   /** Kills the processes that do not end by themselves within a short time. */
   stop(): void;
   /** Returns when every process has ended and all of its output has been sent. */
@@ -154,6 +171,8 @@ export interface CoordinatorCalls {
   hostClosed(host: number, reason: string): void;
   /** Prints a host's output. Returns when the bytes have been written. */
   output(host: number, descriptor: Descriptor, bytes: Uint8Array): void;
+  /** Prints a line for the user, unless another agent has sent the same. */
+  warn(message: string): void;
   failed(failure: Failure): void;
 }
 

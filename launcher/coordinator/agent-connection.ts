@@ -19,11 +19,13 @@ export class AgentConnection {
     readonly plan: AgentPlan,
     printer: Printer,
     failed: (failure: Failure) => void,
+    warn: (message: string) => void,
   ) {
     this.channel = new Channel<CoordinatorCalls, AgentCalls>(wire, {
       fromHost: (host, message) => this.tunnels.get(host)?.receive(message),
       hostClosed: (host, reason) => this.tunnels.get(host)?.markClosed(reason),
       output: (host, descriptor, bytes) => printer.print(host, descriptor, bytes),
+      warn,
       failed,
     });
     void this.channel.closed.then(() => (this.lost = true));

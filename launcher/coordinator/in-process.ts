@@ -1,4 +1,5 @@
 /** A job of one local entry, whose host is mpirun's own process. */
+import type { RankSignal } from "../control/protocol.js";
 import { wirePair } from "../control/wire.js";
 import { Host } from "../host/host.js";
 import { HostController } from "../host/host-controller.js";
@@ -45,6 +46,10 @@ export class InProcess implements Execution {
 
   view(): Promise<string> {
     return this.world.view();
+  }
+
+  signal(name: RankSignal): Promise<boolean> {
+    return this.world.signal(name);
   }
 
   settle(): Promise<void> {

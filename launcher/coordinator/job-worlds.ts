@@ -1,6 +1,7 @@
 /** All the worlds of a job: its first, and those that any of them spawns. */
 import type { JobServices, SpawnRequest } from "../../comm/dynamic/services.js";
 import type { Handlers } from "../control/channel.js";
+import type { RankSignal } from "../control/protocol.js";
 import type { Execution, SpawnServices } from "../job/execution.js";
 import type { Entry, Failure, JobOptions } from "../job/job.js";
 import { Deferred } from "../job/timing.js";
@@ -59,11 +60,10 @@ export class JobWorlds implements Execution {
     };
   }
 
-  /** Like `spawnServices`, for an entry whose variables are already set in this process. */
+  /** Like `spawnServices`, for the entry that `becomeHost` has returned. */
   spawnServicesForOwnEntry({ environment }: Entry): SpawnServices {
     this.hostsRanks = true;
-    const applied = environment.map(({ name }) => ({ name, value: [process.env[name]!] }));
-    return this.spawnServices([{ environment: applied }]);
+    return this.spawnServices([{ environment }]);
   }
 
   /** Sets the first world. Call it before `run`. */
@@ -90,6 +90,11 @@ export class JobWorlds implements Execution {
       return view && `${name}:\n${view}`;
     });
     return (await Promise.all([this.first.view(), ...spawned])).filter(Boolean).join("\n");
+  }
+
+  async signal(name: RankSignal): Promise<boolean> {
+    const worlds = [this.first, ...[...this.running.keys()].map(({ launcher }) => launcher)];
+    return (await Promise.all(worlds.map((world) => world.signal?.(name)))).some(Boolean);
   }
 
   async settle(): Promise<void> {

@@ -6,7 +6,7 @@ import { RemoteShell } from "../agent/remote-shell.js";
 import { Srun } from "../agent/srun.js";
 import { ControlError } from "../control/channel.js";
 import type { HeartbeatWire } from "../control/heartbeat.js";
-import { type AgentPlan, ranksOf } from "../control/protocol.js";
+import { type AgentPlan, type RankSignal, ranksOf } from "../control/protocol.js";
 import { numberTasks } from "../control/tasks.js";
 import { type Wire, wirePair } from "../control/wire.js";
 import type { Execution, SpawnServices } from "../job/execution.js";
@@ -16,8 +16,10 @@ import { type LoginGroup, groupByLogin } from "../job/login-groups.js";
 import { Deferred, within } from "../job/timing.js";
 import { Printer } from "../stdio/printer.js";
 import { StdinForwarder } from "../stdio/stdin-forwarder.js";
+import { shareTerminal, terminalSizes } from "../stdio/terminal.js";
 import { AgentConnection } from "./agent-connection.js";
 import type { JobObserver } from "./job-observer.js";
+import { wasHeard } from "./signal-outcomes.js";
 import { onSuspension } from "./suspension.js";
 import { World } from "./world.js";
 
@@ -43,6 +45,7 @@ export class ProcessLauncher implements Execution {
   private readonly connections: AgentConnection[] = [];
   private readonly starters: (RemoteShell | Srun)[] = [];
   private readonly heartbeatWires: HeartbeatWire[] = [];
+  private readonly warnings = new Set<string>();
   private orphanKiller?: OrphanKiller;
   private agent?: Agent;
   private world?: World;
@@ -57,6 +60,7 @@ export class ProcessLauncher implements Execution {
     private readonly stagedFiles?: Buffer,
     private readonly spawnServices?: SpawnServices,
   ) {
+    shareTerminal();
     this.options = { ...options, interactive: isatty(0) };
     this.printer =
       spawnServices?.printer ??
@@ -85,6 +89,17 @@ export class ProcessLauncher implements Execution {
 
   async view(): Promise<string | undefined> {
     return this.world?.view();
+  }
+
+  async signal(name: RankSignal): Promise<boolean> {
+    const answers = this.connections.map(({ channel }) =>
+      Promise.race([
+        channel.ask("signalCommands", name),
+        channel.closed.then(() => "unheard" as const),
+      ]),
+    );
+    const commands = wasHeard(answers, this.options, (text) => this.printer.say(text));
+    return (await Promise.all([this.world?.signal(name), commands])).some(Boolean);
   }
 
   async settle(): Promise<void> {
@@ -206,9 +221,14 @@ export class ProcessLauncher implements Execution {
       variables: {},
       input: "sent",
       output,
+      terminal: terminalSizes(),
     } as const;
-    const connection = new AgentConnection(wire, { ...usual, ...part }, printer, (failure) =>
-      this.fail(failure),
+    const connection = new AgentConnection(
+      wire,
+      { ...usual, ...part },
+      printer,
+      (failure) => this.fail(failure),
+      (message) => this.warn(message),
     );
     this.connections.push(connection);
     void connection.channel.closed.then(async (reason) => {
@@ -221,6 +241,11 @@ export class ProcessLauncher implements Execution {
       else this.failure.resolve(failure);
     });
     await connection.launch();
+  }
+
+  private warn(message: string): void {
+    if (!this.warnings.has(message)) this.printer.say(message);
+    this.warnings.add(message);
   }
 
   private fail(failure: Failure): void {

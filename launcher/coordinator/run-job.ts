@@ -1,43 +1,25 @@
 /** mpirun's side of a job: it starts the hosts, watches for signals, reports and exits. */
-import { constants } from "node:os";
-import { rerunAtGdbPrompt } from "../agent/gdb.js";
-import { applyAssignments, locateEntry } from "../job/entry.js";
+import type { HostOutcome } from "../host/host-controller.js";
+import { dieOf } from "../job/dying.js";
 import type { Execution } from "../job/execution.js";
-import type { Entry, Failure, Job } from "../job/job.js";
-import { isLocal } from "../job/login-groups.js";
-import { clearLauncherVariables, findPmiTask, OriginError, type PmiTask } from "../job/origin.js";
-import { jobTimeout, Deferred } from "../job/timing.js";
+import type { Failure, Job } from "../job/job.js";
+import {
+  claimTask,
+  findPmiTask,
+  JOIN_VARIABLE,
+  OriginError,
+  type PmiTask,
+  SEPARATE_JOBS,
+} from "../job/origin.js";
+import { jobTimeout, within } from "../job/timing.js";
+import type { AgentAddress } from "../rank/join-setup.js";
 import { JobObserver } from "./job-observer.js";
+import { JobSignals } from "./job-signals.js";
 import { JobWorlds } from "./job-worlds.js";
+import { becomeHost, StartError } from "./own-entry.js";
 
-const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-type Signal = (typeof SIGNALS)[number];
-
-/** The reason why a job cannot start. The user is shown only its message. */
-class StartError extends Error {}
-
-/**
- * If one process can run the whole job, gives this process the entry's variables and directory,
- * and returns the entry. The library reads its variables as it loads, so it is imported later.
- */
-function becomeHost({ entries, srun, isolate, directory }: Job): Entry | undefined {
-  const [entry] = entries;
-  if (entries.length > 1 || srun || (isolate && entry.ranks > 1) || !isLocal(entry))
-    return undefined;
-  const { kind, path } = locateEntry(entry, directory);
-  if (kind === "module" && entry.underGdb) rerunAtGdbPrompt();
-  if (kind === "command" || entry.underGdb) return undefined;
-  if (entry.directory !== undefined) {
-    try {
-      process.chdir(entry.directory);
-    } catch {
-      throw new StartError(`cannot find the working directory ${entry.directory}`);
-    }
-    process.env.PWD = entry.directory;
-  }
-  applyAssignments(entry.environment, process.env);
-  return { ...entry, program: path };
-}
+/** How long the last output may take after a signal, unless ranks have been saving their state. */
+const LAST_OUTPUT_SECONDS = 1;
 
 /**
  * Exits. `exit.ts` loads the addon, so it is imported only after `becomeHost` has set the
@@ -48,21 +30,35 @@ async function exit(exitCode: number, stuck: boolean): Promise<never> {
   return exitHost(exitCode, stuck);
 }
 
+/** Who started this mpirun as one of several: another launcher, or another mpirun's agent. */
+function findOrigin({ srun }: Job): PmiTask | AgentAddress | undefined {
+  if (srun) return undefined;
+  const { [JOIN_VARIABLE]: address, MPI_NRANKS, MPI_PMI } = process.env;
+  if (address === undefined) return findPmiTask(process.env);
+  return Number(MPI_NRANKS) > 1 && MPI_PMI !== "0" ? JSON.parse(address) : undefined;
+}
+
 /** Runs as one task of another launcher. This mpirun is then the host process of its own entry. */
-async function runAsTask(task: PmiTask, job: Job): Promise<never> {
-  const entry = becomeHost(job);
+async function runAsTask(origin: PmiTask | AgentAddress, job: Job): Promise<never> {
+  const isPmi = "protocol" in origin;
+  const entry = isPmi || job.entries[0].ranks === 1 ? await becomeHost(job, true) : undefined;
   if (entry === undefined) {
+    const limit = isPmi ? "one module in its own process" : "one rank of one module";
     throw new StartError(
-      `as one of ${task.tasks} tasks of another launcher, mpirun runs one module in its own process. ` +
-        "Give the launcher a command directly, or set MPI_PMI=0 to run each task as a job of its own",
+      `as one task of another launcher, mpirun runs ${limit}. ` +
+        `Give the launcher the program directly. ${SEPARATE_JOBS}`,
     );
   }
-  clearLauncherVariables(process.env);
+  claimTask(process.env);
   const { runPmiTask } = await import("./pmi-task.js");
+  const { runCommandTask } = await import("../host/command-task.js");
   const { Host } = await import("../host/host.js");
   const { Output } = await import("../stdio/output.js");
   const host = new Host(entry.program, entry.args, Output.create());
-  const { exitCode = 0, stuck } = await runPmiTask(task, job, entry.ranks, host).catch((error) => {
+  const outcome: Promise<HostOutcome> = isPmi
+    ? runPmiTask(origin, job, entry.ranks, host)
+    : runCommandTask(origin, host);
+  const { exitCode = 0, stuck } = await outcome.catch((error) => {
     throw new StartError(`cannot join the job: ${error.message}`);
   });
   return exit(exitCode, stuck);
@@ -70,7 +66,8 @@ async function runAsTask(task: PmiTask, job: Job): Promise<never> {
 
 async function begin(job: Job, observer: JobObserver, stagedFiles?: Buffer): Promise<Execution> {
   const { entries, ...options } = job;
-  const entry = becomeHost(job);
+  claimTask(process.env);
+  const entry = await becomeHost(job, false, stagedFiles);
   const worlds = new JobWorlds(options, stagedFiles);
   if (entry === undefined) {
     const { ProcessLauncher } = await import("./process-launcher.js");
@@ -87,36 +84,38 @@ async function begin(job: Job, observer: JobObserver, stagedFiles?: Buffer): Pro
 async function supervise(job: Job, stagedFiles?: Buffer): Promise<void> {
   const observer = new JobObserver(job, (text) => execution.print(text));
   const execution = await begin(job, observer, stagedFiles);
-  let signal: Signal | undefined;
-  const signalled = new Deferred<Failure>();
-  for (const name of SIGNALS) {
-    process.once(name, () => {
-      signal ??= name;
-      signalled.resolve({ exitCode: 128 + constants.signals[name] });
-    });
-  }
+  const signals = new JobSignals(execution);
   observer.list(job.entries, () => execution.view());
-  const failure = await Promise.race([
-    execution.run(),
-    jobTimeout(job, () => execution.view()),
-    signalled.promise,
-  ]);
-  if (failure !== undefined && signal === undefined) await execution.settle();
+  let ownFailure: Failure | undefined;
+  const outcome = Promise.race([execution.run(), jobTimeout(job, () => execution.view())]);
+  let failure = await Promise.race([outcome.then((known) => (ownFailure = known)), signals.ended]);
+  // One rank's failure must not cut short the time in which the others save their state.
+  if (signals.fatal !== undefined) failure = await signals.ended;
+  else if (failure !== undefined) await execution.settle();
+  const whileSaving = signals.heard && ownFailure?.exitCode !== failure?.exitCode;
+  const message = (whileSaving ? ownFailure : failure)?.message;
   const stopped = await execution.stop(failure);
-  // The final writes may block, and then only a signal's default action can end the process.
-  for (const name of SIGNALS) process.removeAllListeners(name);
+  signals.release();
   observer.finished(failure === undefined);
-  // Die of the signal instead of exiting, so that a calling shell script stops as well.
-  if (signal !== undefined) process.kill(process.pid, signal);
-  await execution.conclude(failure?.message);
+  const concluded = Promise.resolve(execution.conclude(message));
+  if (signals.fatal !== undefined) {
+    await within(
+      1000 * Math.max(signals.heard ? job.sigtermSeconds : 0, LAST_OUTPUT_SECONDS),
+      concluded,
+    );
+    dieOf(signals.fatal);
+  }
+  await concluded;
   if (failure !== undefined) await exit(failure.exitCode, !stopped);
 }
 
 /** Runs a job to its end. If it fails or is signalled, this process ends with it. */
 export async function runJob(job: Job, stagedFiles?: Buffer): Promise<void> {
+  // In a process with no listener, this signal opens Node's debugger.
+  process.on("SIGUSR1", () => {});
   try {
-    const task = job.srun ? undefined : findPmiTask(process.env);
-    await (task ? runAsTask(task, job) : supervise(job, stagedFiles));
+    const origin = findOrigin(job);
+    await (origin ? runAsTask(origin, job) : supervise(job, stagedFiles));
   } catch (error) {
     if (!(error instanceof StartError || error instanceof OriginError)) throw error;
     console.error(`mpirun: ${error.message}`);

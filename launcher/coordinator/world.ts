@@ -7,6 +7,7 @@ import { Channel, ControlError } from "../control/channel.js";
 import {
   type HostCalls,
   nameOf,
+  type RankSignal,
   ranksOf,
   type Services,
   type WorldCalls,
@@ -20,10 +21,12 @@ import type { Identity } from "../job/identity.js";
 import type { Failure, JobOptions, RankBlock } from "../job/job.js";
 import { countCores, countCompetingRanks, numberMachines } from "../job/machines.js";
 import { Deferred, within } from "../job/timing.js";
+import { terminalSizes } from "../stdio/terminal.js";
 import type { Collector } from "../tools/collector.js";
 import { loadCollecting } from "../tools/loading.js";
 import type { JobObserver, ConnectedHost } from "./job-observer.js";
 import { LostMessages } from "./lost-messages.js";
+import { wasHeard } from "./signal-outcomes.js";
 import { noteUnusedNetwork } from "./unused-network.js";
 
 /** One host process of a world, with the control connection to it. */
@@ -143,6 +146,19 @@ export class World {
     return true;
   }
 
+  /** Implements `Execution.signal`. Before the ranks have started, nothing listens. */
+  async signal(name: RankSignal): Promise<boolean> {
+    this.failing ||= name === "SIGTERM";
+    if (!this.started) return false;
+    const answers = this.channels.map((each) =>
+      Promise.race([
+        each.ask("signal", name, terminalSizes()),
+        each.closed.then(() => "unheard" as const),
+      ]),
+    );
+    return wasHeard(answers, this.options, this.say);
+  }
+
   /**
    * Lets the ranks run on briefly after a failure. Often all ranks give up at once and only one
    * prints the reason, which would be lost if that rank were stopped first.
@@ -222,7 +238,14 @@ export class World {
     const { slots, options, size: worldSize } = this;
     const prepared = this.askAll((channel, index) => {
       const { firstRank, ranks, appNumber, host } = slots[index];
-      return channel.ask("prepare", { firstRank, ranks, appNumber, host, worldSize, options });
+      const block = { firstRank, ranks, appNumber };
+      return channel.ask("prepare", {
+        ...block,
+        host,
+        worldSize,
+        options,
+        terminal: terminalSizes(),
+      });
     });
     const stamped = this.askAll((channel) => channel.ask("stamp")).then((stamps) =>
       this.observer?.identified(slots, stamps),
@@ -267,10 +290,20 @@ export class World {
     const networked = count > 1 || this.options.network.networkOnly;
     const unused = networked ? undefined : await noteUnusedNetwork(this.options.network);
     if (unused && this.options.verbose) this.say(unused);
+    const loopbackOnly = new Set(this.identities.map(({ loopback }) => loopback)).size <= 1;
+    if (count > 1 && loopbackOnly && this.options.verbose)
+      this.say("the processes of this machine cannot all share memory, so they use loopback");
     const secret = networked ? (await import("../network/handshake.js")).makeSecret() : undefined;
     const world = `${Date.now().toString(36)}${Math.random().toString(36).slice(1)}`;
     const all = await this.askAll((channel, index) =>
-      channel.ask("open", { world, machines, competing: competing[index], cores, secret }),
+      channel.ask("open", {
+        world,
+        machines,
+        competing: competing[index],
+        cores,
+        secret,
+        loopbackOnly,
+      }),
     );
     const protocols = await this.askAll((channel) => channel.ask("connect", all));
     return slots.map((slot, index) => ({

@@ -3,6 +3,7 @@
  * connections, and the control connection to mpirun.
  */
 import { availableParallelism } from "node:os";
+import { isMainThread } from "node:worker_threads";
 import { readFlags } from "../../actors/flags.js";
 import { Mailboxes } from "../../actors/mailboxes.js";
 import type { RankHandle } from "../../actors/rank-handle.js";
@@ -15,7 +16,9 @@ import {
   type HostCalls,
   type HostPlan,
   type Layout,
+  type RankSignal,
   ranksOf,
+  type SignalOutcome,
   type WorldCalls,
 } from "../control/protocol.js";
 import type { Wire } from "../control/wire.js";
@@ -31,7 +34,11 @@ import { listenForServiceCalls } from "../rank/service-calls.js";
 import { listenForAborts } from "../rank/thread-abort.js";
 import { newTimes, readTimes } from "../rank/times.js";
 import { ownStamp } from "../registry/stamp.js";
+import { newHeldMemory } from "../stdio/held-text.js";
+import { adoptTerminal, type TerminalSizes } from "../stdio/terminal.js";
 import { LazyPortService } from "./lazy-port-service.js";
+import { passOwnSignals } from "./own-signals.js";
+import { RankSignals } from "./rank-signals.js";
 
 /** The events that a `RankRunner` reports to its `HostController`. */
 export interface RankEvents {
@@ -87,6 +94,9 @@ export class HostController {
   private connections?: ConnectionManager;
   private times?: Float64Array[];
   private hasFailed = false;
+  /** Whether mpirun has got SIGTERM. */
+  private terminating = false;
+  private readonly signals = new RankSignals();
   /** The ranks of any host that have died under `-ha`. */
   private readonly dead = new Set<number>();
   private readonly aborts = listenForAborts((rank, code) =>
@@ -116,6 +126,7 @@ export class HostController {
       ranksEnded: (ended) => ended.forEach((rank) => this.markEnded(rank)),
       snapshot: (withCellCounts) => this.mailboxes?.snapshot(withCellCounts) ?? [],
       ranksFailed: (failed) => failed.forEach((rank) => this.markFailed(rank)),
+      signal: (name, terminal) => this.signal(name, terminal),
       settle: () => ranks.settle(),
       shutDown: (exitCode) => this.shutdown.resolve({ exitCode }),
     });
@@ -126,8 +137,18 @@ export class HostController {
     }));
   }
 
+  /**
+   * Passes the signals that this process gets to its ranks. In a worker it does nothing, since the
+   * rank is then the main thread, which gets them from Node.
+   */
+  takeOwnSignals(): this {
+    if (isMainThread) passOwnSignals(this.signals, () => this.plan?.options.sigtermSeconds ?? 0);
+    return this;
+  }
+
   private prepare(plan: HostPlan): Promise<void> | void {
     this.plan = plan;
+    adoptTerminal(plan.terminal);
     const { withoutEffect, ...flags } = readFlags(process.env);
     const { tools } = plan.options;
     this.settings = tools ? { ...flags, tools: { ...flags.tools, ...tools } } : flags;
@@ -135,11 +156,14 @@ export class HostController {
     for (const flag of withoutEffect) this.log(`${flag} has no effect`);
     return this.ranks.prepare(plan, {
       ended: (rank) => {
+        this.signals.markEnded(rank);
         if (this.hasFailed || this.dead.has(rank)) return;
-        this.markEnded(rank);
+        // A rank that waits for this one would fail on the news, perhaps while it saves its state.
+        if (!this.terminating) this.markEnded(rank);
         this.channel.tell("rankEnded", rank, readTimes(this.times?.[rank - plan.firstRank]));
       },
       failed: (failure, rank) => {
+        this.signals.markEnded(rank);
         if (rank === undefined || !plan.options.survives) return this.fail(failure);
         // Only the first report of a rank's death is passed on, since it has the most detail.
         if (this.dead.has(rank)) return;
@@ -160,7 +184,7 @@ export class HostController {
   }
 
   private async open(layout: Layout): Promise<Addresses> {
-    const { world, machines, secret } = (this.layout = layout);
+    const { world, machines, secret, loopbackOnly } = (this.layout = layout);
     const { firstRank, worldSize, options } = this.plan;
     const { network, memory } = options;
     const ranks = ranksOf(this.plan);
@@ -178,6 +202,7 @@ export class HostController {
         secret,
         ranks,
         machines,
+        loopbackOnly,
         relays: mailboxes.relays!,
         options: network,
         linkSeconds: options.linkSeconds,
@@ -230,9 +255,19 @@ export class HostController {
       options: plan.options,
       abortChannel: this.aborts.name,
       serviceChannel: this.serviceCalls.name,
+      signals: this.signals.setupFor(handle.endpoint),
+      held: newHeldMemory(),
       times: this.times?.[handle.endpoint - plan.firstRank],
     });
     this.ranks.start(ranksOf(plan).map((rank) => setupOf(this.mailboxes!.handle(rank, settings))));
+  }
+
+  private async signal(name: RankSignal, terminal: TerminalSizes): Promise<SignalOutcome> {
+    adoptTerminal(terminal);
+    if (name !== "SIGTERM") return this.signals.deliver(name) ? "heard" : "unheard";
+    this.terminating = true;
+    if (!this.signals.terminate(this.plan.options.sigtermSeconds)) return "unheard";
+    return (await this.signals.saved) ? "heard" : "late";
   }
 
   private isCrowded(): boolean {
@@ -284,6 +319,9 @@ export class HostController {
   }
 
   private async release(): Promise<boolean> {
+    // After a SIGTERM to this process alone, mpirun does not know that its ranks need time.
+    if (!this.terminating && this.signals.saved) await this.signals.saved;
+    this.signals.markEnded();
     this.aborts.close();
     this.serviceCalls.close();
     const stopped = await this.ranks.stop(() => this.mailboxes?.revoke());

@@ -8,12 +8,13 @@ import { workerOptionsFor } from "../program/node-20.js";
 import { prepareProgram } from "../program/prepare.js";
 import type { Program } from "../program/program.js";
 import type { Posted, RankSetup, RankTask } from "../rank/host-messages.js";
+import { makeOutputBlocking } from "../stdio/blocking.js";
 import type { Output } from "../stdio/output.js";
 import type { RankEvents, RankRunner } from "./host-controller.js";
+import { closeOutput } from "./last-output.js";
 import { startWorkers } from "./workers.js";
 
-/** How long stopping waits for a write under way, and then for the threads. */
-const WRITE_TIMEOUT_MILLISECONDS = 250;
+/** How long stopping waits for the threads. */
 const THREAD_TIMEOUT_MILLISECONDS = 500;
 
 /**
@@ -25,7 +26,7 @@ export class Host implements RankRunner {
   private events!: RankEvents;
   private pool?: Piscina;
   private program?: Program;
-  private launched = false;
+  private setups: RankSetup[] = [];
   private readonly startedRanks = new Set<number>();
   private readonly allStarted = new Deferred();
   private exits = 0;
@@ -40,6 +41,7 @@ export class Host implements RankRunner {
   async prepare(plan: HostPlan, events: RankEvents): Promise<void> {
     this.plan = plan;
     this.events = events;
+    makeOutputBlocking();
     // The workers boot while the program compiles.
     const pool = (this.pool = startWorkers("rank", plan.ranks, workerOptionsFor(this.file)));
     // The pool's errors are ignored, because each worker's own events give more detail.
@@ -51,7 +53,7 @@ export class Host implements RankRunner {
   }
 
   start(setups: RankSetup[]): void {
-    this.launched = true;
+    this.setups = setups;
     const { program, args, output } = this;
     for (const setup of setups) {
       const rank = setup.handle.endpoint;
@@ -67,13 +69,13 @@ export class Host implements RankRunner {
 
   /** The grace period begins when the last rank has started. */
   async settle(): Promise<void> {
-    if (!this.launched) return;
+    if (this.setups.length === 0) return;
     await Promise.race([this.allStarted.promise, this.allExited.promise]);
     await within(GRACE_MILLISECONDS, this.allExited.promise);
   }
 
   async stop(revoke: () => void): Promise<boolean> {
-    await this.output.close(WRITE_TIMEOUT_MILLISECONDS);
+    await closeOutput(this.output, this.setups);
     if (this.pool === undefined) return true;
     void this.pool.destroy();
     revoke();

@@ -1,3 +1,4 @@
+import type { RankSignal } from "../control/protocol.js";
 import type { Printer } from "../stdio/printer.js";
 import type { Failure } from "./job.js";
 
@@ -12,6 +13,11 @@ export interface Execution {
    * Describes what each rank is doing. Call it at any time. Undefined while the hosts are starting.
    */
   view(): Promise<string | undefined>;
+  /**
+   * Passes a signal to the ranks, and returns whether any listens for it. For SIGTERM it returns
+   * only when those ranks have ended, or their time is up. Absent where there is no mpirun.
+   */
+  signal?(name: RankSignal): Promise<boolean>;
   /** After a failure, gives the ranks a moment to print their own errors. */
   settle(): Promise<void>;
   /** Ends whatever still runs. Returns false if a thread of this process could not be stopped. */

@@ -1,6 +1,6 @@
 /** What this process can tell about where it runs. Linux only, as are jobs of several processes. */
 import { readFileSync, readlinkSync } from "node:fs";
-import { hostname } from "node:os";
+import { hostname, networkInterfaces } from "node:os";
 import { type MemoryAddress, openMemoryFile } from "../../actors/transport/memory-files.js";
 import { addon } from "../../native/addon.js";
 
@@ -12,6 +12,8 @@ export interface Identity {
   kernel: string;
   /** Equal for processes that may be able to share memory. */
   machine: string;
+  /** Equal for processes that reach each other over loopback. */
+  loopback: string;
   /** The processors that the process may run on. */
   processors: number[];
   /** A small shared-memory file. Another process that can map it is on the same machine. */
@@ -52,11 +54,23 @@ export function machineName(): string {
   ].join(" ");
 }
 
+/** This machine's addresses. They tell apart the clones of a virtual machine. */
+function ownAddresses(): string {
+  try {
+    const all = Object.values(networkInterfaces()).flatMap((each) => each ?? []);
+    return all.map(({ address }) => address).join();
+  } catch {
+    // Some sandboxes do not list their interfaces.
+    return "";
+  }
+}
+
 /** Describes this process, for the `World` that groups hosts into machines. */
 export function identify(probe: MemoryAddress): Identity {
   const [kernel, machine] = [bootId(), machineName()];
   const { pid } = process;
-  return { hostname: hostname(), pid, kernel, machine, processors: allowedProcessors(), probe };
+  const [processors, loopback] = [allowedProcessors(), `${networkStack()} ${ownAddresses()}`];
+  return { hostname: hostname(), pid, kernel, machine, loopback, processors, probe };
 }
 
 /** Whether this process can map the `probe` of another process. */

@@ -145,6 +145,8 @@ export interface Job {
   timeoutSeconds?: number;
   /** `MPI_LINK_TIMEOUT`: a host that is silent for this long is lost. 0 waits for ever. */
   linkSeconds: number;
+  /** `MPI_SIGTERM_TIMEOUT`: how long ranks that listen for SIGTERM run on after it. */
+  sigtermSeconds: number;
   /** `MPI_DEADLOCK`: the time between two deadlock checks, or 0 for no checks. */
   deadlockSeconds: number;
   inspect?: InspectChoices;
@@ -220,6 +222,7 @@ export function plainJob(entries: Entry[]): Job {
     survives: false,
     bindToCores: false,
     linkSeconds: 20,
+    sigtermSeconds: 10,
     deadlockSeconds: DEFAULT_DEADLOCK_SECONDS,
     verbose: false,
     debug: false,

@@ -42,6 +42,8 @@ function greet(): Wire {
 }
 
 async function main(): Promise<void> {
+  // Slurm sends these to every process of a step. They are meant for the ranks, which get their own.
+  for (const name of ["SIGUSR1", "SIGUSR2"]) process.on(name, () => {});
   const [seconds, starter] = process.argv.slice(2);
   const wire = starter === "srun" ? await callMpirun() : greet();
   await new Agent(withHeartbeat(wire, Number(seconds))).done;

@@ -8,15 +8,11 @@ import { inspect } from "node:util";
 import { workerData } from "node:worker_threads";
 import { addon, addonProblem } from "../../native/addon.js";
 import { completeJob, noChoices } from "../cli/complete.js";
-import { callBack } from "../control/callback.js";
 import type { HostPlan } from "../control/protocol.js";
 import { runPmiTask } from "../coordinator/pmi-task.js";
-import {
-  type HostOutcome,
-  HostController,
-  type RankEvents,
-  type RankRunner,
-} from "../host/host-controller.js";
+import { runCommandTask } from "../host/command-task.js";
+import type { HostOutcome, RankEvents, RankRunner } from "../host/host-controller.js";
+import { closeOutput } from "../host/last-output.js";
 import { exitAtOnce } from "../job/exit.js";
 import { failureOfExit, failureOfReport, GRACE_MILLISECONDS, isDeath } from "../job/failures.js";
 import { Deferred, within } from "../job/timing.js";
@@ -24,11 +20,10 @@ import type { RankSetup } from "../rank/host-messages.js";
 import { type JoinResult, type JoinSetup, type RankEnding, Stage } from "../rank/join-setup.js";
 import { Output } from "../stdio/output.js";
 
-const WRITE_TIMEOUT_MILLISECONDS = 250;
-
 /** Presents the process's main thread to the controller as the host's only rank. */
 class MainThread implements RankRunner {
   admitted = false;
+  private setups: RankSetup[] = [];
   private readonly ended = new Deferred();
 
   constructor(private readonly joinSetup: JoinSetup) {}
@@ -45,6 +40,7 @@ class MainThread implements RankRunner {
 
   start([setup]: RankSetup[]): void {
     this.admitted = true;
+    this.setups = [setup];
     this.advance(Stage.Joined, { setup });
   }
 
@@ -54,7 +50,7 @@ class MainThread implements RankRunner {
 
   /** A worker cannot stop the main thread, so a rank that still runs ends with its process. */
   async stop(): Promise<boolean> {
-    await new Output(this.joinSetup.output).close(WRITE_TIMEOUT_MILLISECONDS);
+    await closeOutput(new Output(this.joinSetup.output), this.setups);
     return this.ended.resolved;
   }
 
@@ -66,18 +62,11 @@ class MainThread implements RankRunner {
 }
 
 async function serve(origin: JoinSetup["origin"], rank: MainThread): Promise<HostOutcome> {
+  if (!("protocol" in origin)) return runCommandTask(origin, rank);
   if (!addon) throw new Error(`ranks in several processes need the addon: ${addonProblem}`);
-  if ("descriptor" in origin) {
-    const entry = { ranks: 1, program: process.execPath, args: [], environment: [] };
-    const { job } = completeJob(noChoices(process.env), [entry], false);
-    return runPmiTask(origin, job, 1, rank);
-  }
-  addon.allowReadsBy(origin.ancestor);
-  const wire = await callBack(origin, null).catch((error: Error) => {
-    const gone = /ECONNREFUSED/.test(error.message);
-    throw gone ? new Error("it has ended, or another process has joined as this rank") : error;
-  });
-  return new HostController(wire, rank).done;
+  const entry = { ranks: 1, program: process.execPath, args: [], environment: [] };
+  const { job } = completeJob(noChoices(process.env), [entry], false);
+  return runPmiTask(origin, job, 1, rank);
 }
 
 /** Runs until the job ends, and ends the process if the job failed. */

@@ -19,4 +19,4 @@ const controller = new HostController(
   streamWire(socket, socket),
   new Host(program, args, Output.create()),
 );
-void controller.done.then(({ exitCode = 0, stuck }) => exitHost(exitCode, stuck));
+void controller.takeOwnSignals().done.then(({ exitCode = 0, stuck }) => exitHost(exitCode, stuck));

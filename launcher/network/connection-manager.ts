@@ -35,6 +35,8 @@ export interface ConnectionPlan {
   readonly ranks: readonly number[];
   /** The machine of each rank of the job. If all are one, only loopback is used. */
   readonly machines: readonly number[];
+  /** Whether loopback reaches every host, even though some cannot share memory. */
+  readonly loopbackOnly?: boolean;
   /** The ranks' relays. The manager starts them, so their `Mailboxes` needs no `makeRelay`. */
   readonly relays: Relays;
   readonly options: NetworkChoices;
@@ -151,7 +153,8 @@ export class ConnectionManager {
   private async listen(): Promise<void> {
     const { secret, ranks, machines, options, host = hostname() } = this.plan;
     const machine = machines[ranks[0]];
-    const loopbackOnly = machines.every((each) => each === machine);
+    const oneMachine = machines.every((each) => each === machine);
+    const loopbackOnly = oneMachine || this.plan.loopbackOnly === true;
     const addresses = await localAddresses({ ...options, loopbackOnly });
     await (options.commd ? this.listener.listenLocally() : this.listener.listen(addresses));
     if (options.commd && ranks.includes(machines.indexOf(machine))) {
@@ -159,7 +162,7 @@ export class ConnectionManager {
     }
     const daemon = await this.daemon?.listen(addresses);
     const worldSize = machines.length;
-    this.search = await Search.begin({ options, addresses, oneMachine: loopbackOnly, worldSize });
+    this.search = await Search.begin({ options, addresses, oneMachine, loopbackOnly, worldSize });
     const { candidates } = this.listener;
     this.contact = {
       host,

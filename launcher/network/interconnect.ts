@@ -15,6 +15,8 @@ export interface SearchContext {
   /** The addresses that the job may use here. */
   readonly addresses: readonly string[];
   readonly oneMachine: boolean;
+  /** Whether the job stays on loopback. It does on one machine, even without shared memory. */
+  readonly loopbackOnly: boolean;
   readonly worldSize: number;
 }
 
@@ -27,9 +29,9 @@ export const UNSUPPORTED: Partial<Record<Interconnect["name"], string>> = {
 const ADAPTERS = "/sys/class/infiniband";
 
 /** The user's items, then the default ones, up to the first that ends the search. */
-function searchOrder({ options, oneMachine }: SearchContext): Interconnect[] {
+function searchOrder({ options, loopbackOnly }: SearchContext): Interconnect[] {
   const order: Interconnect[] = [...options.interconnects];
-  if (!oneMachine) order.push({ name: "ofi", provider: "verbs", required: false });
+  if (!loopbackOnly) order.push({ name: "ofi", provider: "verbs", required: false });
   order.push({ name: "tcp", required: false });
   return order.slice(0, order.findIndex(({ name, required }) => required || name === "tcp") + 1);
 }

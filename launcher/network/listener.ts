@@ -47,8 +47,8 @@ export class Listener<Request> {
 
   /** Opens a local socket in Linux's abstract name space, which leaves no file behind. */
   async listenLocally(): Promise<this> {
-    // Versions of Node differ in how they pad a shorter name.
-    const path = `\0actor-mpi-${randomBytes(16).toString("hex")}`.padEnd(107, "-");
+    // The name fills the address, since versions of Node differ in how they pad a shorter one.
+    const path = `\0actor-mpi-${randomBytes(16).toString("hex")}`.padEnd(108, "-");
     await this.open({ path });
     this.candidates.push({ path });
     return this;

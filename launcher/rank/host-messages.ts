@@ -3,6 +3,7 @@ import type { RankHandle } from "../../actors/rank-handle.js";
 import type { JobOptions } from "../job/job.js";
 import type { Program } from "../program/program.js";
 import type { OutputHandle } from "../stdio/output.js";
+import type { SignalSetup } from "./signals.js";
 
 /** What a host gives each of its ranks at the start. */
 export interface RankSetup {
@@ -12,6 +13,9 @@ export interface RankSetup {
   abortChannel: string;
   /** The name of the channel on which the rank's threads post service calls to mpirun. */
   serviceChannel: string;
+  signals: SignalSetup;
+  /** The memory of the rank's `HeldText`. */
+  held: SharedArrayBuffer;
   /** With `-T`: the shared memory to which the rank writes its processor times when it exits. */
   times?: Float64Array;
 }

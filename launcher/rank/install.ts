@@ -7,9 +7,11 @@ import { membership } from "../../comm/membership.js";
 import { TOPOLOGY_CLASSES } from "../../comm/topology/classes.js";
 import { installTopologyClasses } from "../../comm/topology/topology.js";
 import { distFile } from "../../native/package-root.js";
+import { JOIN_VARIABLE } from "../job/origin.js";
+import { makeOutputBlocking } from "../stdio/blocking.js";
 import { startProgressThread } from "./child-threads.js";
 import { inherited } from "./inheritance.js";
-import { joinJob } from "./join.js";
+import { joinJob, refuseInWorker } from "./join.js";
 import { askMpirun } from "./service-calls.js";
 import { watchForDeadlock } from "./singleton-deadlock.js";
 import { askAsSingleton } from "./singleton-dynamic.js";
@@ -26,10 +28,12 @@ export function install(): void {
   membership.launcher = {
     abort: isFurtherThread ? abortFromThread : (code) => process.exit(code),
     ask: isFurtherThread ? askMpirun : askAsSingleton,
-    joinJob: isMainThread ? joinJob : () => {},
+    joinJob: isMainThread ? joinJob : isFurtherThread ? () => {} : refuseInWorker,
     watchForDeadlock,
     startProgressThread,
     loadTools: () => createRequire(import.meta.url)(distFile("tools.cjs")),
   };
+  // A command rank may print before it calls `init()`.
+  if (isMainThread && process.env[JOIN_VARIABLE] !== undefined) makeOutputBlocking();
   installTopologyClasses(TOPOLOGY_CLASSES);
 }

@@ -3,16 +3,24 @@
  * is the process's main thread, which may block, so a controller worker handles the job's control
  * connection.
  */
-import { MessageChannel, receiveMessageOnPort, Worker } from "node:worker_threads";
+import {
+  MessageChannel,
+  receiveMessageOnPort,
+  SHARE_ENV,
+  Worker,
+  type WorkerOptions,
+} from "node:worker_threads";
 import { leaveRank } from "../../comm/runtime.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { distFile } from "../../native/package-root.js";
-import { clearLauncherVariables, findPmiTask, JOIN_VARIABLE } from "../job/origin.js";
+import { claimTask, findPmiTask, JOIN_VARIABLE, SEPARATE_JOBS } from "../job/origin.js";
+import { makeOutputBlocking } from "../stdio/blocking.js";
 import { Output } from "../stdio/output.js";
 import { errorText } from "./error-text.js";
 import type { RankSetup } from "./host-messages.js";
 import { type JoinResult, type JoinSetup, type RankEnding, Stage } from "./join-setup.js";
 import { afterExitListeners, becomeRank, onFatalError, takeStreams } from "./lifecycle.js";
+import { keepDebuggerShut } from "./signals.js";
 
 function findOrigin(): JoinSetup["origin"] | undefined {
   const agentAddress = process.env[JOIN_VARIABLE];
@@ -54,6 +62,20 @@ function runAsRank(
   });
 }
 
+/**
+ * Stands in for `joinJob` in a worker that descends from no rank. Throws if the process is one of
+ * several that a launcher has started, since the worker would otherwise be a world of one.
+ */
+export function refuseInWorker(): void {
+  const { MPI_PMI, MPI_NRANKS } = process.env;
+  const origin = MPI_PMI === "0" ? undefined : findOrigin();
+  if (origin === undefined || (!("protocol" in origin) && MPI_NRANKS === "1")) return;
+  throw new MpiError(
+    "MPI_ERR_OTHER",
+    `a launcher started this process as a rank, so call init() on its main thread first. ${SEPARATE_JOBS}`,
+  );
+}
+
 let joinError: MpiError | undefined;
 
 /** Joins the job if a launcher started this process as a rank. Blocks until the job has started. */
@@ -61,17 +83,20 @@ export function joinJob(): void {
   if (joinError !== undefined) throw joinError;
   const origin = findOrigin();
   if (origin === undefined) return;
-  clearLauncherVariables(process.env);
+  claimTask(process.env);
+  makeOutputBlocking();
+  keepDebuggerShut();
   const { port1, port2: port } = new MessageChannel();
   const stage = new Int32Array(new SharedArrayBuffer(4));
   const joinSetup: JoinSetup = { origin, port, stage, output: Output.create().handle };
   // The worker runs none of the program's code, so it does not need the program's preloaded
   // modules. To spawn ranks it closes pipes that the addon opened, so Node must not track its
-  // descriptors.
-  const options = {
+  // descriptors. It sets variables for libfabric, which would not see them in a worker's copy.
+  const options: WorkerOptions = {
     workerData: joinSetup,
     transferList: [port],
     execArgv: [],
+    env: SHARE_ENV,
     trackUnmanagedFds: false,
   };
   new Worker(distFile("controller-worker.cjs"), options).unref();

@@ -1,6 +1,7 @@
 /** The start and end of a rank's main thread, whether it is a worker or a process's main thread. */
 import { enterRank } from "../../comm/runtime.js";
 import { addon } from "../../native/addon.js";
+import { claimTask } from "../job/origin.js";
 import type { Program } from "../program/program.js";
 import { Output, type OutputHandle } from "../stdio/output.js";
 import { redirectStreams, type Streams, type Style } from "../stdio/streams.js";
@@ -9,6 +10,7 @@ import type { RankSetup, Report } from "./host-messages.js";
 import { passToThreads } from "./inheritance.js";
 import { inspectRank } from "./inspector.js";
 import { askMpirun } from "./service-calls.js";
+import { receiveSignals } from "./signals.js";
 import { recordTimes } from "./times.js";
 
 /** Parts of `process` that are undocumented, but that Node keeps for tools like this. */
@@ -30,6 +32,7 @@ export function takeStreams(setup: RankSetup, output: OutputHandle, halt: Halt):
     new Output(output),
     ({ code, message }) => halt({ kind: "cannotWrite", code, text: message }),
     styleOf(setup),
+    setup.held,
   );
   // Output is held back until a line is complete only so that the lines of several ranks do not
   // mix.
@@ -48,8 +51,10 @@ export function becomeRank(
   passToThreads({ output, abortChannel, serviceChannel, style: styleOf(setup) });
   if (options.bindToCores) bindRank(handle.endpoint, handle.machines);
   if (times) recordTimes(times);
+  receiveSignals(setup.signals);
   enterRank(handle, {
     ask: askMpirun,
+    onInit: () => claimTask(process.env),
     abort(code) {
       streams.flush();
       return halt({ kind: "aborted", code });

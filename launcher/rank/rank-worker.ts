@@ -3,9 +3,11 @@
  */
 import { type MessagePort, parentPort } from "node:worker_threads";
 import { leaveRank } from "../../comm/runtime.js";
+import { assignRank } from "../job/origin.js";
 import { loadProgram } from "../program/load.js";
 import { connectInput } from "../stdio/input.js";
 import type { Streams } from "../stdio/streams.js";
+import { explainAddonErrors } from "./addon-hint.js";
 import { errorText } from "./error-text.js";
 import type { Posted, RankTask, Report } from "./host-messages.js";
 import { afterExitListeners, becomeRank, onFatalError, takeStreams } from "./lifecycle.js";
@@ -79,6 +81,8 @@ export default function startRank(task: RankTask): Promise<never> {
   const rank = task.handle.endpoint;
   report({ kind: "started", rank });
   process.argv.splice(1, Infinity, task.program.path, ...task.args);
+  assignRank(process.env, rank, task.handle.size);
+  explainAddonErrors();
 
   const streams = takeStreams(task, task.output, halt);
   const { input, interactive } = task.options;

@@ -8,6 +8,7 @@ import type { Scheduler } from "../../actors/scheduler/scheduler.js";
 import { membership } from "../../comm/membership.js";
 import { leaveRank } from "../../comm/runtime.js";
 import { type ErrorClass, MpiError } from "../../datatypes/errors.js";
+import { makeOutputBlocking } from "../stdio/blocking.js";
 import { Output } from "../stdio/output.js";
 import { passToThreads, inherited } from "./inheritance.js";
 import { askMpirun } from "./service-calls.js";
@@ -16,6 +17,7 @@ import { type Instruction, startSingletonManager, ManagerStage } from "./singlet
 const START_MILLISECONDS = 60_000;
 
 function startManager({ handle }: Scheduler): void {
+  makeOutputBlocking();
   const output = inherited()?.output ?? Output.create().handle;
   const stage = new Int32Array(new SharedArrayBuffer(4));
   const serviceChannel = `actor-mpi.questions.${handle.job}`;

@@ -8,6 +8,7 @@ import { checkObject } from "../../datatypes/checks.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { workerOptionsFor } from "../program/node-20.js";
 import { prepareProgramSync } from "../program/prepare.js";
+import { makeOutputBlocking } from "../stdio/blocking.js";
 import { Output } from "../stdio/output.js";
 import { unpackError } from "./carried-error.js";
 import { startChild } from "./child-threads.js";
@@ -157,6 +158,7 @@ export function startThread<Result = unknown>(
   const comm = init();
   const world = comm.share();
   if (inherited() === undefined) passToThreads({ output: Output.create().handle });
+  makeOutputBlocking();
 
   const { port1, port2 } = new MessageChannel();
   const state = new Int32Array(new SharedArrayBuffer(4 * StateWord.Count));

@@ -1,6 +1,7 @@
 /** Forwards one output descriptor of a child process to mpirun, no faster than mpirun can write. */
 import type { Readable } from "node:stream";
 import type { OutputFormat } from "../job/job.js";
+import { Redrawing } from "./terminal.js";
 
 const NEWLINE = 0x0a;
 /** Reading pauses while this many bytes have been sent and mpirun has not yet written them. */
@@ -10,6 +11,15 @@ const FINAL_READ_BYTES = 2 * 2 ** 20;
 /** A longer line is forwarded in pieces. */
 const LONGEST_LINE_BYTES = 32 * 2 ** 20;
 const PROMPT_MILLISECONDS = 50;
+
+/** Says how long an unfinished line is held back. */
+export interface Holding {
+  buffering: OutputFormat["buffering"];
+  /** A line that stays unfinished for `PROMPT_MILLISECONDS` is sent as it is. */
+  prompts: boolean;
+  /** The output ends at a terminal, so a line that is being redrawn is not held. */
+  toTerminal: boolean;
+}
 
 /**
  * Reads a pipe to its end and passes the data to `send`, in whole lines if output is line-buffered.
@@ -21,12 +31,11 @@ export class OutputForwarder {
   private heldBytes = 0;
   private room = WINDOW_BYTES;
   private prompt?: NodeJS.Timeout;
+  private readonly redrawing = new Redrawing();
 
-  /** With `prompts`, a line that stays unfinished for `PROMPT_MILLISECONDS` is sent as it is. */
   constructor(
     private readonly pipe: Readable,
-    private readonly buffering: OutputFormat["buffering"],
-    private readonly prompts: boolean,
+    private readonly holding: Holding,
     private readonly send: (bytes: Uint8Array) => Promise<void>,
   ) {
     pipe.on("data", (chunk: Buffer) => this.take(chunk)).on("error", () => {});
@@ -47,7 +56,9 @@ export class OutputForwarder {
   }
 
   private take(chunk: Buffer): void {
-    const holds = this.buffering === "line" && this.heldBytes < LONGEST_LINE_BYTES;
+    const { buffering, prompts, toTerminal } = this.holding;
+    const redraws = toTerminal && this.redrawing.after(chunk);
+    const holds = buffering === "line" && !redraws && this.heldBytes < LONGEST_LINE_BYTES;
     const end = holds ? chunk.lastIndexOf(NEWLINE) + 1 : chunk.length;
     if (end > 0) {
       this.held.push(chunk.subarray(0, end));
@@ -57,7 +68,7 @@ export class OutputForwarder {
     this.held.push(chunk.subarray(end));
     this.heldBytes += chunk.length - end;
     clearTimeout(this.prompt);
-    if (!this.prompts) return;
+    if (!prompts) return;
     // While the pipe is paused, the rest of the line may be waiting in it.
     const show = (): unknown => (this.room > 0 ? this.flush() : this.prompt!.refresh());
     this.prompt = setTimeout(show, PROMPT_MILLISECONDS);

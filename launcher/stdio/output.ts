@@ -5,6 +5,7 @@
  */
 import { fstatSync, writeSync } from "node:fs";
 import { threadId } from "node:worker_threads";
+import { shareTerminal } from "./terminal.js";
 import { linesOf } from "./writer.js";
 
 /** Standard output or standard error. */
@@ -67,6 +68,7 @@ export class Output {
 
   /** Makes the shared state. Other threads construct their `Output` from its `handle`. */
   static create(): Output {
+    shareTerminal();
     const handle = new Int32Array(new SharedArrayBuffer(4 * Word.Count));
     const [out, error] = [fstatSync(1), fstatSync(2)];
     handle[Word.Merged] = Number(out.dev === error.dev && out.ino === error.ino);

@@ -1,5 +1,7 @@
 /** Cuts one thread's output into the pieces that `-stdio` asks for. */
 import { type OutputFormat, PLAIN_OUTPUT } from "../job/job.js";
+import type { HeldText } from "./held-text.js";
+import { Redrawing } from "./terminal.js";
 
 const NEWLINE = 0x0a;
 
@@ -57,11 +59,16 @@ export class Writer {
   private held: Buffer[] = [];
   private heldBytes = 0;
   private readonly repeats?: Repeats;
+  private readonly redrawing?: Redrawing;
 
+  /** `copy` follows the text that is held. */
   constructor(
     private readonly format: OutputFormat,
     private readonly emit: Emit,
+    toTerminal = false,
+    private readonly copy?: HeldText,
   ) {
+    if (toTerminal && format.buffering === "line") this.redrawing = new Redrawing();
     this.holding = format.buffering !== "none";
     if (format.mostRepeats > 1) this.repeats = new Repeats(format.mostRepeats, emit);
   }
@@ -76,6 +83,7 @@ export class Writer {
       // A copy, since the caller may reuse its buffer.
       this.held.push(Buffer.from(bytes.subarray(end)));
       this.heldBytes += bytes.length - end;
+      this.copy?.append(bytes.subarray(end));
     }
   }
 
@@ -94,7 +102,7 @@ export class Writer {
 
   /** How many of `bytes` are to be written now, following the text that is already held. */
   private dueBytes(bytes: Buffer): number {
-    if (!this.holding) return bytes.length;
+    if (!this.holding || this.redrawing?.after(bytes)) return bytes.length;
     const { buffering, bufferBytes } = this.format;
     if (buffering === "block" && this.heldBytes + bytes.length < bufferBytes) return 0;
     // Even a block ends at a newline if possible, so that other ranks' output cannot split a line.
@@ -105,6 +113,7 @@ export class Writer {
 
   private release(): void {
     const { held } = this;
+    if (this.heldBytes > 0) this.copy?.clear();
     this.held = [];
     this.heldBytes = 0;
     if (held.length === 0) return;

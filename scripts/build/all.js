@@ -25,6 +25,7 @@ const workerEntries = {
 const separateEntries = {
   agent: "launcher/main/agent-main.ts",
   host: "launcher/main/host-main.ts",
+  restart: "launcher/main/restart-main.ts",
   "singleton-manager": "launcher/main/singleton-manager-main.ts",
   "controller-worker": "launcher/main/controller-worker.ts",
   collecting: "launcher/tools/collecting.ts",

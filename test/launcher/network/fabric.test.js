@@ -6,6 +6,7 @@ import { runInNewContext } from "node:vm";
 import test from "ava";
 import fc from "fast-check";
 import { addon } from "#source/native/addon.js";
+import { startAppfile } from "../../support/appfiles.js";
 import { pattern, startHosts } from "../../support/hosts.js";
 
 function hasLibrary() {
@@ -198,4 +199,11 @@ withFabric("packets with the wrong token are dropped, and their sender gives up"
   let problem;
   await until(() => (problem = sender.relay.nextProblem(300)), undefined, 5);
   t.deepEqual([problem.reason, receive.done], ["nothing gets through the fabric", false]);
+});
+
+withFabric("a thread rank and a command rank agree on libfabric's defaults", async (t) => {
+  const flags = ["-intra=nic", "-OFI:tcp"];
+  const body = "console.log(String(world.values.allreduce(1, mpi.SUM)));";
+  const { ended } = startAppfile(t, ["main.mjs", "node main.mjs"], body, { flags });
+  t.like(await ended, { code: 0, stdout: "2\n2\n", stderr: "" });
 });

@@ -106,7 +106,7 @@ export function remoteShell(key) {
 export async function startSlurm() {
   const folder = join(FOLDER, "slurm");
   shell(
-    `mkdir -p ${folder}/state; head -c 128 /dev/urandom >${folder}/key; chmod 400 ${folder}/key`,
+    `mkdir -p ${folder}/state ${folder}/tmp-n1 ${folder}/tmp-n2; head -c 128 /dev/urandom >${folder}/key; chmod 400 ${folder}/key`,
   );
   fs.writeFileSync(join(folder, "cgroup.conf"), "CgroupPlugin=cgroup/v1\n");
   const configuration = `ClusterName=test
@@ -118,6 +118,7 @@ export async function startSlurm() {
     SlurmdSpoolDir=${folder}/spool-%n
     SlurmctldPidFile=${folder}/head.pid
     SlurmdPidFile=${folder}/%n.pid
+    TmpFS=${folder}/tmp-%n
     ProctrackType=proctrack/linuxproc
     TaskPlugin=task/none
     MpiDefault=none

@@ -8,6 +8,7 @@ import { lines, mpirun, mpirunPath, project, root, startMpirun } from "../../sup
 import { survivorsIn } from "../../support/processes.js";
 import { on, remoteShell, shell, startHosts, startSlurm, until } from "./cluster.js";
 import { useCluster } from "./dynamic-cases.js";
+import { useLaunchers } from "./launcher-cases.js";
 
 const HOSTS = Array.from({ length: 16 }, (_, index) => `n${index + 1}`);
 const RING = join(root, "examples/ping-pong-ring.ts");
@@ -19,6 +20,7 @@ let env;
 test.before(async () => {
   env = { ...(await startHosts(HOSTS.length)), ...(await startSlurm()) };
   useCluster(env);
+  useLaunchers(env);
 });
 
 function start(t, entries, body = "", options = {}) {

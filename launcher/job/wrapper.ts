@@ -1,0 +1,90 @@
+/**
+ * Tells a wrapper written for Node, such as `npx`, from a program. A wrapper starts the program in
+ * another process, so it must be a process itself, one for each rank.
+ *
+ * The decision comes before any of the file runs, so it rests on the text of the file and of those
+ * that it imports. A wrong guess cannot split a job: a program that is taken for a wrapper joins as
+ * a process, and the child of a wrapper that is taken for a program refuses to start.
+ */
+import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { isBuiltin } from "node:module";
+import { dirname, extname, join, resolve } from "node:path";
+
+/** Matches an import of this library, or a bundled copy of it. */
+const LIBRARY =
+  /(?:from|import)\s*["'`]actor-mpi["'`/]|\(\s*["'`]actor-mpi["'`]\s*\)|actor-mpi\.running"/;
+/** Matches an import. The specifier is absent if it is computed. */
+const IMPORT =
+  /\b(?:from|import)\s*["']([^"'\n]+)["']|\b(?:import|require)\s*\((?:\s*["']([^"'\n]+)["']\s*\))?/g;
+/** Matches the name of a module whose purpose is to start processes. */
+const STARTS_PROCESSES =
+  /["'](?:node:)?(?:child_process|cluster|execa|cross-spawn|foreground-child|nano-spawn|tinyexec|shelljs|zx)["']/;
+const TYPESCRIPT = /\.[cm]?tsx?$/;
+const MODULE_SYNTAX = /^\s*(import\s*[\w{*"']|export\s)/m;
+const ENDINGS = ["", ".js", ".cjs", ".mjs", ".ts", "/index.js", "/index.ts"];
+/** The search stops after this many files, which are those nearest to the entry. */
+const MOST_FILES = 64;
+
+function findFile(path: string): string | undefined {
+  const candidates = [...ENDINGS.map((ending) => path + ending), path.replace(/js$/, "ts")];
+  return candidates.find((each) => existsSync(each) && statSync(each).isFile());
+}
+
+/** The text of the nearest file at `below`, looking from `folder` upwards, or "". */
+function readNearest(folder: string, below: string): string {
+  const path = join(folder, below);
+  if (existsSync(path)) return readFileSync(path, "utf8");
+  return dirname(folder) === folder ? "" : readNearest(dirname(folder), below);
+}
+
+function dependsOnLibrary(specifier: string, folder: string): boolean {
+  const [name] = /^(@[^/]+\/)?[^/]*/.exec(specifier)!;
+  return /"actor-mpi"\s*:/.test(readNearest(folder, `node_modules/${name}/package.json`));
+}
+
+/** Whether the file has module syntax where Node expects CommonJS, so that only mpirun runs it. */
+function needsCompiler(path: string, text: string): boolean {
+  if (extname(path) === ".mjs" || !MODULE_SYNTAX.test(text)) return false;
+  return /"type"\s*:\s*"commonjs"/.test(readNearest(dirname(path), "package.json"));
+}
+
+function search(entry: string, isExecutable: boolean): boolean {
+  const files = new Set([entry]);
+  const packages = new Set<string>();
+  let mayStartProcesses = false;
+  for (const path of files) {
+    if (TYPESCRIPT.test(path)) return false;
+    const text = readFileSync(path, "utf8");
+    if (LIBRARY.test(text) || (path === entry && needsCompiler(path, text))) return false;
+    mayStartProcesses ||= STARTS_PROCESSES.test(text);
+    for (const [, imported, called] of text.matchAll(IMPORT)) {
+      const specifier: string | undefined = imported ?? called;
+      if (specifier !== undefined && (isBuiltin(specifier) || packages.has(specifier))) continue;
+      if (specifier !== undefined && /^[./]/.test(specifier)) {
+        const found = findFile(resolve(dirname(path), specifier));
+        if (found?.endsWith(".json") || found?.endsWith(".node")) continue;
+        if (found !== undefined && files.size < MOST_FILES) files.add(found);
+        else mayStartProcesses ||= isExecutable;
+        continue;
+      }
+      if (specifier !== undefined && dependsOnLibrary(specifier, dirname(path))) return false;
+      if (specifier !== undefined) packages.add(specifier);
+      // An installed command may do its work in code that this search does not read.
+      mayStartProcesses ||= isExecutable;
+    }
+  }
+  return mayStartProcesses;
+}
+
+/**
+ * Whether the JavaScript file at `path` may start processes, and does not use this library itself.
+ * `isExecutable` says that the file is run by name through a `#!` line.
+ */
+export function isWrapper(path: string, isExecutable: boolean): boolean {
+  try {
+    return search(realpathSync(path), isExecutable);
+  } catch {
+    // The module loader reports a file that cannot be read.
+    return false;
+  }
+}
