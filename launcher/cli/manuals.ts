@@ -31,7 +31,7 @@ export const MPIRUN_ALL: Manual = {
   purpose: "run an MPI job on hosts that have only Node",
   forms: FORMS,
   paragraphs: [
-    "Like mpirun, but sends the runtime and the program, bundled with its packages, to each remote host through the remote shell. They stay in a private temporary folder while the job runs.",
+    "Like mpirun, but sends the runtime and the program, with its packages, to each remote host through the remote shell. They stay in a private temporary folder while the job runs.",
     "Programs are looked for on this machine. The hosts need its system and processor type. Files that a program opens, and native packages, are not sent. The variables are those of mpirun.",
   ],
   options: OPTIONS.filter(({ names }) => !names.includes("-srun")),

@@ -1,12 +1,14 @@
-/** What mpirun.all sends to each remote host: this package, piscina, and the bundled programs. */
+/** What mpirun.all sends to each remote host: this package, piscina, and the programs. */
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, parse, relative } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { gzipSync } from "node:zlib";
 import { distFile } from "../../native/package-root.js";
 import { locateEntry } from "../job/entry.js";
 import type { Entry, Job } from "../job/job.js";
 import { isLocal } from "../job/login-groups.js";
+import { loadCompiler } from "../program/lazy-compiler.js";
+import { PORTABLE_SUFFIX } from "../program/portable.js";
 import { prepareProgram } from "../program/prepare.js";
 import { ProgramError } from "../program/program.js";
 
@@ -14,9 +16,6 @@ const require = createRequire(import.meta.url);
 
 /** Matches the built files that a remote host needs: all but the commands and the compiler. */
 const RUNTIME_FILE = /^(?!mpi|compiler\.).*\.(c?js|node|txt)$/;
-/** Defines `require` in a bundle that is an ES module, for the CommonJS packages inside it. */
-const COMMONJS_SCOPE =
-  'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);';
 
 type Files = Map<string, Uint8Array>;
 
@@ -29,33 +28,19 @@ function addPackage(files: Files, name: string, root: string, wanted: RegExp): v
   }
 }
 
-/** Bundles a program and everything that it imports, except this package, into one file. */
-async function bundle(file: string): Promise<{ name: string; code: Uint8Array }> {
-  const { path, format } = await prepareProgram(file);
-  const esbuild = require("esbuild") as typeof import("esbuild");
-  const isModule = format === "module";
-  const { outputFiles } = await esbuild
-    .build({
-      entryPoints: [path],
-      bundle: true,
-      write: false,
-      logLevel: "silent",
-      platform: "node",
-      target: "node20",
-      external: ["actor-mpi"],
-      format: isModule ? "esm" : "cjs",
-      banner: { js: isModule ? COMMONJS_SCOPE : "" },
-      define: isModule
-        ? { __filename: "import.meta.filename", __dirname: "import.meta.dirname" }
-        : { "import.meta.filename": "__filename", "import.meta.dirname": "__dirname" },
-    })
-    .catch((error: Error) => {
-      throw new ProgramError(`cannot bundle ${relative(".", path)}: ${error.message}`);
-    });
-  return {
-    name: `${parse(path).name}.${isModule ? "mjs" : "cjs"}`,
-    code: outputFiles![0].contents,
-  };
+/**
+ * Adds a program and everything that it imports, except this package, under `folder`. Returns the
+ * name of its entry file.
+ */
+async function addProgram(files: Files, folder: string, file: string): Promise<string> {
+  const { path } = await prepareProgram(file);
+  const outcome = loadCompiler().compileToSend(path);
+  if ("problem" in outcome) {
+    throw new ProgramError(`cannot send ${relative(".", path)}: ${outcome.problem}`);
+  }
+  for (const each of outcome.files) files.set(folder + each, readFileSync(each));
+  files.set(folder + path + PORTABLE_SUFFIX, Buffer.from(JSON.stringify(outcome.portable)));
+  return folder + path;
 }
 
 function findModule(entry: Entry, { directory }: Job): string {
@@ -73,11 +58,8 @@ export async function packStagedFiles(job: Job): Promise<Buffer | undefined> {
   const shipped = new Map<string, string>();
   for (const entry of job.entries.filter((each) => !isLocal(each))) {
     const path = findModule(entry, job);
-    if (!shipped.has(path)) {
-      const { name, code } = await bundle(path);
-      shipped.set(path, `programs/${shipped.size}/${name}`);
-      files.set(shipped.get(path)!, code);
-    }
+    if (!shipped.has(path))
+      shipped.set(path, await addProgram(files, `programs/${shipped.size}`, path));
     entry.shippedAs = shipped.get(path);
   }
   if (files.size === 0) return undefined;

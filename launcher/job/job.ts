@@ -33,7 +33,7 @@ export interface Entry {
   directory?: string;
   /** From `MPI_FLAGS=egdb`. */
   underGdb?: boolean;
-  /** From mpirun.all: the bundled program, relative to the folder that holds what was sent. */
+  /** From mpirun.all: the program's entry file, relative to the folder that holds what was sent. */
   shippedAs?: string;
 }
 

@@ -4,7 +4,9 @@
  */
 import { basename, dirname } from "node:path";
 import { facadeFor, typesImportedAsValues } from "./exported-names.js";
+import { gather, manifestsOf } from "./gather.js";
 import { assignsExports, Planner, type Step } from "./plan.js";
+import type { Portable } from "./portable.js";
 import {
   type Compiled,
   nothingCompiled,
@@ -14,13 +16,16 @@ import {
 } from "./program.js";
 import { describeAt, runEsbuild, summarize } from "./run-esbuild.js";
 import { packScript } from "./script.js";
-import { declaredFormat } from "./source-file.js";
+import { declaredFormat, isOwn } from "./source-file.js";
 import { Sources } from "./sources.js";
 
 export { findAliases } from "./tsconfig-paths.js";
 
 /** The compiled program, or the text of its errors. */
-export type Outcome = Program | { problem: string };
+export type Outcome = Required<Program> | { problem: string };
+
+/** What code is compiled for if it is sent to other hosts, whose version of Node is not known. */
+const OLDEST_NODE = "node20.19";
 
 function translate(sources: Sources, step: Step, types: Set<string> = new Set()): Translation {
   const { path, via, format, isCompiled } = step;
@@ -59,9 +64,9 @@ function problemsOf(sources: Sources, step: Step, compiled: Compiled): string[] 
 }
 
 /** Compiles the program whose entry file has this real, absolute path. */
-export function compileProgram(path: string): Outcome {
+export function compileProgram(path: string, target?: string): Outcome {
   const compiled = nothingCompiled();
-  const sources = new Sources(compiled);
+  const sources = new Sources(compiled, target);
   const steps = new Planner(sources, compiled, path, true).plan("import");
   const { format } = steps[0];
   // The entry is required if it is CommonJS, so it needs no facade.
@@ -74,7 +79,7 @@ export function compileProgram(path: string): Outcome {
 /** Compiles a module and its own files into one script that can be run synchronously, anywhere. */
 export function compileScript(path: string): { script: string } | { problem: string } {
   const compiled = nothingCompiled();
-  const sources = new Sources(compiled);
+  const sources = new Sources(compiled, OLDEST_NODE);
   const steps = new Planner(sources, compiled, path, true).plan("require");
   record(sources, steps, compiled);
   const problems = steps.flatMap((step) => problemsOf(sources, step, compiled));
@@ -83,9 +88,30 @@ export function compileScript(path: string): { script: string } | { problem: str
 }
 
 /** Adds a file that a running program asks for to `known`, with the files that it refers to. */
-export function compileMore(path: string, via: Via, known: Compiled): void {
-  const sources = new Sources(known);
+export function compileMore(path: string, via: Via, known: Compiled, target?: string): void {
+  const sources = new Sources(known, target);
   record(sources, new Planner(sources, known, path, false).plan(via), known);
+}
+
+/** Compiles a program for hosts that have no compiler, and lists the files that they need. */
+export function compileToSend(
+  path: string,
+): { portable: Portable; files: string[] } | { problem: string } {
+  const program = compileProgram(path, OLDEST_NODE);
+  if ("problem" in program) return program;
+  const gathered = gather(path);
+  if ("problem" in gathered) return gathered;
+  const { format, compiled } = program;
+  for (const file of [...gathered.files].filter(isOwn)) {
+    const isKnown = compiled.import.has(file) || compiled.require.has(file);
+    if (!isKnown) compileMore(file, "import", compiled, OLDEST_NODE);
+  }
+  const files = [...gathered.files, ...compiled.import.keys(), ...compiled.require.keys()];
+  const portable = {
+    ...{ path, format, aliases: [...gathered.aliases] },
+    ...{ import: [...compiled.import], require: [...compiled.require] },
+  };
+  return { portable, files: [...new Set([...files, ...files.flatMap(manifestsOf)])] };
 }
 
 /** Compiles one file as an ES module. Returns undefined if it cannot be one. */

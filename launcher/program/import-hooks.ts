@@ -8,7 +8,7 @@ import { facadeOf } from "./facade.js";
 import { loadCompiler } from "./lazy-compiler.js";
 import { TYPESCRIPT } from "./program.js";
 import { isLocation, redirect, type Request, rescue } from "./resolve.js";
-import { aliases, codeOf } from "./translations.js";
+import { aliases, codeOf, known } from "./translations.js";
 
 /** What Node tells a hook. */
 export interface Context {
@@ -64,7 +64,7 @@ function sourceOf(url: string): string | undefined {
   }
   const source = codeOf(path, "import");
   // A URL with a query asks for a fresh instance, which `require` would not give.
-  const isFresh = url.includes("?") && TYPESCRIPT.test(path);
+  const isFresh = url.includes("?") && TYPESCRIPT.test(path) && !known.isComplete;
   return (isFresh && loadCompiler().compileAsModule(path)) || source;
 }
 

@@ -7,7 +7,7 @@
 import { dirname } from "node:path";
 import { type Compiled, type Format, TYPESCRIPT, type Via } from "./program.js";
 import { runEsbuild } from "./run-esbuild.js";
-import { declaredFormat, isInstalled, isPlainCommonJs, isSource } from "./source-file.js";
+import { declaredFormat, isInstalled, isOwn, isPlainCommonJs, isSource } from "./source-file.js";
 import type { Link, Sources } from "./sources.js";
 
 /** One way in which one file is loaded. */
@@ -31,11 +31,6 @@ const TOP_LEVEL_AWAIT = "Top-level await is currently not supported";
 /** Whether TypeScript gives its exports in CommonJS's way, so that it cannot be an ES module. */
 export function assignsExports(source: string): boolean {
   return ASSIGNS_EXPORTS.test(source) && !DECLARES_EXPORTS.test(source);
-}
-
-/** Whether a file may have to be compiled. Installed JavaScript is always left to Node. */
-function isOwn(path: string): boolean {
-  return TYPESCRIPT.test(path) || (isSource(path) && !isInstalled(path));
 }
 
 /** Plans the loading of `root` and of what it refers to, apart from the files that are `known`. */

@@ -2,6 +2,7 @@ import { readFileSync, realpathSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { loadCompiler } from "./lazy-compiler.js";
+import { readPortable } from "./portable.js";
 import { type Format, type Program, ProgramError, TYPESCRIPT } from "./program.js";
 import { findFile, locate } from "./resolve.js";
 import {
@@ -64,6 +65,8 @@ function prepareAfresh(file: string | URL): Program {
   let path: string;
   try {
     path = findEntry(file);
+    const sent = readPortable(path);
+    if (sent !== undefined) return sent;
     const format = nativeFormat(path);
     if (format !== undefined) return { path, format };
   } catch (error) {
@@ -93,5 +96,5 @@ export function prepareProgramSync(file: string | URL): Program {
  * Node's own error for an ES module does not give the position.
  */
 export async function findSyntaxError(program: Program): Promise<string | undefined> {
-  return loadCompiler().findSyntaxError(program.path);
+  return program.compiled?.isComplete ? undefined : loadCompiler().findSyntaxError(program.path);
 }

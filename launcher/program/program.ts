@@ -23,6 +23,8 @@ export interface Compiled {
   readonly require: Map<string, Translation>;
   /** The paths that tsconfig.json offers for a specifier, by `aliasKey`. */
   readonly aliases: Map<string, string[]>;
+  /** From mpirun.all: nothing more can be compiled, and the aliases hold for packages too. */
+  isComplete?: boolean;
 }
 
 /** A module made ready for any number of threads to load. It is plain, cloneable data. */

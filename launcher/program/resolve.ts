@@ -87,12 +87,12 @@ export function redirect(request: Request, aliases: Aliases): string | undefined
   // A program need not have the package installed, and must get the copy that runs it.
   if (specifier === "actor-mpi") return distFile(via === "import" ? "index.js" : "index.cjs");
   const isTypeScript = TYPESCRIPT.test(importer);
-  if (isBuiltin(specifier) || (isInstalled(importer) && !isTypeScript)) return undefined;
+  if (isBuiltin(specifier)) return undefined;
   if (isLocation(specifier)) {
+    if (isInstalled(importer) && !isTypeScript) return undefined;
     const path = pathOf(request);
     return path && findFile(path, isTypeScript);
   }
-  if (isInstalled(importer)) return undefined;
   return aliases(specifier, dirname(importer))
     .map((path) => findFile(path, isTypeScript))
     .find(Boolean);

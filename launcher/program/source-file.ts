@@ -48,6 +48,11 @@ export function isSource(path: string): boolean {
   return TYPESCRIPT.test(path) || /\.[cm]?js$/.test(path);
 }
 
+/** Whether a file may have to be compiled. Installed JavaScript is always left to Node. */
+export function isOwn(path: string): boolean {
+  return TYPESCRIPT.test(path) || (isSource(path) && !isInstalled(path));
+}
+
 /** The fields of a folder's package.json. One that is not valid has none, and Node reports it. */
 export function readManifest(folder: string): Record<string, unknown> | undefined {
   const path = join(folder, "package.json");

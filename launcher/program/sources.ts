@@ -12,13 +12,22 @@ export type Link = Reference & Located;
 /** Reads, resolves and compiles each file at most once. */
 export class Sources {
   private readonly files = new Map<string, { stamp: string; text: string; links?: Link[] }>();
-  readonly compiledAs: Record<Format, Transformer> = {
-    module: new Transformer("module", (path) => this.textOf(path)),
-    commonjs: new Transformer("commonjs", (path) => this.textOf(path)),
-  };
+  readonly compiledAs: Record<Format, Transformer>;
 
-  /** The aliases that are looked up are recorded in `compiled`. */
-  constructor(private readonly compiled: Compiled) {}
+  /**
+   * The aliases that are looked up are recorded in `compiled`. `target` is esbuild's name for the
+   * version of Node to compile for, if that is not the running one.
+   */
+  constructor(
+    private readonly compiled: Compiled,
+    target?: string,
+  ) {
+    const textOf = (path: string): string => this.textOf(path);
+    this.compiledAs = {
+      module: new Transformer("module", textOf, target),
+      commonjs: new Transformer("commonjs", textOf, target),
+    };
+  }
 
   textOf(path: string): string {
     return this.read(path).text;

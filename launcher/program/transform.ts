@@ -73,6 +73,7 @@ export class Transformer {
   constructor(
     private readonly format: Format,
     private readonly sourceOf: (path: string) => string,
+    private readonly target?: string,
   ) {}
 
   /** The result for one file. */
@@ -111,6 +112,7 @@ export class Transformer {
       sourcesContent: false,
       metafile: true,
       keepNames,
+      ...(this.target && { target: this.target }),
     });
     if (metafile === undefined) {
       // An error in no file of the batch, such as one in a tsconfig.json, counts for all of them.

@@ -1,8 +1,9 @@
 /** The compiled files that one thread knows. */
+import { sep } from "node:path";
 import { loadCompiler } from "./lazy-compiler.js";
-import { aliasKey, type Compiled, nothingCompiled, TYPESCRIPT, type Via } from "./program.js";
+import { aliasKey, type Compiled, nothingCompiled, type Via } from "./program.js";
 import type { Aliases } from "./resolve.js";
-import { isInstalled, isSource, stampOf } from "./source-file.js";
+import { isInstalled, isOwn, stampOf } from "./source-file.js";
 
 /** Everything that this thread's programs brought with them, or that it has compiled since. */
 export const known: Compiled = nothingCompiled();
@@ -12,12 +13,15 @@ export function learn(compiled: Compiled): void {
   for (const [path, translation] of compiled.import) known.import.set(path, translation);
   for (const [path, translation] of compiled.require) known.require.set(path, translation);
   for (const [key, paths] of compiled.aliases) known.aliases.set(key, paths);
+  known.isComplete ||= compiled.isComplete;
 }
 
 /** Looks up tsconfig.json's paths. */
 export const aliases: Aliases = (specifier, folder) =>
   known.aliases.get(aliasKey(specifier, folder)) ??
-  loadCompiler().findAliases(specifier, folder, known);
+  (known.isComplete || isInstalled(folder + sep)
+    ? []
+    : loadCompiler().findAliases(specifier, folder, known));
 
 /**
  * The code that Node is to run for a file, or undefined if it is to read the file itself. A file
@@ -25,9 +29,10 @@ export const aliases: Aliases = (specifier, folder) =>
  */
 export function codeOf(path: string, via: Via): string | undefined {
   if (!known[via].has(path)) {
-    if (!isSource(path) || (isInstalled(path) && !TYPESCRIPT.test(path))) return undefined;
+    if (known.isComplete || !isOwn(path)) return undefined;
   }
-  if (known[via].get(path)?.stamp !== stampOf(path)) loadCompiler().compileMore(path, via, known);
+  const isCurrent = known.isComplete || known[via].get(path)?.stamp === stampOf(path);
+  if (!isCurrent) loadCompiler().compileMore(path, via, known);
   const { code, problem } = known[via].get(path)!;
   if (problem !== undefined) throw new SyntaxError(problem);
   return code;

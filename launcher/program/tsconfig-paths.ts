@@ -1,8 +1,9 @@
 /** Reads `paths` and `baseUrl` from tsconfig.json. */
 import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, resolve } from "node:path";
+import { dirname, join, resolve, sep } from "node:path";
 import { aliasKey, type Compiled } from "./program.js";
+import { isInstalled } from "./source-file.js";
 
 type Matcher = (specifier: string) => string[];
 
@@ -37,6 +38,7 @@ const matchers = new WeakMap<Compiled, Map<string, Matcher | null>>();
  * The nearest tsconfig.json comes first, then the working directory's, which is the one tsx reads.
  */
 export function findAliases(specifier: string, folder: string, compiled: Compiled): string[] {
+  if (isInstalled(folder + sep)) return [];
   const key = aliasKey(specifier, folder);
   if (compiled.aliases.has(key)) return compiled.aliases.get(key)!;
   const read = matchers.get(compiled) ?? new Map<string, Matcher | null>();

@@ -198,11 +198,14 @@ withAddon("mpirun.all sends the runtime and the programs, and leaves nothing beh
     "node_modules/greeting/index.js":
       'module.exports = require("node:util").format("%s", "hello");',
     "part.ts": "export const twice = (value: number): number => 2 * value;",
-    "app.ts": `${START} import greeting from "greeting"; import { twice } from "./part.js";
+    "tsconfig.json": '{"compilerOptions":{"paths":{"@/*":["./*"]}}}',
+    "app.ts": `${START} import greeting from "greeting"; import { twice } from "@/part";
       await null;
+      try { process.exit(early ?? 9); } catch {}
+      let early;
       show([greeting, twice(rank), Object.keys(require.cache).some((path) => path.startsWith(process.env.HERE))]);`,
-    "other.cjs": `if (require.main === module) require("actor-mpi").init().values.gather(__dirname.includes("cargo"), 0);`,
-    appfile: "app.ts\n-h far -np 2 app.ts\n-h far other.cjs",
+    "other.cts": `if (require.main === module) require("actor-mpi").init().values.gather(import.meta.url.includes("cargo"), 0);`,
+    appfile: "app.ts\n-h far -np 2 app.ts\n-h far other.cts",
   });
   const job = await run("mpirun.all", "-f appfile", { MPI_ROOT: "/no/such", HERE: `${root}/` });
   t.like(job, { code: 0, stderr: "" });

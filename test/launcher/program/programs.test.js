@@ -217,3 +217,19 @@ test.serial("a tool's files are modules of their own, which run in order", async
   const job = await mpirun(["-tool", "tool.ts", "app.mjs"], { cwd });
   t.like(job, { code: 0, stderr: "", stdout: "ReferenceError set/lib/second.mjs 1\n" });
 });
+
+test.serial("the hooks of a preloaded module and those for TypeScript work together", async (t) => {
+  const cwd = project(t, {
+    "preload.mjs": `import * as modules from "node:module";
+      import * as hooks from "./hooks.mjs";
+      if (modules.registerHooks) modules.registerHooks({ ...hooks });
+      else modules.register("./hooks.mjs", import.meta.url);`,
+    "hooks.mjs": `export const resolve = (name, context, next) =>
+      next(name === "made:up" ? "data:text/javascript,export default 1" : name, context);`,
+    "part.mts": "export const two: number = 2;",
+    "app.mts":
+      'import one from "made:up"; import { two } from "./part.mjs"; console.log(one + two);',
+  });
+  const env = { NODE_OPTIONS: "--import ./preload.mjs" };
+  t.like(await mpirun(["app.mts"], { cwd, env }), { code: 0, stderr: "", stdout: "3\n" });
+});
