@@ -17,6 +17,15 @@ export function whenDone(operation: Operation, callback: () => void): void {
   };
 }
 
+/**
+ * Abandons `operation` if it waits for a rank that has ended. A blocking wait does that by itself,
+ * but a loop of tests does not.
+ */
+export function abandonIfStranded(scheduler: Scheduler, operation: Operation): void {
+  // A peer publishes its last envelopes before it ends, so read its state first and poll after.
+  if (operation.endedPeer() >= 0 && !scheduler.fullPoll()) scheduler.abandon(operation);
+}
+
 /** Completes when all of its parts have, with the first error among them. */
 export class AllOf extends Operation {
   private readonly parts: Operation[];

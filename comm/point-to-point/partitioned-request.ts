@@ -1,5 +1,6 @@
 import { Context, type Route } from "../../actors/route.js";
 import { worldCore } from "../core.js";
+import { abandonIfStranded } from "../operations.js";
 import { PersistentRequest } from "../request.js";
 import { shareCore } from "../sharing.js";
 import { nullStatus, Status } from "../status.js";
@@ -72,9 +73,7 @@ export class PartitionedRequest extends PersistentRequest<Status> {
    */
   parrived(partition: number): boolean {
     if (this.usable().parrived(partition)) return true;
-    const { scheduler } = this;
-    // A loop of these calls would otherwise never notice that the sender has ended.
-    if (this.run!.endedPeer() >= 0 && !scheduler.fullPoll()) scheduler.abandon(this.run!);
+    abandonIfStranded(this.scheduler, this.run!);
     return this.usable().parrived(partition);
   }
 

@@ -112,8 +112,3 @@ export function bufferFor(core: CommCore): SendBuffer {
   const ofSession = sessionBuffers.get(core);
   return ofSession?.isAttached ? ofSession : threadBuffer;
 }
-
-/** Throws unless the thread's buffer has room for a message. */
-export const checkRoom = threadBuffer.checkRoom.bind(threadBuffer);
-/** Counts a message against the thread's buffer. */
-export const occupy = threadBuffer.occupy.bind(threadBuffer);

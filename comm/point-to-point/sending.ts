@@ -4,7 +4,7 @@ import type { Send } from "../../actors/scheduler/send.js";
 import { Span } from "../../datatypes/span.js";
 import type { CommCore } from "../core.js";
 import { Status } from "../status.js";
-import { checkRoom, occupy } from "./send-buffer.js";
+import { bufferFor } from "./send-buffer.js";
 import { keepSelfSend } from "./self-sends.js";
 
 /** MPI's send modes. A ready send is carried out as a standard send, which MPI allows. */
@@ -52,9 +52,10 @@ export function startSend(
   }
   // `checkRoom` makes progress, which can run code that reuses the caller's span.
   const own = span.clone();
-  checkRoom(scheduler, own.bytes);
+  const buffer = bufferFor(core);
+  buffer.checkRoom(scheduler, own.bytes);
   const send = sendCopy(core, own, dest, tag);
-  if (send !== undefined) occupy(scheduler, send, own.bytes);
+  if (send !== undefined) buffer.occupy(scheduler, send, own.bytes);
   return undefined;
 }
 

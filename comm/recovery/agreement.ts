@@ -3,7 +3,7 @@ import { decode, encode } from "../../datatypes/codec.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { Span } from "../../datatypes/span.js";
 import { CommCore } from "../core.js";
-import { runSteps, type Steps, StepsOperation } from "../operations.js";
+import { abandonIfStranded, runSteps, type Steps, StepsOperation } from "../operations.js";
 import { MpiRequest } from "../request.js";
 
 /** The result of `comm.agree`, which is the same on every surviving rank. */
@@ -92,6 +92,15 @@ export function runAgreement<Outcome>(core: CommCore, steps: Steps<Outcome>): Ou
   return runSteps(core.scheduler, steps);
 }
 
+/** An agreement goes on without a rank that has ended, so a test must notice that as a wait does. */
+class AgreementRequest<Result> extends MpiRequest<Result> {
+  override peek(): boolean {
+    if (super.peek()) return true;
+    abandonIfStranded(this.scheduler, this.operation!);
+    return this.settled;
+  }
+}
+
 /** Starts the steps of an agreement on `core`. `adopt` turns their outcome into the request's result. */
 export function startAgreement<Outcome, Result>(
   core: CommCore,
@@ -100,5 +109,5 @@ export function startAgreement<Outcome, Result>(
 ): MpiRequest<Result> {
   core.check();
   const operation = new StepsOperation(steps);
-  return new MpiRequest(core.scheduler, operation, () => adopt(operation.result));
+  return new AgreementRequest(core.scheduler, operation, () => adopt(operation.result));
 }

@@ -47,10 +47,9 @@ export function controlDefinitions(): ControlDefinition[] {
     {
       name: "zero_buffering",
       category: "messages",
-      scope: "local",
+      scope: "readonly",
       description: "Whether standard and ready sends wait for their receive (MPI_FLAGS=z)",
       read: ({ settings }) => settings.zeroBuffering,
-      write: ({ settings }, value: boolean) => (settings.zeroBuffering = value),
     },
     {
       name: "eager_limit",
@@ -154,6 +153,12 @@ export function controlDefinitions(): ControlDefinition[] {
   ];
 }
 
+/** Reads a counter of the store, after moving there the messages that the fast path holds. */
+function readStore({ mailbox, dispatcher }: Scheduler, word: StoreWord): number {
+  if (!mailbox.closed) mailbox.locked(() => dispatcher.takeHeld());
+  return mailbox.store.words[word];
+}
+
 /** Lists the performance variables. */
 export function performanceDefinitions(): Definition<number>[] {
   return [
@@ -161,14 +166,14 @@ export function performanceDefinitions(): Definition<number>[] {
       name: "unexpected_messages",
       category: "messages",
       description: "The messages that the rank has taken in and that no receive has matched",
-      read: ({ mailbox }) => mailbox.store.words[StoreWord.UnexpectedCount],
+      read: (scheduler) => readStore(scheduler, StoreWord.UnexpectedCount),
     },
     {
       name: "stored_bytes",
       category: "messages",
       description:
         "The bytes that the rank's mailbox has allocated for the data of waiting messages",
-      read: ({ mailbox }) => mailbox.store.words[StoreWord.LiveBlockBytes],
+      read: (scheduler) => readStore(scheduler, StoreWord.LiveBlockBytes),
     },
     {
       name: "pending_transfers",

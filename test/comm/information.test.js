@@ -115,7 +115,7 @@ test("every variable is in one category, and only some can be written", (t) => {
     if (["local", "allEqual"].includes(variable.scope)) t.notThrows(rewrite);
     else t.throws(rewrite, { code: "MPI_T_ERR_CVAR_SET_NEVER" });
   }
-  t.throws(() => mpi.controlVariable("zero_buffering").write(1), { code: "MPI_T_ERR_INVALID" });
+  t.throws(() => mpi.controlVariable("errors_fatal").write(1), { code: "MPI_T_ERR_INVALID" });
   t.throws(() => mpi.controlVariable("collective_algorithms").write("bcast=x"), {
     message: /binomial/,
   });
@@ -126,12 +126,11 @@ test("variables show the job's settings and state, and a write takes effect", as
   const { ended } = startRanks(
     t,
     1,
-    `const { controlVariable, performanceVariable } = mpi;
+    `const { controlVariable } = mpi;
     const levels = () => mpi.performanceVariables().map((each) => each.read()).join();
     const data = new Uint8Array(1000);
     const seen = [controlVariable("spin_milliseconds").read(), levels(), world.isend(data, 0).test()];
-    controlVariable("zero_buffering").write(true);
-    const send = world.isend(data, 0, 1);
+    const send = world.issend(data, 0, 1);
     world.probe(0, 1);
     seen.push(send.test(), levels());
     world.recv(data), world.recv(data), send.wait();
@@ -141,5 +140,5 @@ test("variables show the job's settings and state, and a write takes effect", as
     try { mpi.dimsCreate(-1, [0]); } catch { console.log("caught"); }`,
     { env: { MPI_FLAGS: "y3" } },
   );
-  t.like(await ended, { code: 1, stdout: "3 0,0,0 true false 2,2048,1 true\n" });
+  t.like(await ended, { code: 1, stdout: "3 0,0,0 true false 2,2048,1 false\n" });
 });

@@ -58,6 +58,21 @@ test.serial(
   },
 );
 
+test.serial("a loop of tests completes an agreement without a rank that has ended", async (t) => {
+  const { stdout } = await runWithHa(
+    t,
+    [],
+    2,
+    `
+    if (rank === 0) {
+      const request = world.iagree();
+      while (!request.test());
+      console.log(...request.wait().failed);
+    }`,
+  );
+  t.is(stdout, "1\n");
+});
+
 test.serial("calls that involve a dead rank throw, and the others go on", async (t) => {
   const { code, stdout, stderr } = await runWithHa(
     t,

@@ -115,3 +115,40 @@ test("peeking gives results and leaves the requests active", async (t) => {
     ...[...Array(4).fill("MPI_ERR_TRUNCATE"), null, "MPI_ERR_REQUEST"],
   ]);
 });
+
+test("a buffered send uses its communicator's buffer, else its session's, else the thread's", async (t) => {
+  const [seen] = await onRanks(1, async (world, mpi) => {
+    const session = mpi.sessionInit();
+    const comm = mpi.commFromGroup(session.groupFromPset("mpi://SELF")).dup();
+    const data = new Uint8Array(100_000);
+    const roomIn = (where) => {
+      try {
+        return where.bsend(data, 0);
+      } catch ({ message }) {
+        return Number(/of its (\d+)/.exec(message)[1]);
+      }
+    };
+    mpi.bufferAttach(1);
+    const seen = [roomIn(comm)];
+    session.attachBuffer(2);
+    seen.push(roomIn(comm), roomIn(world));
+    comm.attachBuffer(new Uint8Array(3));
+    seen.push(roomIn(comm), roomIn(comm.dup()), comm.detachBuffer().length, roomIn(comm));
+    seen.push(session.detachBuffer(), mpi.bufferDetach());
+    for (const owner of [session, comm]) {
+      owner.attachBuffer(data.length + mpi.BSEND_OVERHEAD);
+      comm.bsend(data, 0);
+      const flush = owner.iflushBuffer();
+      seen.push(flush.test(), roomIn(comm) - data.length);
+      const receives = [comm.irecv(new Uint8Array(data.length))];
+      await flush;
+      comm.bsend(data, 0);
+      receives.push(comm.irecv(new Uint8Array(data.length)));
+      owner.flushBuffer();
+      mpi.waitAll(receives);
+    }
+    session.finalize();
+    return seen;
+  });
+  t.deepEqual(seen, [1, 2, 1, 3, 2, 3, 2, 2, 1, false, 128, false, 128]);
+});
