@@ -129,7 +129,14 @@ export {
 export type { SendrecvOptions } from "./comm/point-to-point/point-to-point.js";
 export type { ValueMessage } from "./comm/point-to-point/receiving.js";
 export type { MessageFilter } from "./comm/point-to-point/values.js";
-export { RankPool, type CallOptions, type RankPoolOptions } from "./launcher/pool/rank-pool.js";
+export { RankPool, type RankStream } from "./launcher/pool/rank-pool.js";
+export type {
+  CallOptions,
+  MapOptions,
+  RankPoolOptions,
+  RunOptions,
+} from "./launcher/pool/options.js";
+export type { PoolHistogram, TimeSummary } from "./launcher/pool/histogram.js";
 export { RankError } from "./launcher/pool/rank-error.js";
 export { startThread, type RankThread, type ThreadOptions } from "./launcher/rank/start-thread.js";
 export { Intercomm } from "./comm/intercomm.js";
@@ -200,6 +207,10 @@ export type { WindowHandle } from "./comm/window/sharing.js";
 export type { TargetLayout } from "./comm/window/accessor.js";
 export type { ElementOptions } from "./comm/window/element.js";
 export type { FenceOptions, LockOptions, LockType } from "./comm/window/synchronization.js";
+export { MpiCounter } from "./comm/work-sharing/counter.js";
+export type { ValuesMapOptions } from "./comm/work-sharing/map.js";
+export { MpiMutex } from "./comm/work-sharing/mutex.js";
+export { partition, type Partition } from "./comm/work-sharing/partition.js";
 export { MpiFile } from "./comm/file/file.js";
 export { deleteFile } from "./comm/file/storage.js";
 export type { FileAccess, FileMode, OpenOptions } from "./comm/file/mode.js";

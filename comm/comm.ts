@@ -17,6 +17,11 @@ import type { MpiRequest } from "./request.js";
 import type { SessionState } from "./sessions/session-state.js";
 import { type CommHandle, shareCore } from "./sharing.js";
 import type { Topology } from "./topology/topology.js";
+import { allocateWindow } from "./window/creation.js";
+import type { AllocateShared } from "./work-sharing/item-table.js";
+
+const allocateShared: AllocateShared = (core, bytes) =>
+  allocateWindow(core, "shared", Uint8Array, bytes, {});
 
 /**
  * The result of `Comm.compare`:
@@ -60,7 +65,7 @@ export abstract class Comm extends ExtendedPointToPoint implements Disposable {
   /** @internal */
   constructor(core: CommCore, layout?: Topology) {
     super(core);
-    this.values = new Values(core);
+    this.values = new Values(core, allocateShared);
     this.layout = layout;
     this.label = predefinedName(core);
   }

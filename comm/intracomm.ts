@@ -51,6 +51,8 @@ import {
   type WindowOptions,
 } from "./window/creation.js";
 import type { MpiWindow } from "./window/window.js";
+import { MpiCounter } from "./work-sharing/counter.js";
+import { MpiMutex } from "./work-sharing/mutex.js";
 
 /**
  * A communicator whose ranks form one group, such as the world communicator. Methods that create a
@@ -240,6 +242,16 @@ export class Intracomm extends Comm {
    */
   createDynamicWindow(options: Pick<WindowOptions, "info"> = {}): MpiWindow<Uint8Array> {
     return hinted(options, () => createDynamicWindow(this.core));
+  }
+
+  /** Creates a counter, starting at 0, that every rank can advance atomically. */
+  counter(): MpiCounter {
+    return new MpiCounter(this.core);
+  }
+
+  /** Creates a mutex, which one rank can hold at a time. */
+  mutex(): MpiMutex {
+    return new MpiMutex(this.core);
   }
 
   /**

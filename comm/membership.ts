@@ -36,6 +36,8 @@ export const membership = {
    * attach to further ranks, whose schedulers are not kept here.
    */
   own: undefined as Scheduler | undefined,
+  /** Whether the job goes on when ranks die (`-ha`). */
+  survives: false,
   /** Set when the package is imported. */
   launcher: undefined! as RankLauncher,
 };

@@ -191,8 +191,8 @@ export function runProgressThread(handle: RankHandle): void {
 }
 
 /**
- * Begins a pool's call on this rank, and returns the call's world communicator. `context` comes
- * from `Mailboxes.nextContext()`.
+ * Begins a pool's call on this rank, and returns the call's world communicator. `context` must
+ * be negative, and below that of each earlier call.
  */
 export function beginCall(handle: RankHandle, context: number): Intracomm {
   pooled = true;
@@ -206,12 +206,4 @@ export function endCall(comm: Intracomm): void {
   const { core } = comm;
   core.free();
   retireCall(core.scheduler, core.route.context);
-}
-
-/**
- * Cleans up after a pool's call was revoked: fails this thread's operations, and waits until no
- * thread is still writing to the mailbox.
- */
-export function abandonCall(): void {
-  if (membership.own?.mailbox.revoked) membership.own.dispose();
 }

@@ -1,11 +1,15 @@
 import { Collective } from "../../collectives/selection.js";
 import { encode } from "../../datatypes/codec.js";
 import { Span } from "../../datatypes/span.js";
+import type { CommCore } from "../core.js";
 import { startExchange } from "../point-to-point/exchange.js";
 import type { SendrecvOptions } from "../point-to-point/point-to-point.js";
 import { receivedValue } from "../point-to-point/receiving.js";
 import { ValuePointToPoint } from "../point-to-point/values.js";
 import type { MpiRequest } from "../request.js";
+import type { AllocateShared } from "../work-sharing/item-table.js";
+import { runAwaiting, runBlocking } from "../work-sharing/lanes.js";
+import { MapCall, type ValuesMapOptions } from "../work-sharing/map.js";
 import { CollectiveContext } from "./collective-context.js";
 import {
   allgatherValues,
@@ -25,6 +29,13 @@ import {
  */
 export class Values extends ValuePointToPoint {
   private cachedContext: CollectiveContext | undefined = undefined;
+  private readonly allocateShared: AllocateShared | undefined;
+
+  /** @internal `map` needs `allocateShared`. It is passed in because windows use this class. */
+  constructor(core: CommCore, allocateShared?: AllocateShared) {
+    super(core);
+    this.allocateShared = allocateShared;
+  }
 
   private collectiveContext(): CollectiveContext {
     this.core.check();
@@ -150,5 +161,28 @@ export class Values extends ValuePointToPoint {
   /** Starts a nonblocking `exscan`. */
   iexscan<T>(value: T, op: ValueOp<T>): MpiRequest<T | undefined> {
     return combineValues(this.collectiveContext(), Collective.Exscan, value, op).start();
+  }
+
+  /**
+   * Hands each of the root's `items` to a free rank, which calls `apply` on it. Returns the results,
+   * in the order of the items, on the root. The other ranks get `undefined`, and their `items` is
+   * ignored. If `apply` throws, every rank throws a copy of that error. Under `-ha`, the item of a
+   * rank that dies goes to another.
+   */
+  map<Item, Result>(
+    items: Iterable<Item> | null | undefined,
+    apply: (item: Item, index: number) => Result,
+    options: ValuesMapOptions = {},
+  ): Result[] | undefined {
+    return runBlocking(new MapCall(this.core, apply, options, this.allocateShared).run(items));
+  }
+
+  /** Like `map`, but `apply` may be `async`, and the call does not block the event loop. */
+  async imap<Item, Result>(
+    items: Iterable<Item> | null | undefined,
+    apply: (item: Item, index: number) => Result | PromiseLike<Result>,
+    options: ValuesMapOptions = {},
+  ): Promise<Result[] | undefined> {
+    return runAwaiting(new MapCall<Item, Result>(this.core, apply, options, undefined).run(items));
   }
 }

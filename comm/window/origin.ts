@@ -123,7 +123,7 @@ export class Origin {
     const { scheduler } = channel;
     const { rank, input, verb } = access;
     const tag = this.epochs.nextTag();
-    const anySize = verb === Verb.Lock || verb === Verb.Inquire;
+    const anySize = verb === Verb.Lock || verb === Verb.Inquire || verb === Verb.TryLock;
     const replyBuffer = anySize ? null : (access.result ?? ACKNOWLEDGEMENT);
     const request = encode(access, tag);
     const reply = scheduler.postReceive(channel.replies, rank, tag, replyBuffer);

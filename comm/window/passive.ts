@@ -25,6 +25,24 @@ export function lock(window: WindowCore, rank: number, type: LockClaim | Claim.N
   epochs.mode = Mode.None;
 }
 
+/**
+ * Opens an exclusive epoch on `rank` if its lock is free, and returns whether it did. The window
+ * must have no epoch open, and no other thread.
+ */
+export function tryLock(window: WindowCore, rank: number): boolean {
+  const { epochs, origin, comm } = window;
+  const { direct } = window.targets[rank];
+  // A rank that polls for the lock must serve the message in which a remote holder releases it.
+  window.poll();
+  const taken = direct
+    ? direct.lock.tryRequest(comm.rank)
+    : origin.finish(origin.sendLockRequest(rank, Verb.TryLock, 0, true)).reply.payload![0] === 1;
+  if (!taken) return false;
+  lock(window, rank, Claim.None);
+  epochs.covers[rank] = Cover.Locked;
+  return true;
+}
+
 /** Completes the accesses to `rank` and closes the epoch, even if an access has failed. */
 export function unlock(window: WindowCore, rank: number): void {
   const { epochs } = window;

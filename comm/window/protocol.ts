@@ -22,6 +22,8 @@ export const enum Verb {
   /** Cancels a queued `Lock`, or releases the lock if it was granted in the meantime. */
   Withdraw,
   Unlock,
+  /** Takes the exclusive lock if it is free. The reply is one byte, which is 1 if it was. */
+  TryLock,
 }
 
 /** The fields of a request's header, each a double. */

@@ -152,6 +152,8 @@ export class Server extends Operation {
   private serveLock(request: IncomingRequest): void {
     const { lock } = this.own;
     const { origin, verb, header } = request;
+    if (verb === Verb.TryLock)
+      return this.reply(request, new Span().describe(Uint8Array.of(+lock.tryRequest(origin))));
     if (verb === Verb.Unlock || verb === Verb.Withdraw) {
       if (verb === Verb.Unlock || !lock.withdraw(origin)) lock.release(origin);
       return this.reply(request, DONE);

@@ -43,6 +43,16 @@ export class TargetLock {
     return false;
   }
 
+  /** Takes the lock exclusively for `rank` if no rank holds it or waits for it. */
+  tryRequest(rank: number): boolean {
+    const { words } = this;
+    if (Atomics.load(words, ControlWord.Lock) !== 0) return false;
+    words[ControlWord.Claims + rank] = Claim.Exclusive;
+    if (Atomics.compareExchange(words, ControlWord.Lock, 0, Claim.Exclusive) === 0) return true;
+    Atomics.store(words, ControlWord.Claims + rank, Claim.None);
+    return false;
+  }
+
   release(rank: number): void {
     const { words } = this;
     const type = words[ControlWord.Claims + rank] & Claim.Type;

@@ -94,6 +94,11 @@ export class Agent {
       signalCommands: (name) => this.signalCommands(name),
       stop: () => void this.stop(),
       drain: () => this.drain(),
+      kill: (host) => {
+        const { child, wire } = this.processes.get(host)!;
+        child.signal("SIGKILL");
+        return child.gone.then(() => wire?.close());
+      },
     });
     this.done = this.channel.closed.then(() => {
       this.stopping = true;
@@ -186,7 +191,8 @@ export class Agent {
   }
 
   private startHost(block: RankBlock, command: Command): void {
-    const args = [distFile("host.cjs"), String(this.ancestor), command.path, ...command.args];
+    const entry = distFile(this.plan.hostEntry ?? "host.cjs");
+    const args = [entry, String(this.ancestor), command.path, ...command.args];
     const managed = this.start(block, {
       ...command,
       path: process.execPath,

@@ -123,6 +123,8 @@ export interface AgentPlan {
   options: JobOptions;
   worldSize: number;
   entries: LoginGroup["entries"];
+  /** The file in dist/ that a host process runs. The default is host.cjs. */
+  hostEntry?: string;
   /**
    * Environment variables of mpirun that a remote agent does not inherit, and must set for its
    * hosts.
@@ -161,6 +163,8 @@ export interface AgentCalls {
   signalCommands(name: RankSignal): SignalOutcome;
   /** Kills the processes that do not end by themselves within a short time. */
   stop(): void;
+  /** Kills one host's process, and returns when it is gone. It may then be launched again. */
+  kill(host: number): void;
   /** Returns when every process has ended and all of its output has been sent. */
   drain(): void;
 }

@@ -8,6 +8,7 @@ export interface WorkerOptions {
   env?: Record<string, string>;
   execArgv?: string[];
   resourceLimits?: ResourceLimits;
+  workerData?: unknown;
 }
 
 /**

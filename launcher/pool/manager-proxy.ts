@@ -12,16 +12,16 @@ import type { OutputHandle } from "../stdio/output.js";
 
 /**
  * Forwards the ranks' service calls (spawns, ports and names) to a singleton manager, the worker
- * that serves them where there is no mpirun. The first call starts the manager, and each restart of
- * the pool ends it.
+ * that serves them where there is no mpirun. Each world of a pool has its own. The first call
+ * starts it, and revoking the world ends it.
  */
 export class ManagerProxy {
   /** The channel on which the ranks post their service calls. */
   readonly serviceCalls = new BroadcastChannel(`actor-mpi.questions.${Math.random()}`).unref();
+  hasStarted = false;
   private worker: Worker | undefined;
-  /** Resolves when the latest manager has exited. A manager ends its spawned worlds first. */
+  /** Resolves when the manager has exited. A manager ends its spawned worlds first. */
   private ended: Promise<unknown> = Promise.resolve();
-  private serving = true;
 
   /** `onFailure` is called when a spawned world fails. */
   constructor(
@@ -30,37 +30,28 @@ export class ManagerProxy {
     private readonly env: Record<string, string> | undefined,
     private readonly onFailure: (failure: SpawnFailure) => void,
   ) {
-    this.serviceCalls.onmessage = (event) => {
-      if (this.serving)
-        (this.worker ??= this.start()).postMessage((event as { data: ServiceCall }).data);
-    };
+    this.serviceCalls.onmessage = (event) =>
+      (this.worker ??= this.start()).postMessage((event as { data: ServiceCall }).data);
   }
 
-  /**
-   * Ends the spawned worlds, closes the ports and removes the published names. Service calls are
-   * dropped until `resume`.
-   */
+  /** Ends the spawned worlds, closes the ports and removes the published names. */
   stop(): Promise<unknown> {
-    this.serving = false;
+    this.serviceCalls.close();
     this.worker?.ref();
     this.worker?.postMessage("stop" satisfies Instruction);
     this.worker = undefined;
     return this.ended;
   }
 
-  /** Gives the spawned worlds `graceMilliseconds` to end by themselves, then stops for good. */
-  async close(graceMilliseconds: number): Promise<void> {
-    this.serviceCalls.close();
-    this.worker?.postMessage("finish" satisfies Instruction);
+  /** Gives the spawned worlds `graceMilliseconds` to end by themselves. */
+  async finish(graceMilliseconds: number): Promise<void> {
+    if (this.worker === undefined) return;
+    this.worker.postMessage("finish" satisfies Instruction);
     await within(graceMilliseconds, this.ended);
-    await this.stop();
-  }
-
-  resume(): void {
-    this.serving = true;
   }
 
   private start(): Worker {
+    this.hasStarted = true;
     const worker = startSingletonManager(
       { output: this.output, inboxes: this.inboxes() },
       this.env,

@@ -1,164 +1,98 @@
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
-import type { MessagePort, Worker } from "node:worker_threads";
-import type { RankHandle } from "../../actors/rank-handle.js";
-import { startWorkers, type WorkerOptions } from "../host/workers.js";
+import type { MessagePort, TransferListItem, Worker } from "node:worker_threads";
+import { startWorkers } from "../host/workers.js";
 import { workerOptionsFor } from "../program/node-20.js";
-import type { Program } from "../program/program.js";
-import { type CarriedError, unpackError } from "../rank/carried-error.js";
-import { listenForAborts } from "../rank/thread-abort.js";
+import { type CarriedError, packError } from "../rank/carried-error.js";
 import type { Output } from "../stdio/output.js";
-import { CANCELLED, FULL_CREDIT, CommandKind, ReportKind } from "./protocol.js";
-import type { PoolRankSetup, Command, Report } from "./protocol.js";
-import { abortCause, causeWithCode } from "./rank-error.js";
+import { ReportKind } from "./protocol.js";
+import type { Command, PoolRankSetup, PoolSetup, Report, WorldSetup } from "./protocol.js";
+import { causeWithCode } from "./rank-error.js";
 
-/** What all the workers of a pool are started with. */
-export interface WorkerSetup {
-  program: Program;
+/** What all the workers of one host are started with. */
+export interface WorkerSetup extends PoolSetup {
   output: Output;
-  options: WorkerOptions;
-}
-
-/** Receives the results and failures of a pool's ranks. */
-export interface RankListener {
-  returned(rank: number, value: unknown): void;
-  yielded(rank: number, value: unknown): void;
-  failed(rank: number, cause: unknown): void;
+  /** The workers' environment variables. The default is this thread's. */
+  env: Record<string, string> | undefined;
 }
 
 /**
- * The pool's side of one rank's worker. Each rank has a Piscina instance of its own, because
- * Piscina can neither send a task to a chosen worker nor tell which worker has died.
+ * A host's side of one rank's worker, which does not keep the process alive. Each rank has a Piscina
+ * instance of its own, because Piscina can neither send a task to a chosen worker nor tell which
+ * worker has died.
  */
 export class PoolRank {
-  /** Resolves once the module has loaded, or once the listener has been told that it failed to. */
-  readonly loaded: Promise<void>;
-  /** False once the worker has died or is being terminated. */
-  alive = true;
-  private readonly ended: Promise<void>;
+  /** Resolves, with the cause, when the worker has exited and its last report has been passed on. */
+  readonly ended: Promise<CarriedError>;
   private readonly worker: Worker;
   private readonly port: MessagePort;
-  private readonly credit = new Int32Array(new SharedArrayBuffer(4)).fill(FULL_CREDIT);
-  private onLeftCall: (() => void) | undefined;
+  private readonly posted = new Int32Array(new SharedArrayBuffer(4));
+  private cause: CarriedError | undefined = undefined;
 
   constructor(
-    readonly rank: number,
-    handle: RankHandle,
-    { program, output, options }: WorkerSetup,
-    serviceChannel: string,
-    private readonly listener: RankListener,
+    { program, output, env, resourceLimits, workerData, workerDataBuffers }: WorkerSetup,
+    world: WorldSetup,
+    private readonly onReport: (report: Report) => void,
   ) {
-    const piscina = startWorkers("pool-worker", 1, {
-      ...options,
-      ...workerOptionsFor(program.path),
-    });
+    const options = { env, resourceLimits, workerData, ...workerOptionsFor(program.path) };
+    const piscina = startWorkers("pool-worker", 1, options);
     // Ignore Piscina's errors. The worker's own events report the same failures, whether or not a
     // task is running.
     piscina.on("error", () => {});
-    const { port1, port2 } = new MessageChannel();
-    this.port = port1.on("message", (report: Report) => this.receive(report));
-    this.port.on("messageerror", (error) => listener.failed(rank, error));
-    this.worker = piscina.threads[0].on("error", (error) => this.markDead(error));
-
-    const { threadId } = this.worker;
-    const aborts = listenForAborts(
-      (_, code) => this.alive && listener.failed(rank, abortCause(code)),
-    );
+    const { port1, port2: port } = new MessageChannel();
+    this.port = port1.on("message", this.receive);
+    this.port.on("messageerror", this.unreadable).unref();
+    this.worker = piscina.threads[0].on("error", (error) => (this.cause ??= packError(error)));
     this.ended = new Promise((resolve) => {
       this.worker.once("exit", (exitCode) => {
-        const message = `it exited with code ${exitCode}`;
-        this.markDead(causeWithCode("ERR_RANK_EXITED", message, { exitCode }));
-        output.release(threadId);
+        // Reports and the worker's exit event arrive on different ports, in either order.
+        while (this.receiveRemaining());
         this.port.close();
-        aborts.close();
-        resolve();
+        // The worker or one of its further threads may have ended with the output lock held.
+        output.breakLock();
+        const message = `it exited with code ${exitCode}`;
+        resolve(this.cause ?? packError(causeWithCode("ERR_RANK_EXITED", message, { exitCode })));
       });
     });
-    const setup: PoolRankSetup = {
-      program,
-      handle,
-      output: output.handle,
-      abortChannel: aborts.name,
-      serviceChannel,
-      port: port2,
-      credit: this.credit,
-    };
-    this.loaded = piscina.run(setup, { transferList: [port2] as never }).then(
-      (problem?: CarriedError) => problem && this.markDead(unpackError(problem)),
-      (error) => this.markDead(error),
-    );
+    const { posted } = this;
+    const setup = { program, workerDataBuffers, world, output: output.handle, port, posted };
+    piscina
+      .run(setup satisfies PoolRankSetup, { transferList: [port] as never })
+      .catch((error) => void this.terminate(packError(error)));
   }
 
   /** Sends a command to the rank. Throws if the command cannot be cloned. */
-  post(command: Command): void {
-    this.port.postMessage(command);
+  post(command: Command, transfer?: TransferListItem[]): void {
+    this.port.postMessage(command, transfer);
+    Atomics.add(this.posted, 0, 1);
+    Atomics.notify(this.posted, 0);
   }
 
-  /** Sets whether this rank keeps the process alive. */
-  keepProcessAlive(held: boolean): void {
-    if (held) this.port.ref();
-    else this.port.unref();
-  }
-
-  /**
-   * Tells the rank to leave its call and end its further threads. Resolves when it has done so, or
-   * has died. The mailboxes must be revoked first.
-   */
-  leaveCall(): Promise<void> {
-    if (!this.alive) return this.terminate();
-    Atomics.store(this.credit, 0, CANCELLED);
-    Atomics.notify(this.credit, 0);
-    this.post([CommandKind.LeaveCall]);
-    return new Promise((resolve) => {
-      const done = (): void => {
-        this.worker.off("exit", done);
-        resolve();
-      };
-      this.onLeftCall = done;
-      this.worker.on("exit", done);
-    });
-  }
-
-  /** After the mailboxes were reset, gives a rank that has left its call its new handle. */
-  rejoin(handle: RankHandle): void {
-    Atomics.store(this.credit, 0, FULL_CREDIT);
-    this.post([CommandKind.Rejoin, handle]);
-  }
-
-  /**
-   * Ends the worker and its further threads. Revoke the mailboxes first, to wake a worker that
-   * sleeps in native code.
-   */
-  terminate(): Promise<void> {
-    this.alive = false;
+  /** Ends the worker and its further threads. */
+  terminate(cause?: CarriedError): Promise<unknown> {
+    this.cause ??= cause;
     void this.worker.terminate();
+    // A worker that cannot be stopped, because it is in a system call, must not hold the process.
+    this.worker.unref();
     return this.ended;
   }
 
-  private receive([kind, value]: Report): void {
-    const { listener, rank, credit } = this;
-    if (!this.alive) return;
-    if (kind === ReportKind.Returned) {
-      listener.returned(rank, value);
-    } else if (kind === ReportKind.Yielded) {
-      listener.yielded(rank, value);
-      // Wake the rank only when half of the credit is back, so that it yields in bursts and is not
-      // woken for every value.
-      if (Atomics.add(credit, 0, 1) === FULL_CREDIT / 2) Atomics.notify(credit, 0);
-    } else if (kind === ReportKind.Threw) {
-      listener.failed(rank, unpackError(value as CarriedError));
-    } else {
-      this.onLeftCall?.();
-    }
-  }
+  private readonly receive = (report: Report): void => {
+    if (report[0] === ReportKind.CannotLoad) void this.terminate(report[1]);
+    else this.onReport(report);
+  };
 
-  private markDead(cause: unknown): void {
-    // Reports and the worker's exit event arrive on different ports, in either order. Handle the
-    // remaining reports first.
-    for (let left; this.alive && (left = receiveMessageOnPort(this.port));) {
-      this.receive(left.message);
+  private readonly unreadable = (error: unknown): void =>
+    this.onReport([ReportKind.Threw, packError(error)]);
+
+  private receiveRemaining(): boolean {
+    let remaining;
+    try {
+      remaining = receiveMessageOnPort(this.port);
+    } catch (error) {
+      this.unreadable(error);
+      return true;
     }
-    if (!this.alive) return;
-    this.alive = false;
-    this.listener.failed(this.rank, cause);
+    if (remaining !== undefined) this.receive(remaining.message);
+    return remaining !== undefined;
   }
 }

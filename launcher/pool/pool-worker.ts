@@ -3,94 +3,179 @@
  * names.
  */
 import { types } from "node:util";
-import type { RankHandle } from "../../actors/rank-handle.js";
+import { type MessagePort, receiveMessageOnPort, workerData } from "node:worker_threads";
+import type { TransferListItem } from "node:worker_threads";
 import type { Intracomm } from "../../comm/intracomm.js";
-import { membership } from "../../comm/membership.js";
-import { abandonCall, beginCall, endCall, enterRank } from "../../comm/runtime.js";
+import { enterRank } from "../../comm/runtime.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { AfterReturn } from "../deadlock/after-return.js";
 import { type Exports, loadProgram } from "../program/load.js";
-import { type CarriedError, packError } from "../rank/carried-error.js";
-import { endChildren } from "../rank/child-threads.js";
+import { packError } from "../rank/carried-error.js";
 import { passToThreads } from "../rank/inheritance.js";
 import { askMpirun } from "../rank/service-calls.js";
 import { Output } from "../stdio/output.js";
 import { redirectStreams, type Streams } from "../stdio/streams.js";
-import {
-  type PoolRankSetup,
-  type Command,
-  CommandKind,
-  type Report,
-  ReportKind,
-} from "./protocol.js";
-import { abortCause } from "./rank-error.js";
+import { buffersIn, isMoved, isObject, restoreBuffers, unwrapMoved, viewsIn } from "./cloning.js";
+import { isOfDroppedMessage } from "./leftovers.js";
+import { CommandKind, CREDIT_STEP, FULL_CREDIT, ReportKind } from "./protocol.js";
+import type { Command, PoolRankSetup, Report, TaskCommand, WorldSetup } from "./protocol.js";
+import { abortCause, causeWithCode } from "./rank-error.js";
+import { WorkerWorld } from "./worker-world.js";
 
 /**
- * Every supported version of Node has `Atomics.waitAsync`, but the compiler's target lacks its
- * type.
+ * How long a rank waits for its next task before it goes back to its event loop. A thread wakes
+ * sooner from this wait than from the event loop's.
  */
-const { waitAsync } = Atomics as unknown as {
-  waitAsync(words: Int32Array, index: number, value: number): { value: unknown };
-};
+const LINGER_MILLISECONDS = 1;
 
 class PoolWorker {
-  private handle: RankHandle;
   private exports: Exports = {};
-  /** Settles when the function of the latest call has ended. */
-  private latestCall: Promise<void> | undefined;
+  private readonly worlds = new Map<number, WorkerWorld>();
+  /** The world of the latest task. */
+  private current!: WorkerWorld;
+  /** How many commands have arrived, modulo 2^32. */
+  private received = 0;
+  private isRunning = false;
+  /** How many more values the running stream may yield. */
+  private credit = 0;
+  private onCredit: (() => void) | undefined = undefined;
   private readonly streams: Streams;
   private readonly afterReturn = new AfterReturn();
 
   constructor(private readonly setup: PoolRankSetup) {
-    this.handle = setup.handle;
     this.streams = redirectStreams(new Output(setup.output));
     process.on("exit", this.streams.flush);
+    process.on("uncaughtException", (error) => this.surviveLeftovers(error));
   }
 
   async load(): Promise<void> {
-    const { output, abortChannel, serviceChannel, program, port } = this.setup;
-    passToThreads({ output, abortChannel, serviceChannel });
-    enterRank(this.handle, {
-      abort: (code) => this.abort(code),
-      ask: askMpirun,
-    });
-    this.exports = await loadProgram(program);
-    port.on("message", (command: Command) => this.execute(command));
-    port.on("messageerror", (error) => this.report([ReportKind.Threw, packError(error)]));
-  }
-
-  private execute(command: Command): void {
-    if (command[0] === CommandKind.Idle) return this.afterReturn.start(membership.own!);
-    this.afterReturn.stop();
-    if (command[0] === CommandKind.Rejoin) this.handle = command[1];
-    else if (command[0] === CommandKind.LeaveCall) void this.leaveCall();
-    else this.latestCall = this.run(...command);
-  }
-
-  private async run(
-    kind: CommandKind,
-    name: string,
-    context: number,
-    args: unknown[],
-  ): Promise<void> {
+    const { world, program, port, workerDataBuffers } = this.setup;
+    const unsettled = (): void => {
+      const message = "the module's top-level await can never settle";
+      this.report([ReportKind.CannotLoad, packError(causeWithCode("ERR_UNSETTLED", message))]);
+    };
+    process.once("beforeExit", unsettled);
     try {
-      const comm = beginCall(this.handle, context);
+      restoreBuffers(viewsIn(workerData).filter((_, index) => workerDataBuffers[index]));
+      this.enter(this.join(world));
+      enterRank(world.handle, { abort: (code) => this.abort(code), ask: askMpirun });
+      this.current.adoptScheduler();
+      this.exports = await loadProgram(program);
+    } catch (error) {
+      this.streams.flush();
+      return this.report([ReportKind.CannotLoad, packError(error)]);
+    } finally {
+      process.off("beforeExit", unsettled);
+    }
+    port.on("message", this.execute);
+    port.on("messageerror", (error) => {
+      this.received = (this.received + 1) | 0;
+      this.report([ReportKind.Threw, packError(error)]);
+    });
+    this.report([ReportKind.Loaded]);
+  }
+
+  private readonly execute = (command: Command): void => {
+    this.received = (this.received + 1) | 0;
+    switch (command[0]) {
+      case CommandKind.Join:
+        return void this.join(command[1]);
+      case CommandKind.Leave:
+        return this.leave(command[1]);
+      case CommandKind.Credit:
+        this.credit += CREDIT_STEP;
+        return this.onCredit?.();
+      case CommandKind.Serve:
+        return this.current.serve();
+      case CommandKind.StopServing:
+        return this.current.stopServing();
+      default:
+        return this.run(command);
+    }
+  };
+
+  private join(setup: WorldSetup): WorkerWorld {
+    const world = new WorkerWorld(setup, this.afterReturn, (report) => this.report(report));
+    this.worlds.set(setup.id, world);
+    return world;
+  }
+
+  private enter(world: WorkerWorld): void {
+    const { abortChannel, serviceChannel } = (this.current = world).setup;
+    passToThreads({ output: this.setup.output, abortChannel, serviceChannel });
+  }
+
+  private leave(id: number): void {
+    void this.worlds.get(id)!.leave();
+    this.worlds.delete(id);
+    this.onCredit?.();
+  }
+
+  /** Runs a task. One that ends synchronously makes no promise. */
+  private run([kind, id, name, args, buffers]: TaskCommand): void {
+    const world = this.worlds.get(id)!;
+    let comm: Intracomm | undefined;
+    this.isRunning = true;
+    world.latestTask = undefined;
+    try {
+      if (world !== this.current) this.enter(world);
+      comm = world.beginTask();
+      restoreBuffers(buffers);
       let result = this.find(name)(comm, ...args);
-      if (types.isGeneratorObject(result) !== (kind === CommandKind.Stream)) {
+      if ((isObject(result) && types.isGeneratorObject(result)) !== (kind === CommandKind.Stream)) {
         const advice =
           kind === CommandKind.Stream ? "not a generator: call" : "a generator: stream";
         throw new MpiError("MPI_ERR_ARG", `${name} is ${advice} it`);
       }
-      if (kind === CommandKind.Stream) result = await this.forward(result as AsyncGenerator);
-      else if (typeof (result as Promise<unknown>)?.then === "function") result = await result;
-      endCall(comm);
-      this.streams.flush();
-      this.report([ReportKind.Returned, result]);
+      if (kind === CommandKind.Stream) result = this.forward(result as AsyncGenerator, world);
+      if (typeof (result as Promise<unknown>)?.then !== "function")
+        return this.returned(result, kind, comm);
+      world.latestTask = Promise.resolve(result).then(
+        (value) => this.returned(value, kind, comm!),
+        (error) => this.threw(error, kind, comm),
+      );
     } catch (error) {
-      this.streams.flush();
-      this.report([ReportKind.Threw, packError(error)]);
+      this.threw(error, kind, comm);
     }
   }
+
+  private returned(result: unknown, kind: CommandKind, comm: Intracomm): void {
+    this.streams.flush();
+    try {
+      this.send(ReportKind.Returned, result);
+    } catch (error) {
+      return this.threw(error, kind, comm);
+    }
+    this.finish(comm);
+  }
+
+  private threw(error: unknown, kind: CommandKind, comm: Intracomm | undefined): void {
+    const isClean = kind === CommandKind.Run && comm !== undefined && this.current.isUntouched;
+    this.streams.flush();
+    this.report([isClean ? ReportKind.ThrewCleanly : ReportKind.Threw, packError(error)]);
+    if (isClean) this.finish(comm);
+  }
+
+  /** Cleans up after the outcome has been reported, so that the caller does not wait for this. */
+  private finish(comm: Intracomm): void {
+    this.isRunning = false;
+    this.current.endTask(comm);
+    setImmediate(this.linger);
+  }
+
+  /** Waits briefly for the next command. The event loop has turned once since the last task. */
+  private readonly linger = (): void => {
+    if (this.isRunning) return;
+    const { posted, port } = this.setup;
+    Atomics.wait(posted, 0, this.received, LINGER_MILLISECONDS);
+    let next;
+    try {
+      next = receiveMessageOnPort(port);
+    } catch (error) {
+      port.emit("messageerror", error);
+    }
+    if (next !== undefined) this.execute(next.message);
+  };
 
   private find(name: string): (comm: Intracomm, ...args: unknown[]) => unknown {
     const { exports } = this;
@@ -105,24 +190,28 @@ class PoolWorker {
    * Sends the generator's values to the pool, pausing whenever the credit is used up. Leaving the
    * loop early, for any reason, runs the generator's `finally` blocks.
    */
-  private async forward(generator: AsyncGenerator): Promise<void> {
-    const { credit } = this.setup;
+  private async forward(generator: AsyncGenerator, world: WorkerWorld): Promise<void> {
+    this.credit = FULL_CREDIT;
     for await (const value of generator) {
-      this.report([ReportKind.Yielded, value]);
-      Atomics.sub(credit, 0, 1);
-      while (Atomics.load(credit, 0) === 0) await waitAsync(credit, 0, 0).value;
-      if (Atomics.load(credit, 0) < 0) return;
+      this.send(ReportKind.Yielded, value);
+      this.credit--;
+      while (this.credit === 0 && !world.revoked)
+        await new Promise<void>((resolve) => (this.onCredit = resolve));
+      if (world.revoked) return;
     }
   }
 
-  private async leaveCall(): Promise<void> {
-    // End the further threads first, since the function may be awaiting one of them. End them again
-    // afterwards, in case it has started more.
-    await endChildren();
-    await this.latestCall;
-    await endChildren();
-    abandonCall();
-    this.report([ReportKind.LeftCall]);
+  /**
+   * Handles uncaught exceptions. Requests that nobody awaits any more fail when their world is
+   * revoked or their message is dropped, and their errors must not kill the rank. Any other error is
+   * rethrown, unless the module has a handler of its own.
+   */
+  private surviveLeftovers(error: unknown): void {
+    if (error instanceof MpiError && error.code === "MPI_ERR_REVOKED") return;
+    if (isOfDroppedMessage(error)) {
+      const message = "ignored the unhandled failure of a send that no task received";
+      this.report([ReportKind.Warning, "sends", message]);
+    } else if (process.listenerCount("uncaughtException") === 1) throw error;
   }
 
   private abort(code: number): never {
@@ -130,23 +219,28 @@ class PoolWorker {
     return process.exit(code);
   }
 
+  /** Sends a result or a yielded value. Throws if it cannot be cloned. */
+  private send(kind: ReportKind.Returned | ReportKind.Yielded, value: unknown): void {
+    const { port } = this.setup;
+    if (!isObject(value)) return port.postMessage([kind, value] satisfies Report);
+    const transfer: TransferListItem[] = [];
+    if (isMoved(value)) value = unwrapMoved(value, transfer);
+    port.postMessage([kind, value, buffersIn(value)] satisfies Report, transfer);
+  }
+
   private report(report: Report): void {
     this.setup.port.postMessage(report);
   }
 }
 
-/**
- * Handles uncaught exceptions. Revoking the mailboxes also fails requests that nobody awaits any
- * more, and their errors must not kill the rank. Any other error is rethrown, unless the module has
- * a handler of its own.
- */
-function surviveRevocation(error: unknown): void {
-  const isRevocation = error instanceof MpiError && error.code === "MPI_ERR_REVOKED";
-  if (!isRevocation && process.listenerCount("uncaughtException") === 1) throw error;
-}
-
-/** The Piscina task. Resolves to `undefined` once the module has loaded, or to the load error. */
-export default function startPoolRank(setup: PoolRankSetup): Promise<CarriedError | undefined> {
-  process.on("uncaughtException", surviveRevocation);
-  return new PoolWorker(setup).load().then(() => undefined, packError);
+/** The Piscina task. It only begins the loading, whose outcome is reported on the rank's port. */
+export default function startPoolRank(setup: PoolRankSetup): void {
+  // Without Piscina's ports, the event loop empties if the module can never finish loading.
+  const internals = process as unknown as { _getActiveHandles(): object[] };
+  for (const handle of internals._getActiveHandles()) {
+    if (handle.constructor.name === "MessagePort") (handle as MessagePort).unref();
+  }
+  const worker = new PoolWorker(setup);
+  // Piscina keeps the service alive until this task has returned, and the module may block.
+  setImmediate(() => void worker.load());
 }

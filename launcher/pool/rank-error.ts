@@ -2,7 +2,10 @@ import { inspect } from "node:util";
 
 /** The error of a failed `RankPool` call. It names the first rank to fail, and gives the cause. */
 export class RankError extends Error {
-  /** The rank that failed. After a timeout, this is a rank that had not yet returned. */
+  /**
+   * The rank that failed, as numbered in the task's communicator. After a timeout, this is a rank
+   * that had not yet returned.
+   */
   readonly rank: number;
   /**
    * What the rank threw. If it threw nothing, as after an exit, an abort, a deadlock or a timeout,
@@ -31,4 +34,20 @@ export function causeWithCode(code: string, message: string, details?: object): 
 /** Makes the error for a rank that called `abort`. */
 export function abortCause(exitCode: number): Error {
   return causeWithCode("ERR_RANK_ABORTED", `it called abort with code ${exitCode}`, { exitCode });
+}
+
+/** Makes the error for a task or a start that took longer than its `timeout`. */
+export function timeoutError(rank: number, message: string): RankError {
+  return new RankError(rank, new DOMException(message, "TimeoutError"));
+}
+
+/** Makes the error for a task that a closed pool refuses or gives up. */
+export function closedError(): Error {
+  return causeWithCode("ERR_POOL_CLOSED", "the pool is closed");
+}
+
+/** Emits a process warning about something that fails no task. */
+export function warn(message: string, cause?: unknown): void {
+  const detail = cause instanceof Error ? cause.stack : undefined;
+  process.emitWarning(message, { type: "RankPoolWarning", detail });
 }

@@ -47,3 +47,8 @@ export type ResultOf<Export> = Export extends (...args: never) => infer Result
 export type YieldOf<Export> = Export extends (...args: never) => AnyGenerator<infer Value>
   ? Value
   : never;
+
+/** The input of a rank function that `map` can run: one that needs no more than one argument. */
+export type InputOf<Export> = Export extends (comm: Intracomm, input: infer Input) => unknown
+  ? Input
+  : never;

@@ -1,10 +1,14 @@
 /** The workers that this thread has started for its rank. */
 import { Worker, type WorkerOptions } from "node:worker_threads";
 import type { RankHandle } from "../../actors/rank-handle.js";
+import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import { membership } from "../../comm/membership.js";
 import { distFile } from "../../native/package-root.js";
 
 /** Each running worker, with a promise that resolves when it exits. */
 const children = new Map<Worker, Promise<void>>();
+/** The scheduler in use when each worker started. A pool's rank has one for each of its worlds. */
+const startedUnder = new WeakMap<Worker, Scheduler | undefined>();
 
 /**
  * Starts a worker from the worker entry `dist/<entry>.cjs`. The worker starts even if this thread
@@ -19,6 +23,7 @@ export function startChild(entry: string, options: WorkerOptions): Worker {
     });
   });
   children.set(worker, ended);
+  startedUnder.set(worker, membership.own);
   return worker;
 }
 
@@ -27,10 +32,15 @@ export async function awaitChildren(): Promise<void> {
   while (children.size > 0) await Promise.all(children.values());
 }
 
-/** Terminates all of this thread's workers, and with them the workers that they started. */
-export function endChildren(): Promise<void> {
-  for (const worker of children.keys()) void worker.terminate();
-  return awaitChildren();
+/**
+ * Terminates the workers that this thread started while it used `scheduler`, and with them the
+ * workers that they started. Returns whether there were any.
+ */
+export async function endChildren(scheduler: Scheduler): Promise<boolean> {
+  const own = [...children].filter(([worker]) => startedUnder.get(worker) === scheduler);
+  for (const [worker] of own) void worker.terminate();
+  await Promise.all(own.map(([, ended]) => ended));
+  return own.length > 0;
 }
 
 /**

@@ -1,4 +1,5 @@
 /** The start and end of a rank's main thread, whether it is a worker or a process's main thread. */
+import { membership } from "../../comm/membership.js";
 import { enterRank } from "../../comm/runtime.js";
 import { addon } from "../../native/addon.js";
 import { claimTask } from "../job/origin.js";
@@ -52,6 +53,7 @@ export function becomeRank(
   if (options.bindToCores) bindRank(handle.endpoint, handle.machines);
   if (times) recordTimes(times);
   receiveSignals(setup.signals);
+  membership.survives = options.survives;
   enterRank(handle, {
     ask: askMpirun,
     onInit: () => claimTask(process.env),

@@ -26,6 +26,8 @@ const separateEntries = {
   agent: "launcher/main/agent-main.ts",
   host: "launcher/main/host-main.ts",
   restart: "launcher/main/restart-main.ts",
+  "pool-host": "launcher/main/pool-host-main.ts",
+  "pool-launcher": "launcher/main/pool-launcher-main.ts",
   "singleton-manager": "launcher/main/singleton-manager-main.ts",
   "controller-worker": "launcher/main/controller-worker.ts",
   collecting: "launcher/tools/collecting.ts",

@@ -177,6 +177,11 @@ class Comparison {
       return unless(was.symbol.name === now.symbol.name);
     }
     if (both(checker.isTupleType)) return this.tuples(was, now, direction);
+    // An output may gain abilities by becoming an intersection with its old type.
+    if (direction === OUTPUT && now.isIntersection() && !was.isIntersection()) {
+      if (now.types.some((part) => this.types(was, part, direction) === undefined))
+        return undefined;
+    }
     if (!both(isStructured)) return unless(checker.isTypeAssignableTo(source, target));
 
     const [sourceName, targetName] = [this.nameOf(source), this.nameOf(target)];
