@@ -18,15 +18,11 @@ export interface Restart {
 
 const RELAYED = ["SIGINT", "SIGHUP", "SIGTERM", "SIGUSR1", "SIGUSR2"] as const;
 
-/** Writes to a file with no name, and returns its descriptor, still at the start of the file. */
-function store(restart: Restart, folder: string): number {
+/** Opens a new file in `folder`, and removes its name. */
+function openUnnamed(folder: string): number {
   const path = join(folder, `actor-mpi-job-${crypto.randomUUID()}`);
   const descriptor = openSync(path, "wx+", 0o600);
   rmSync(path);
-  const bytes = serialize(restart);
-  for (let at = 0; at < bytes.length;) {
-    at += writeSync(descriptor, bytes, at, bytes.length - at, at);
-  }
   return descriptor;
 }
 
@@ -54,17 +50,21 @@ function runChild(words: string[], kept: number[]): Promise<never> {
 }
 
 /**
- * Starts mpirun again, with this process's present variables and directory. `folder` holds a
- * temporary file for a moment.
+ * Starts mpirun again, with this process's present variables and directory. Without the addon,
+ * `folder` holds a temporary file for a moment.
  */
 export async function restartWith(restart: Restart, folder: string): Promise<never> {
-  const descriptor = store(restart, folder);
-  const { PMI_FD } = process.env;
-  const kept = [0, 1, 2, descriptor];
-  const words = [...process.execArgv, distFile("restart.cjs"), String(descriptor)];
   const { addon } = await import("../../native/addon.js");
+  const bytes = serialize(restart);
+  const descriptor = addon?.createMemoryFile("actor-mpi-job", bytes.length) ?? openUnnamed(folder);
+  // Each write names its position, so that the file's own stays at the start for the reader.
+  for (let at = 0; at < bytes.length;) {
+    at += writeSync(descriptor, bytes, at, bytes.length - at, at);
+  }
+  const { PMI_FD } = process.env;
+  const kept = [0, 1, 2, descriptor, ...(PMI_FD === undefined ? [] : [Number(PMI_FD)])];
+  const words = [...process.execArgv, distFile("restart.cjs"), String(descriptor)];
   if (!addon) return runChild(words, kept);
   const variables = Object.entries(process.env).map(([name, value]) => `${name}=${value}`);
-  if (PMI_FD !== undefined) kept.push(Number(PMI_FD));
   return addon.replaceProcess([process.execPath, ...words], variables, kept);
 }

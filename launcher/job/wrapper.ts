@@ -7,7 +7,7 @@
  * a process, and the child of a wrapper that is taken for a program refuses to start.
  */
 import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
-import { isBuiltin } from "node:module";
+import { createRequire, isBuiltin } from "node:module";
 import { dirname, extname, join, resolve } from "node:path";
 
 /** Matches an import of this library, or a bundled copy of it. */
@@ -37,9 +37,22 @@ function readNearest(folder: string, below: string): string {
   return dirname(folder) === folder ? "" : readNearest(dirname(folder), below);
 }
 
-function dependsOnLibrary(specifier: string, folder: string): boolean {
+/** The file that `require` would load for a package's name, if there is one. */
+function mainFileOf(specifier: string, importer: string): string | undefined {
+  try {
+    return createRequire(importer).resolve(specifier);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether a package depends on this library, or its main file imports it. */
+function usesLibrary(specifier: string, importer: string): boolean {
   const [name] = /^(@[^/]+\/)?[^/]*/.exec(specifier)!;
-  return /"actor-mpi"\s*:/.test(readNearest(folder, `node_modules/${name}/package.json`));
+  const manifest = readNearest(dirname(importer), `node_modules/${name}/package.json`);
+  if (/"actor-mpi"\s*:/.test(manifest)) return true;
+  const main = mainFileOf(specifier, importer);
+  return main !== undefined && LIBRARY.test(readFileSync(main, "utf8"));
 }
 
 /** Whether the file has module syntax where Node expects CommonJS, so that only mpirun runs it. */
@@ -50,30 +63,29 @@ function needsCompiler(path: string, text: string): boolean {
 
 function search(entry: string, isExecutable: boolean): boolean {
   const files = new Set([entry]);
-  const packages = new Set<string>();
-  let mayStartProcesses = false;
+  /** Each imported package, with a file that imports it. */
+  const packages = new Map<string, string>();
+  let startsProcesses = false;
+  let hasUnreadCode = false;
   for (const path of files) {
     if (TYPESCRIPT.test(path)) return false;
     const text = readFileSync(path, "utf8");
     if (LIBRARY.test(text) || (path === entry && needsCompiler(path, text))) return false;
-    mayStartProcesses ||= STARTS_PROCESSES.test(text);
+    startsProcesses ||= STARTS_PROCESSES.test(text);
     for (const [, imported, called] of text.matchAll(IMPORT)) {
-      const specifier: string | undefined = imported ?? called;
-      if (specifier !== undefined && (isBuiltin(specifier) || packages.has(specifier))) continue;
-      if (specifier !== undefined && /^[./]/.test(specifier)) {
-        const found = findFile(resolve(dirname(path), specifier));
-        if (found?.endsWith(".json") || found?.endsWith(".node")) continue;
-        if (found !== undefined && files.size < MOST_FILES) files.add(found);
-        else mayStartProcesses ||= isExecutable;
-        continue;
-      }
-      if (specifier !== undefined && dependsOnLibrary(specifier, dirname(path))) return false;
-      if (specifier !== undefined) packages.add(specifier);
-      // An installed command may do its work in code that this search does not read.
-      mayStartProcesses ||= isExecutable;
+      const specifier = imported ?? called ?? "";
+      if (isBuiltin(specifier) || /\.(json|node)$/.test(specifier)) continue;
+      let found: string | undefined;
+      if (/^[./]/.test(specifier)) found = findFile(resolve(dirname(path), specifier));
+      else if (specifier.startsWith("#")) found = mainFileOf(specifier, path);
+      else if (specifier !== "") packages.set(specifier, path);
+      if (found !== undefined && files.size < MOST_FILES) files.add(found);
+      else hasUnreadCode = true;
     }
   }
-  return mayStartProcesses;
+  // An installed command may do its work in code that this search does not read.
+  if (!startsProcesses && !(isExecutable && hasUnreadCode)) return false;
+  return ![...packages].some(([specifier, importer]) => usesLibrary(specifier, importer));
 }
 
 /**

@@ -23,6 +23,8 @@ test("a file is a wrapper only if it may start processes and does not use the li
     rank: [SHEBANG + SIZE + START, false],
     "rank-below": [`${SHEBANG}require("./lib/rank.js"); ${START}`, false],
     "rank-in-package": [`${SHEBANG}require("@some/solver/cli"); ${START}`, false],
+    "rank-in-main": [`${SHEBANG}require("undeclared")`, false],
+    "rank-by-alias": [`${SHEBANG}require("#rank")`, false],
     "closed-script": [`${SHEBANG}console.log(require("node:os").hostname())`, false],
     "typed.mjs": ['import "./lib/typed.js"; import "node:child_process";', false],
     "needs-compiler.js": ['import "node:child_process";', false],
@@ -33,6 +35,8 @@ test("a file is a wrapper only if it may start processes and does not use the li
     "lib/start.js": START,
     "lib/rank.js": SIZE,
     "lib/typed.ts": "",
+    "package.json": '{"type":"commonjs","imports":{"#rank":"./lib/rank.js"}}',
+    "node_modules/undeclared/index.js": SIZE,
     "node_modules/@some/solver/package.json": '{"dependencies":{"actor-mpi":"*"}}',
   });
   for (const [name, [, isWrapper]] of Object.entries(cases)) {

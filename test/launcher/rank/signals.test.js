@@ -61,6 +61,18 @@ test.serial("a listener that does not end its rank has MPI_SIGTERM_TIMEOUT", asy
   t.regex(stderr, /^mpirun: ending ranks that still run 1 s after SIGTERM/);
 });
 
+withAddon("a spawned world gets signals too", async (t) => {
+  const body = `setInterval(() => {}, 1000);
+    const isChild = mpi.parentComm() !== null;
+    if (isChild) process.on("SIGTERM", () => setTimeout(() => (console.log("saved"), process.exit()), 100));
+    if (isChild) console.log("ready");
+    else world.spawn("main.mjs");`;
+  const { child, ended, printed } = startRanks(t, 1, body);
+  await printed(/ready/);
+  child.kill("SIGTERM");
+  t.like(await ended, { signal: "SIGTERM", stdout: "ready\nsaved\n", stderr: "" });
+});
+
 withAddon(
   "with no listener, SIGUSR1 opens no debugger anywhere, and SIGUSR2 ends the job",
   async (t) => {
