@@ -1,19 +1,20 @@
-// The benchmark's cases and their targets. A case names a kernel, which is a timed loop that each
+// The benchmark's cases. A case names a kernel, which is a timed loop that each
 // contender's program implements. set-ups.js defines the contenders. A case has these fields:
 //
-//   contenders  who runs it; the targets apply to the first
+//   contenders  who runs it; the ratio is that of the first
 //   against     the ratio is the first contender's median over the best of these
-//   limit, goal the highest acceptable ratio and the desired one; figures if `against` is empty
-//   iterations  a fixed count, for a kernel whose figure is not the time of one repetition
+//   iterations  a fixed count, for a kernel whose figure is not the time of one repetition, and in a fresh job
 //   steps       the steps in one iteration, for a kernel that reports the time of one step
 //   warmUp      the length of every contender's warm-up in samples, if the usual is too short
 //   rounds      the most rounds to run, for a case whose samples are slow
+//   pooled      whether to give one row, however far apart the cores were
+import { C_PEERS as C_COMMANDS } from "./commands.js";
 import * as setUps from "./set-ups.js";
 
 const KiB = 1024;
 const MiB = 1024 * KiB;
 const US = "actor-mpi";
-const C_PEERS = ["Open MPI", "MPICH"];
+const C_PEERS = Object.keys(C_COMMANDS);
 
 export function sizeName(bytes) {
   if (bytes >= MiB) return `${bytes / MiB} MiB`;
@@ -30,53 +31,92 @@ function row(setUp, name, kernel, bytes, rest) {
 
 /** A case that only an MPI can run. */
 function mpiRow(setUp, name, kernel, bytes, rest) {
-  return row(setUp, name, kernel, bytes, { contenders: [US, ...C_PEERS, "mpi4py"], ...rest });
+  const contenders = [US, ...C_PEERS, "mpi4py"].filter((who) => who in setUp.contenders);
+  return row(setUp, name, kernel, bytes, { contenders, ...rest });
+}
+
+/** A case that only this product and the C MPIs run. */
+function cRow(setUp, name, kernel, bytes, rest) {
+  return row(setUp, name, kernel, bytes, { contenders: [US, ...C_PEERS], ...rest });
 }
 
 const pingPong = (setUp, bytes, rest) =>
   row(setUp, `ping-pong ${sizeName(bytes)}`, "ping-pong", bytes, rest);
 
-const lockedPut = (bytes, rest) =>
-  row(setUps.twoThreads, `lock, put ${sizeName(bytes)}, unlock`, "put", bytes, {
-    contenders: [US, ...C_PEERS],
-    ...rest,
-  });
+const usedData = (setUp, bytes, rest) =>
+  cRow(setUp, `ping-pong ${sizeName(bytes)}, used data`, "used-data", bytes, rest);
 
-const collectiveWrite = (unit, kernel, rest) =>
-  row(setUps.twoThreads, `collective write 64 MiB, interleaved ${unit}`, kernel, 64 * MiB, {
-    contenders: [US, ...C_PEERS],
+const messageRate = (setUp, rest) =>
+  mpiRow(setUp, "message rate, 64 x 8 B", "message-rate", 8, { steps: 64, ...rest });
+
+const halo = (setUp, rest) => cRow(setUp, "halo step", "halo", 2 * KiB, rest);
+
+const alltoall = (setUp, offset, rest) =>
+  cRow(
+    setUp,
+    `alltoall 64 KiB, offset ${offset}`,
+    `alltoall${offset ? `+${offset}` : ""}`,
+    64 * KiB,
+    rest,
+  );
+
+const lockedPut = (bytes) =>
+  cRow(setUps.twoThreads, `lock, put ${sizeName(bytes)}, unlock`, "put", bytes);
+
+const collectiveWrite = (unit, kernel, rounds) =>
+  cRow(setUps.twoThreads, `collective write 64 MiB, interleaved ${unit}`, kernel, 64 * MiB, {
     iterations: 1,
-    ...rest,
+    pooled: true,
+    rounds,
   });
 
 const collective = (setUp, kernel, bytes, rest) =>
   mpiRow(setUp, `${kernel} ${sizeName(bytes)}`, kernel, bytes, rest);
 
-const { twoThreads, eightThreads, startUp, service, progression } = setUps;
+/** The small messages of a fresh job, with as many calls as the usual MPI benchmarks time. */
+const firstSmallMessages = (setUp) => [
+  pingPong(setUp, 8, { iterations: 10_000 }),
+  messageRate(setUp, { iterations: 1000 }),
+  collective(setUp, "allreduce", 8, { iterations: 5000 }),
+  halo(setUp, { iterations: 2000 }),
+];
+
+const smallMessages = (setUp) => [
+  pingPong(setUp, 8),
+  pingPong(setUp, KiB),
+  messageRate(setUp),
+  mpiRow(setUp, "barrier", "barrier", 0),
+  collective(setUp, "allreduce", 8),
+  halo(setUp),
+];
+
+const { twoThreads, twoFreshThreads, eightThreads, startUp, service, progression } = setUps;
+const OVER_TCP = ["Open MPI 4", "Open MPI 5"];
 
 export const cases = [
-  pingPong(twoThreads, 8, { limit: 1.5, goal: 1 }),
-  pingPong(twoThreads, KiB, { goal: 1 }),
-  pingPong(twoThreads, 64 * KiB, { limit: 0.7, goal: 0.5 }),
-  pingPong(twoThreads, 4 * MiB, { limit: 0.5, goal: 0.35 }),
-  mpiRow(twoThreads, "message rate, 64 x 8 B", "message-rate", 8, { goal: 1.25, steps: 64 }),
-  mpiRow(twoThreads, "barrier", "barrier", 0, { limit: 2, goal: 1 }),
-  collective(twoThreads, "allreduce", 8, { limit: 1.5, goal: 1 }),
-  collective(twoThreads, "allreduce", 4 * MiB, { limit: 0.8, goal: 0.6 }),
-  collective(twoThreads, "bcast", MiB, { goal: 0.5 }),
-  collective(twoThreads, "alltoall", 64 * KiB, { goal: 0.7 }),
-  mpiRow(twoThreads, "column of 1,024 doubles", "column", 8 * KiB, { limit: 1.2, goal: 0.8 }),
-  lockedPut(8, { limit: 1.5, goal: 1 }),
-  lockedPut(MiB, { limit: 1.1, goal: 1 }),
+  ...firstSmallMessages(twoFreshThreads),
+  pingPong(twoFreshThreads, 64 * KiB, { iterations: 500 }),
+  usedData(twoFreshThreads, 4 * MiB, { iterations: 50 }),
+  ...[0, 16].map((offset) => alltoall(twoFreshThreads, offset, { iterations: 100 })),
+
+  ...smallMessages(twoThreads),
+  pingPong(twoThreads, 64 * KiB),
+  usedData(twoThreads, 64 * KiB),
+  pingPong(twoThreads, 4 * MiB),
+  usedData(twoThreads, 4 * MiB),
+  collective(twoThreads, "allreduce", 4 * MiB),
+  collective(twoThreads, "bcast", MiB),
+  ...[0, 8, 16].map((offset) => alltoall(twoThreads, offset)),
+  mpiRow(twoThreads, "column of 1,024 doubles", "column", 8 * KiB),
+  lockedPut(8),
+  lockedPut(MiB),
   // The C MPIs take seconds for one such write.
-  collectiveWrite("doubles", "write-doubles", { limit: 1.2, rounds: 1 }),
-  collectiveWrite("8 KiB rows", "write-rows", { goal: 1.2, rounds: 7 }),
+  collectiveWrite("doubles", "write-doubles", 1),
+  collectiveWrite("8 KiB rows", "write-rows", 7),
   row(twoThreads, "small object", "object", 0, {
     contenders: [US, "mpi4py", "postMessage"],
     against: ["mpi4py"],
     warmUp: 100,
-    limit: 1,
-    goal: 0.6,
   }),
   row(twoThreads, "awaited ping-pong 8 B", "awaited", 8, {
     contenders: [US, "postMessage"],
@@ -88,7 +128,6 @@ export const cases = [
     unit: "percent",
     iterations: 2,
     rounds: 1,
-    limit: 2,
   }),
   row(twoThreads, "heap per small send and recv", "allocation", 8, {
     contenders: [US],
@@ -101,29 +140,31 @@ export const cases = [
     [8, 50_000],
     [4 * MiB, 500],
   ].map(([bytes, iterations]) =>
-    pingPong(setUps.fabric, bytes, { against: ["fi_pingpong"], limit: 1.3, iterations, rounds: 5 }),
+    pingPong(setUps.fabric, bytes, { against: ["fi_pingpong"], iterations, rounds: 5 }),
   ),
 
-  pingPong(setUps.twoProcesses, 8, { limit: 1.5 }),
-  pingPong(setUps.twoProcesses, 4 * MiB, { limit: 1.1 }),
+  ...firstSmallMessages(setUps.twoFreshProcesses),
+  ...smallMessages(setUps.twoProcesses),
+  pingPong(setUps.twoProcesses, 4 * MiB),
+  ...[8, 4 * MiB].map((bytes) => collective(setUps.withoutAddon, "allreduce", bytes)),
+  pingPong(setUps.withoutAddon, 8, { contenders: [US, ...C_PEERS] }),
   pingPong(setUps.parentAndChild, 8, {
     against: ["one world, processes", "one world, threads"],
-    limit: 1.5,
   }),
   // A child is a process, and only threads can share the copy of a large message.
-  pingPong(setUps.parentAndChild, 4 * MiB, { against: ["one world, processes"], limit: 1.5 }),
-  pingPong(setUps.loopbackTcp, 8, { against: ["Open MPI"], limit: 1.3, goal: 1.1 }),
-  pingPong(setUps.loopbackTcp, 4 * MiB, { against: ["Open MPI"], limit: 1.3, goal: 1.1 }),
+  pingPong(setUps.parentAndChild, 4 * MiB, { against: ["one world, processes"] }),
+  pingPong(setUps.loopbackTcp, 8, { against: OVER_TCP }),
+  pingPong(setUps.loopbackTcp, 4 * MiB, { against: OVER_TCP }),
 
-  // The warm-up is long because each of the eight ranks compiles its own copy of the library, and
-  // they share two cores.
-  collective(eightThreads, "allreduce", 8, { goal: 1, rounds: 11, warmUp: 200 }),
-  collective(eightThreads, "allreduce", 4 * MiB, { goal: 0.7, rounds: 11, warmUp: 200 }),
+  // Both sizes are measured after a second of warm-up.
   ...[8, 4 * MiB].map((bytes) =>
-    collective(setUps.eightFreshThreads, "allreduce", bytes, {
-      contenders: [US, "Open MPI"],
-      rounds: 7,
-      warmUp: 10,
+    collective(eightThreads, "allreduce", bytes, { rounds: 11, warmUp: 50 }),
+  ),
+
+  ...[128, 512].map((side) =>
+    row(setUps.wholeProgram, `${side} x ${side} unknowns`, `${side}`, 0, {
+      iterations: 1,
+      rounds: 5,
     }),
   ),
 
@@ -132,12 +173,12 @@ export const cases = [
   ),
 
   ...[
-    ["JavaScript, start to end", "empty.js", { limit: 3 }],
-    ["TypeScript, start to end", "empty.ts", { limit: 4.5, contenders: [US, "bare workers"] }],
+    ["JavaScript, start to end", "empty.js", {}],
+    ["TypeScript, start to end", "empty.ts", { contenders: [US, "bare workers"] }],
     [
       "memory per rank",
       "memory.js",
-      { unit: "bytes", against: [], limit: 25e6, contenders: [US, "bare workers"] },
+      { unit: "bytes", against: [], contenders: [US, "bare workers"] },
     ],
   ].map(([name, kernel, rest]) =>
     row(startUp, name, kernel, 0, { against: ["bare workers"], iterations: 1, rounds: 5, ...rest }),
@@ -171,11 +212,11 @@ export const cases = [
     ),
   ),
 
-  row(service, "empty call", "empty", 0, { against: ["piscina"], limit: 1.5 }),
-  row(service, "CG solve, 1,024 unknowns", "solve", 8 * KiB, { against: ["piscina"], limit: 0.2 }),
+  row(service, "empty call", "empty", 0, { against: ["piscina"] }),
+  row(service, "CG solve, 1,024 unknowns", "solve", 8 * KiB, { against: ["piscina"] }),
   row(service, "CG solve, 16,384 unknowns", "solve", 128 * KiB, { against: ["piscina"] }),
 
-  pingPong(setUps.profiling, 8, { against: ["without"], limit: 2 }),
+  pingPong(setUps.profiling, 8, { against: ["without"] }),
 
   pingPong(progression, 8, { against: ["without"] }),
   row(progression, "wait for 64 MiB after computing", "overlap", 64 * MiB, {
@@ -187,5 +228,5 @@ export const cases = [
 
 /** Ping-pong at every power of two, to show any jump in time where the protocol changes. */
 export const sweep = [0, ...Array.from({ length: 27 }, (_, power) => 2 ** power)].map((bytes) =>
-  pingPong(twoThreads, bytes),
+  pingPong(twoThreads, bytes, { pooled: true }),
 );

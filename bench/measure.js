@@ -1,10 +1,32 @@
-import { Missing } from "./set-ups.js";
+import { availableParallelism } from "node:os";
+import { Missing } from "./commands.js";
 
 /**
  * The default length of the warm-up. With both cores busy, V8 takes some tenths of a second to
  * compile a kernel.
  */
 const WARM_UP_SAMPLES = 30;
+
+/** A cache line's trip between two cores takes less than this only if they share a cache. */
+const NEAR_SECONDS = 100e-9;
+
+async function distanceOfCores(probe) {
+  const seconds = await probe.sample({ kernel: "trip", bytes: 0 }, 20);
+  return seconds < NEAR_SECONDS ? "near" : "far";
+}
+
+/**
+ * Takes one sample. With a `probe`, it also says whether the cores were "near" or "far", or neither
+ * if that changed meanwhile. The host of a virtual machine may move them at any time.
+ */
+async function takeSample(job, entry, iterations, probe) {
+  await job.prepare?.();
+  const before = probe && (await distanceOfCores(probe));
+  const figure = await job.sample(entry, iterations);
+  const after = probe && (await distanceOfCores(probe));
+  await job.finish?.();
+  return { figure, cores: before === after ? before : undefined };
+}
 
 /** Finds how many iterations fill a sample. The runs that it takes also warm the kernel up. */
 async function calibrate(job, entry, sampleSeconds) {
@@ -29,6 +51,7 @@ async function calibrate(job, entry, sampleSeconds) {
  */
 export async function measure(setUp, entries, { rounds, sampleSeconds, only }) {
   const jobs = new Map();
+  const probe = availableParallelism() > 1 ? setUp.probe?.() : undefined;
   const problems = [];
   const samples = new Map(entries.map((entry) => [entry, {}]));
   const iterations = new Map(entries.map((entry) => [entry, {}]));
@@ -60,12 +83,12 @@ export async function measure(setUp, entries, { rounds, sampleSeconds, only }) {
       for (let turn = 0; turn < names.length; turn++) {
         const name = names[(round + turn) % names.length];
         await withJob(name, async (job) => {
-          const figure = await job.sample(entry, iterations.get(entry)[name]);
-          (samples.get(entry)[name] ??= []).push(figure);
+          const sample = await takeSample(job, entry, iterations.get(entry)[name], probe);
+          (samples.get(entry)[name] ??= []).push(sample);
         });
       }
     }
   }
-  await Promise.all([...jobs.values()].map((job) => job.close()));
+  await Promise.all([...jobs.values(), probe].map((job) => job?.close()));
   return { samples, problems };
 }

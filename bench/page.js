@@ -4,8 +4,8 @@ import { dirname, join } from "node:path";
 import { parseArgs } from "node:util";
 import { format, resolveConfig } from "prettier";
 import { sweepChart } from "./chart.js";
-import { formatFigure, formatHeading } from "./report.js";
-import { buildFolder } from "./set-ups.js";
+import { formatFigure, formatHeading, formatRange } from "./report.js";
+import { buildFolder } from "./commands.js";
 
 const usage = `Usage: npm run bench:page -- [options]
 
@@ -16,7 +16,7 @@ const usage = `Usage: npm run bench:page -- [options]
 Replaces what lies between <!-- bench: NAME --> and <!-- /bench -->, where NAME is
 
   machine         the hardware, and how it was sampled
-  a set-up's name its table, as in "2 ranks"
+  a set-up's name its table, as in "8 ranks"
   results         the tables of all set-ups that have no place of their own, under headings
   sweep           the chart, which is written beside the page as sweep.svg`;
 
@@ -26,26 +26,20 @@ const CHART = "sweep.svg";
 /** Keeps names and error messages from being read as Markdown. */
 const plain = (text) => text.replace(/[\\`*_[\]<>|&]/g, "\\$&").replace(/\s+/g, " ");
 
-function targetOf(row) {
-  const target = row.goal ?? row.limit;
-  if (target === undefined) return "";
-  const figure = row.absolute ? formatFigure(target, row.unit) : `${target}`;
-  return row.verdict === undefined || row.verdict === "met" ? figure : `${figure}, **missed**`;
-}
-
 function table({ results, problems }, setUp) {
   const rows = results.filter((row) => row.setUp === setUp);
   const names = [...new Set(rows.flatMap(({ medians }) => Object.keys(medians)))];
   const columns = [
     ["Case", "---", (row) => plain(row.name)],
+    ["Cores", "---", (row) => row.cores ?? ""],
     ...names.map((name) => [
       plain(name),
       "--:",
       (row) => formatFigure(row.medians[name], row.unit),
     ]),
     ["Ratio", "--:", (row) => row.ratio?.toFixed(2) ?? ""],
+    ["Quartiles", "--:", formatRange],
     ["Against", "---", (row) => plain(row.peer ?? "")],
-    ["Target", "---", targetOf],
   ].filter(([, , cell]) => rows.some(cell));
   const lines = [
     ([title]) => title,

@@ -16,31 +16,48 @@ export function describeMachine() {
   };
 }
 
-function verdictOn(figure, { limit, goal }) {
-  if (figure === undefined || (limit ?? goal) === undefined) return undefined;
-  if (figure > (limit ?? Infinity)) return "OVER LIMIT";
-  return figure > (goal ?? Infinity) ? "short of goal" : "met";
+/** A distance of the cores gets a row only if the contenders have this many samples at it. */
+const LEAST_SAMPLES = 3;
+
+function rowOf({ setUp, name, bytes, unit, contenders, against }, samples, cores) {
+  const figures = Object.fromEntries(
+    contenders
+      .map((who) => [
+        who,
+        (samples[who] ?? []).filter((sample) => !cores || sample.cores === cores),
+      ])
+      .filter(([, kept]) => kept.length >= (cores ? LEAST_SAMPLES : 1))
+      .map(([who, kept]) => [who, kept.map(({ figure }) => figure)]),
+  );
+  const medians = Object.fromEntries(
+    Object.entries(figures).map(([who, all]) => [who, quantile(all, 0.5)]),
+  );
+  const row = { setUp: setUp.name, name, cores, bytes, unit, medians, samples: figures };
+  const [judged] = contenders;
+  const [peer] = against.filter((who) => figures[who]).sort((a, b) => medians[a] - medians[b]);
+  if (!peer || !figures[judged]) return row;
+  const [low, ratio, high] = [0.25, 0.5, 0.75].map(
+    (fraction) => quantile(figures[judged], fraction) / medians[peer],
+  );
+  return { ...row, peer, ratio, range: [low, high] };
 }
 
-/** One case's medians, ratio and verdict. `samples` lists each contender's figures by round. */
+/**
+ * The rows of one case, with its medians and its ratio. `samples` lists each contender's samples.
+ * There is a row for each distance of the cores at which all that are compared have enough samples,
+ * or else one row of all samples.
+ */
 export function summarise(entry, samples) {
-  const { setUp, name, bytes, unit, contenders, against, limit, goal } = entry;
-  const medians = Object.fromEntries(
-    contenders.filter((who) => samples[who]).map((who) => [who, quantile(samples[who], 0.5)]),
-  );
-  const row = { setUp: setUp.name, name, bytes, unit, medians, limit, goal, samples };
-  const [judged] = contenders;
-  if (against.length === 0) {
-    return { ...row, absolute: true, verdict: verdictOn(medians[judged], entry) };
-  }
-  const [peer] = against.filter((who) => samples[who]).sort((a, b) => medians[a] - medians[b]);
-  if (!peer || !samples[judged]) return row;
-  const ratio = medians[judged] / medians[peer];
-  const byRound = samples[judged]
-    .slice(0, samples[peer].length)
-    .map((figure, round) => figure / samples[peer][round]);
-  const quartiles = [0.25, 0.5, 0.75].map((fraction) => quantile(byRound, fraction));
-  return { ...row, peer, ratio, quartiles, verdict: verdictOn(ratio, entry) };
+  const compared = [entry.contenders[0], ...entry.against].filter((who) => samples[who]);
+  const rows = (entry.against.length === 0 || entry.pooled ? [] : ["near", "far"])
+    .map((cores) => rowOf(entry, samples, cores))
+    .filter(({ medians }) => compared.length > 0 && compared.every((who) => who in medians));
+  return rows.length > 0 ? rows : [rowOf(entry, samples, undefined)];
+}
+
+/** The quartiles of a row's ratio. */
+export function formatRange({ range }) {
+  return range?.map((ratio) => ratio.toFixed(2)).join("-") ?? "";
 }
 
 const SCALES = {
@@ -69,18 +86,15 @@ export function formatHeading({ processor, cores, system, node }, { rounds, samp
 
 export function formatTable(title, rows) {
   const names = [...new Set(rows.flatMap(({ medians }) => Object.keys(medians)))];
-  const target = (row, value) => (row.absolute ? formatFigure(value, row.unit) : `${value ?? ""}`);
   const lines = [
-    [title, ...names, "ratio", "against", "by round", "limit", "goal", ""],
+    [title, "cores", ...names, "ratio", "quartiles", "against"],
     ...rows.map((row) => [
       row.name,
+      row.cores ?? "",
       ...names.map((name) => formatFigure(row.medians[name], row.unit)),
       row.ratio?.toFixed(2) ?? "",
+      formatRange(row),
       row.peer ?? "",
-      row.quartiles?.map((ratio) => ratio.toFixed(2)).join(" ") ?? "",
-      target(row, row.limit),
-      target(row, row.goal),
-      row.verdict ?? "",
     ]),
   ];
   const widths = lines[0].map((_, column) => Math.max(...lines.map((line) => line[column].length)));
@@ -92,6 +106,7 @@ export function formatTable(title, rows) {
 export function formatLegend() {
   return [
     "Lower is better. Exchanges are timed one way, and the message rate per message.",
-    "ratio: the first column's median over the peer's. by round: quartiles of each round's ratio.",
+    "ratio: the first column's median over the fastest peer's. quartiles: those of its samples.",
+    "cores: near if they shared a cache during the samples, and far if not.",
   ].join("\n");
 }

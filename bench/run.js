@@ -5,7 +5,7 @@ import { parseArgs } from "node:util";
 import { cases, sweep } from "./cases.js";
 import { measure } from "./measure.js";
 import { describeMachine, formatHeading, formatLegend, formatTable, summarise } from "./report.js";
-import { buildFolder } from "./set-ups.js";
+import { buildFolder } from "./commands.js";
 
 const usage = `Usage: npm run bench -- [options] [filter...]
 
@@ -70,7 +70,7 @@ console.log(formatHeading(machine, plan));
 for (const setUp of new Set(chosen.map((entry) => entry.setUp))) {
   const entries = chosen.filter((entry) => entry.setUp === setUp);
   const measured = await measure(setUp, entries, plan);
-  const rows = entries.map((entry) => summarise(entry, measured.samples.get(entry)));
+  const rows = entries.flatMap((entry) => summarise(entry, measured.samples.get(entry)));
   console.log(`\n${formatTable(setUp.name, rows)}`);
   for (const { contender, reason, failed } of measured.problems) {
     console.log(`${contender} ${failed ? "FAILED" : "skipped"}: ${reason}`);

@@ -10,6 +10,37 @@ const PATIENCE_MILLISECONDS = 120_000;
 const CLOSING_MILLISECONDS = 5000;
 
 /**
+ * Starts a new `StandingJob` for each sample, so that the sample times the job's first messages.
+ */
+export class NewJobs {
+  #start;
+  #job;
+
+  constructor(start) {
+    this.#start = start;
+  }
+
+  async prepare() {
+    this.#job = this.#start();
+    await this.#job.sample({ kernel: "ready", bytes: 0 }, 1);
+  }
+
+  sample(entry, iterations) {
+    return this.#job.sample(entry, iterations);
+  }
+
+  /** Ends the job, so that it takes no processor time from the next contender. */
+  finish() {
+    return this.close();
+  }
+
+  async close() {
+    await this.#job?.close();
+    this.#job = undefined;
+  }
+}
+
+/**
  * A job that stays up between samples, so that contenders can take turns every few milliseconds.
  *
  * Its last argument is a folder with one named pipe per rank. Each rank reads orders from its pipe,

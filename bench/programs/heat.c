@@ -78,7 +78,7 @@ static double Run(int side, long iterations) {
   exchanges[2] = Toward(1, -1, column, width + 1, width + columns + 1);
   exchanges[3] = Toward(1, 1, column, width + columns, width);
 
-  const long lead_in = (iterations + 7) / 8;
+  const long lead_in = (iterations + 9) / 10;
   Advance(lead_in);
   MPI_Barrier(WORLD);
   const double start = MPI_Wtime();

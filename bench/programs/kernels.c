@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #define WORLD MPI_COMM_WORLD
-enum { WINDOW = 64, STRIDE = 1000, PAGE = 4096 };
+enum { WINDOW = 64, STRIDE = 1000, PAGE = 4096, LINE = 64 };
 
 static int rank, size, peer, bytes;
 static double *outgoing, *incoming;
@@ -37,7 +37,7 @@ static void Expect(size_t end, double value) {
 
 // Seconds per step, until the last rank is done.
 static double Time(long iterations, int steps_per_iteration, void (*iteration)(void)) {
-  for (long i = 0; i < (iterations + 7) / 8; i++) iteration();
+  for (long i = 0; i < (iterations + 9) / 10; i++) iteration();
   MPI_Barrier(WORLD);
   double start = MPI_Wtime();
   for (long i = 0; i < iterations; i++) iteration();
@@ -53,6 +53,33 @@ static void Bounce(int count, MPI_Datatype type) {
 }
 
 static void PingPong(void) { Bounce(bytes, MPI_BYTE); }
+
+static double read_sum;
+
+static void WriteAndSend(void) {
+  for (int i = 0; i < bytes / 8; i += LINE / 8) outgoing[i] = rank + 1;
+  MPI_Send(outgoing, bytes, MPI_BYTE, peer, 0, WORLD);
+}
+
+static void UsedData(void) {
+  MPI_Status status;
+  double sum = 0;
+  if (rank == 0) WriteAndSend();
+  MPI_Recv(incoming, bytes, MPI_BYTE, peer, 0, WORLD, &status);
+  for (int i = 0; i < bytes / 8; i += LINE / 8) sum += incoming[i];
+  read_sum = sum;
+  if (rank == 1) WriteAndSend();
+}
+
+static void Halo(void) {
+  MPI_Request requests[2];
+  MPI_Status statuses[2];
+  double own = rank + 1;
+  MPI_Irecv(incoming, bytes, MPI_BYTE, peer, 0, WORLD, &requests[0]);
+  MPI_Isend(outgoing, bytes, MPI_BYTE, peer, 0, WORLD, &requests[1]);
+  MPI_Waitall(2, requests, statuses);
+  MPI_Allreduce(&own, &read_sum, 1, MPI_DOUBLE, MPI_SUM, WORLD);
+}
 
 static void Column(void) { Bounce(1, column); }
 
@@ -77,8 +104,11 @@ static void Allreduce(void) {
 
 static void Bcast(void) { MPI_Bcast(rank == 0 ? outgoing : incoming, bytes, MPI_BYTE, 0, WORLD); }
 
+// The receive array starts this many bytes after the end of the send array.
+static int offset;
+
 static void Alltoall(void) {
-  MPI_Alltoall(outgoing, bytes, MPI_BYTE, incoming, bytes, MPI_BYTE, WORLD);
+  MPI_Alltoall(incoming, bytes, MPI_BYTE, (char*)incoming + bytes * size + offset, bytes, MPI_BYTE, WORLD);
 }
 
 static void LockedPut(void) {
@@ -158,10 +188,22 @@ static double Run(const char* kernel, long iterations) {
     Buffers(bytes);
     figure = Time(iterations, 1, Bcast);
     if (rank != 0) Expect(bytes, 1);
-  } else if (!strcmp(kernel, "alltoall")) {
-    Buffers((size_t)bytes * size);
+  } else if (!strncmp(kernel, "alltoall", 8)) {
+    offset = atoi(kernel + 8);
+    Buffers((size_t)2 * bytes * size + offset);
+    memcpy(incoming, outgoing, bytes * size);
     figure = Time(iterations, 1, Alltoall);
-    for (int source = 0; source < size; source++) Expect((size_t)bytes * (source + 1), source + 1);
+    for (int source = 0; source < size; source++)
+      Expect((size_t)bytes * (size + source + 1) + offset, source + 1);
+  } else if (!strcmp(kernel, "used-data")) {
+    Buffers(bytes);
+    figure = Time(iterations, 2, UsedData);
+    if (read_sum != (peer + 1.0) * bytes / LINE) MPI_Abort(WORLD, 1);
+  } else if (!strcmp(kernel, "halo")) {
+    Buffers(bytes);
+    figure = Time(iterations, 1, Halo);
+    Expect(bytes, peer + 1);
+    if (read_sum != 3) MPI_Abort(WORLD, 1);
   } else if (!strcmp(kernel, "put")) {
     void* part;
     Buffers(bytes);
@@ -179,7 +221,7 @@ static double Run(const char* kernel, long iterations) {
     figure = WriteInterleaved(iterations, 1024);
   } else if (!strcmp(kernel, "blocked")) {
     figure = Blocked(iterations);
-  } else {
+  } else if (strcmp(kernel, "ready")) {
     fprintf(stderr, "no kernel named %s\n", kernel);
     MPI_Abort(WORLD, 1);
   }

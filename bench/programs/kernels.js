@@ -9,6 +9,7 @@ import { warmUp } from "./warm-up.js";
 const WINDOW = 64;
 const STRIDE = 1000;
 const PAGE = 4096;
+const LINE = 64;
 const COMPUTING_SECONDS = 0.3;
 
 /** The communicator to measure. With --spawn, it merges the job's one rank with a spawned child. */
@@ -80,7 +81,25 @@ async function writeInterleaved(bytes, iterations, block) {
   return seconds;
 }
 
+/** The receive array starts `offset` bytes after the end of the send array. */
+async function alltoall(bytes, iterations, offset) {
+  const doubles = (bytes * size) / 8;
+  const both = buffers(2 * bytes * size + offset, Float64Array)[1];
+  const [send, receive] = [
+    both.fill(rank + 1, 0, doubles).subarray(0, doubles),
+    both.subarray(-doubles),
+  ];
+  const seconds = await time(iterations, 1, (count) => {
+    for (let i = 0; i < count; i++) world.alltoall(send, receive);
+  });
+  for (let source = 0; source < size; source++)
+    expect(bytes * (size + source + 1) + offset, source + 1);
+  return seconds;
+}
+
 const kernels = {
+  ready: () => 0,
+
   "write-doubles": (bytes, iterations) => writeInterleaved(bytes, iterations, 1),
 
   "write-rows": (bytes, iterations) => writeInterleaved(bytes, iterations, 1024),
@@ -89,6 +108,46 @@ const kernels = {
     const [send, receive] = buffers(bytes);
     const seconds = await time(iterations, 2, (count) => bounce(send, receive, count));
     expect(bytes, peer + 1);
+    return seconds;
+  },
+
+  /** A ping-pong whose sender first writes each cache line, and whose receiver then reads each. */
+  async "used-data"(bytes, iterations) {
+    const [send, receive] = buffers(bytes, Float64Array);
+    let sum = 0;
+    const writeAndSend = () => {
+      for (let i = 0; i < send.length; i += LINE / 8) send[i] = rank + 1;
+      world.send(send, peer);
+    };
+    const receiveAndRead = () => {
+      world.recv(receive, peer, 0);
+      let read = 0;
+      for (let i = 0; i < receive.length; i += LINE / 8) read += receive[i];
+      sum = read;
+    };
+    const seconds = await time(iterations, 2, (count) => {
+      for (let i = 0; i < count; i++) {
+        if (rank === 0) writeAndSend();
+        receiveAndRead();
+        if (rank === 1) writeAndSend();
+      }
+    });
+    assert.equal(sum, ((peer + 1) * bytes) / LINE);
+    return seconds;
+  },
+
+  /** The communication of one step of a stencil code. */
+  async halo(bytes, iterations) {
+    const [send, receive] = buffers(bytes, Float64Array);
+    const [own, total] = [Float64Array.of(rank + 1), new Float64Array(1)];
+    const seconds = await time(iterations, 1, (count) => {
+      for (let i = 0; i < count; i++) {
+        waitAll([world.irecv(receive, peer, 0), world.isend(send, peer)]);
+        world.allreduce(own, total, SUM);
+      }
+    });
+    expect(bytes, peer + 1);
+    assert.equal(total[0], 3);
     return seconds;
   },
 
@@ -146,14 +205,11 @@ const kernels = {
     return seconds;
   },
 
-  async alltoall(bytes, iterations) {
-    const [send, receive] = buffers(bytes * size);
-    const seconds = await time(iterations, 1, (count) => {
-      for (let i = 0; i < count; i++) world.alltoall(send, receive);
-    });
-    for (let source = 0; source < size; source++) expect(bytes * (source + 1), source + 1);
-    return seconds;
-  },
+  alltoall: (bytes, iterations) => alltoall(bytes, iterations, 0),
+
+  "alltoall+8": (bytes, iterations) => alltoall(bytes, iterations, 8),
+
+  "alltoall+16": (bytes, iterations) => alltoall(bytes, iterations, 16),
 
   async put(bytes, iterations) {
     const [send, receive] = buffers(bytes);
@@ -241,7 +297,7 @@ const kernels = {
   },
 };
 
-warmUp(world);
+if (!process.argv.includes("--fresh")) warmUp(world);
 for (const { kernel, bytes, iterations } of orders(rank)) {
   const figure = await kernels[kernel](bytes, iterations);
   // No rank may still be checking its result when the next contender starts.

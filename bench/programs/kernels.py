@@ -34,7 +34,7 @@ def expect(end, value):
 
 def time(iterations, steps_per_iteration, iteration):
     """Seconds per step, until the last rank is done."""
-    for _ in range((iterations + 7) // 8):
+    for _ in range((iterations + 9) // 10):
         iteration()
     world.Barrier()
     start = MPI.Wtime()
@@ -103,14 +103,6 @@ def bcast(length, iterations):
     return seconds
 
 
-def alltoall(length, iterations):
-    send, receive = buffers(length * size)
-    seconds = time(iterations, 1, lambda: world.Alltoall(send, receive))
-    for source in range(size):
-        expect(length * (source + 1), source + 1)
-    return seconds
-
-
 def small_object(_, iterations):
     def iteration():
         if rank == 0:
@@ -129,7 +121,6 @@ KERNELS = {
     "barrier": barrier,
     "allreduce": allreduce,
     "bcast": bcast,
-    "alltoall": alltoall,
     "object": small_object,
 }
 

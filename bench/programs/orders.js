@@ -18,7 +18,7 @@ export function answer(figure) {
 
 /** The untimed iterations before a sample, which wake the cores and refill their caches. */
 export function leadIn(iterations) {
-  return Math.ceil(iterations / 8);
+  return Math.ceil(iterations / 10);
 }
 
 /** Answers each order with the seconds per iteration of `kernels[kernel](bytes)(iterations)`. */

@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import test from "ava";
 import { measure } from "../../bench/measure.js";
 import { summarise } from "../../bench/report.js";
-import { Missing } from "../../bench/set-ups.js";
+import { Missing } from "../../bench/commands.js";
 import { project, root } from "../support/mpirun.js";
 
 test("contenders take turns, a missing one is skipped, and the faster peer counts", async (t) => {
@@ -29,16 +29,24 @@ test("contenders take turns, a missing one is skipped, and the faster peer count
 
   t.is(turns.join(""), "abcbcacab");
   t.deepEqual(problems, [{ contender: "d", reason: "not installed", failed: false }]);
-  const judged = (targets) => summarise({ ...entry, ...targets }, samples.get(entry));
-  t.like(judged({ limit: 1.5, goal: 1 }), { peer: "c", ratio: 1.5, verdict: "short of goal" });
-  t.is(judged({ limit: 1.4 }).verdict, "OVER LIMIT");
-  t.is(judged({ goal: 2 }).verdict, "met");
+  t.like(summarise(entry, samples.get(entry)), [{ peer: "c", ratio: 1.5, cores: undefined }]);
+});
+
+test("samples are compared only with those taken at the same distance of the cores", (t) => {
+  const at = (cores, ...figures) => figures.map((figure) => ({ figure, cores }));
+  const entry = { setUp: {}, contenders: ["a", "b"], against: ["b"] };
+  const a = [...at("near", 1, 2, 3), ...at("far", 8, 8, 8), ...at(undefined, 99)];
+  t.like(summarise(entry, { a, b: [...at("near", 1, 1, 1), ...at("far", 16, 16, 16)] }), [
+    { cores: "near", ratio: 2, range: [1.5, 2.5] },
+    { cores: "far", ratio: 0.5 },
+  ]);
+  t.is(summarise(entry, { a, b: [...at("near", 1), ...at("far", 16, 16, 16)] }).length, 1);
 });
 
 test("the benchmark runs the cases that a filter names, and writes its results", async (t) => {
   const file = join(project(t, {}), "results.json");
   const options = ["--only", "actor-mpi", "--rounds", "2", "--sample", "1", "--json", file];
-  const args = [join(root, "bench/run.js"), ...options, "2 ranks: barrier", "COLUMN"];
+  const args = [join(root, "bench/run.js"), ...options, "ranks, warm: barrier", "COLUMN"];
   await promisify(execFile)(process.execPath, args, { timeout: 80_000 });
   const { results } = JSON.parse(readFileSync(file, "utf8"));
   t.deepEqual(

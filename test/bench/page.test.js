@@ -18,8 +18,8 @@ const run = JSON.stringify({
   machine: { processor: "Chip", cores: 2, system: "Linux", node: "v20" },
   plan: { rounds: 3, sampleSeconds: 0.02 },
   results: [
-    row("near", "a | b", 8, 1e-6, { goal: 1, verdict: "met" }),
-    row("far", "c", 1024, 3e-6, { goal: 1, verdict: "short of goal" }),
+    row("near", "a | b", 8, 1e-6, { cores: "near", range: [0.4, 0.7] }),
+    row("far", "c", 1024, 3e-6),
   ],
   problems: [{ setUp: "far", contender: "MPICH", reason: "not installed", failed: false }],
 });
@@ -40,7 +40,7 @@ function update(t, page) {
   return { status, stderr, read: (name) => readFileSync(join(cwd, name), "utf8") };
 }
 
-test("the page gets every set-up's table once, its misses and a chart, and keeps its prose", (t) => {
+test("the page gets every set-up's table once, and a chart, and keeps its prose", (t) => {
   const { status, read } = update(
     t,
     `Prose.\n\n${["machine", "near", "results", "sweep"].map(region).join("")}`,
@@ -48,8 +48,11 @@ test("the page gets every set-up's table once, its misses and a chart, and keeps
   t.is(status, 0);
   const page = read("page.md").replace(/ +/g, " ");
   t.regex(page, /^Prose\.\n[^]*Chip, 2 cores/);
-  t.true(page.includes(String.raw`| a \| b | 1 µs | 2 µs | 0.50 | A \<b\> | 1 |`), page);
-  t.regex(page, /### far\n[^]*\| 1\.50 \|.*missed[^]*MPICH was skipped: not installed/);
+  t.true(
+    page.includes(String.raw`| a \| b | near | 1 µs | 2 µs | 0.50 | 0.40-0.70 | A \<b\> |`),
+    page,
+  );
+  t.regex(page, /### far\n[^]*\| 1\.50 \|[^]*MPICH was skipped: not installed/);
   t.notRegex(page, /stale|### near/);
   t.regex(read("sweep.svg"), />A &#60;b&#62;</);
   t.notRegex(read("sweep.svg"), /NaN|undefined|Infinity/);

@@ -3,8 +3,8 @@ import { promisify } from "node:util";
 
 const run = ([command, ...args]) => promisify(execFile)(command, args, { timeout: 120_000 });
 
-/** A job that is started anew for each sample, to measure what starting costs. */
-export class FreshJob {
+/** A job that each sample runs from start to exit. */
+export class WholeJob {
   #commandFor;
 
   /** `commandFor(kernel, ranks)` gives the command line. */
