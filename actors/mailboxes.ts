@@ -13,13 +13,15 @@ import {
 import { Records } from "./mailbox/records.js";
 import {
   clearRegion,
+  closeView,
   createRegion,
   type Region,
   releaseRegion,
   viewRegion,
 } from "./mailbox/region.js";
-import { clearStore, createStoreRegion, Store } from "./mailbox/store.js";
+import { clearStore, Store } from "./mailbox/store.js";
 import { StoreWord } from "./mailbox/store-layout.js";
+import { fitMailboxes, outOfAddressSpace } from "./memory-limits.js";
 import type { Neighbor, RankHandle } from "./rank-handle.js";
 import { Context } from "./route.js";
 import type { Settings } from "./settings.js";
@@ -37,6 +39,8 @@ import { WaitRecordReader, type RankSnapshot } from "./waiting/wait-records.js";
 
 /** The most ranks that a job can have. */
 export const MOST_RANKS: number = Limit.Ranks;
+
+const LARGEST_PAGE = 65536;
 
 /** Where a job's ranks are, as one of its processes needs to know. */
 export interface Placement {
@@ -64,6 +68,13 @@ interface Own {
   readonly address: MemoryAddress | undefined;
 }
 
+function readWord(store: Region, word: StoreWord): number {
+  const { i32 } = viewRegion(store, 0, StoreWord.Threads * 4);
+  const value = i32[word];
+  closeView(i32);
+  return value;
+}
+
 function allHere(size: number): Placement {
   return { ranks: Array.from({ length: size }, (_, rank) => rank), machines: Array(size).fill(0) };
 }
@@ -89,31 +100,25 @@ export class Mailboxes {
     readonly size: number,
     private readonly placement = allHere(size),
   ) {
-    const { ranks, machines, makeRelay, networkOnly, doubleCopy } = placement;
+    const { ranks, machines, makeRelay, networkOnly } = placement;
     if (!addon && (ranks.length < size || networkOnly)) {
       throw new Error(`ranks in several processes or on a network need the addon: ${addonProblem}`);
     }
     this.ringShape = placement.ringShape ?? ringShapeFor(size);
     this.neighbors = Array(size).fill(undefined);
     const onThisMachine = machines.filter((machine) => machine === machines[ranks[0]]).length;
-    this.slots =
-      size +
-      (fitsMemoryFile(ringStart(this.ringShape, size + Limit.ForeignRanks))
-        ? Limit.ForeignRanks
-        : 0);
-    const bytes = ringStart(this.ringShape, this.slots);
-    const reach = addon && !doubleCopy ? Reach.Thread : Reach.None;
-    for (const rank of ranks) {
-      const opened = this.slots > size || (onThisMachine > ranks.length && !networkOnly);
-      const file = opened ? createMemoryFile(bytes) : undefined;
-      const inbox = file?.mapping ?? createRegion(bytes);
-      this.own.set(rank, {
-        inbox,
-        store: createStoreRegion(),
-        header: new InboxHeader(inbox),
-        address: file?.address,
-      });
-      this.neighbors[rank] = { inbox, reach, pid: process.pid };
+    const { storeBytes, foreignRanks } = fitMailboxes(ranks.length, this.ringShape);
+    const hasRoom = fitsMemoryFile(ringStart(this.ringShape, size + foreignRanks));
+    this.slots = size + (hasRoom ? foreignRanks : 0);
+    const opened = hasRoom || (onThisMachine > ranks.length && !networkOnly);
+    try {
+      for (const rank of ranks) this.create(rank, storeBytes, opened);
+    } catch (error) {
+      this.dispose();
+      throw outOfAddressSpace(
+        `the mailboxes of ${ranks.length} ranks (${(error as Error).message})`,
+        error,
+      );
     }
     if (networkOnly || onThisMachine < size) {
       const inboxes = new Map([...this.own].map(([rank, { inbox }]) => [rank, inbox as number]));
@@ -126,10 +131,18 @@ export class Mailboxes {
     return this.own.get(rank)!.address;
   }
 
-  /** Maps the inbox of a rank in another process of this machine. Do so before any `handle`. */
+  /**
+   * Maps the inbox of a rank in another process of this machine: its header, and the rings of this
+   * process's ranks. Do so before any `handle`.
+   */
   addNeighbor(rank: number, address: MemoryAddress): void {
     const reach = this.placement.doubleCopy ? Reach.None : Reach.Process;
-    this.neighbors[rank] = { inbox: openMemoryFile(address), reach, pid: address.pid };
+    const { ranks } = this.placement;
+    const start = ringStart(this.ringShape, Math.min(...ranks));
+    const end = ringStart(this.ringShape, Math.max(...ranks) + 1);
+    const skippedBytes = Math.max(Math.floor(start / LARGEST_PAGE) - 1, 0) * LARGEST_PAGE;
+    const inbox = openMemoryFile(address, end, LARGEST_PAGE, skippedBytes);
+    this.neighbors[rank] = { inbox, skippedBytes, reach, pid: address.pid };
   }
 
   /** The handle that the thread of `rank` is started with. */
@@ -191,6 +204,7 @@ export class Mailboxes {
 
   /** Makes every blocked or later call of this process's ranks throw `MPI_ERR_REVOKED`. */
   revoke(): void {
+    if (this.disposed) return;
     this.epoch++;
     for (const { header } of this.own.values())
       Atomics.store(header.words, InboxWord.Epoch, this.epoch);
@@ -199,6 +213,7 @@ export class Mailboxes {
 
   /** Empties revoked mailboxes for new handles. Each rank must have left its call, or be dead. */
   reset(): void {
+    if (this.disposed) return;
     const { ringShape, size } = this;
     for (const { inbox, store, header } of this.own.values()) {
       const foreignRanks = this.releaseForeignRanksOf(store);
@@ -220,22 +235,43 @@ export class Mailboxes {
   /** Revokes the mailboxes and lets their memory go. */
   dispose(): void {
     if (this.disposed) return;
-    this.disposed = true;
-    this.readers = undefined;
     this.revoke();
+    this.disposed = true;
+    for (const reader of this.readers ?? []) reader.close();
     this.relays?.close();
-    for (const { store, address } of this.own.values()) {
+    for (const { store, header, address } of this.own.values()) {
       this.releaseForeignRanksOf(store);
+      closeView(header.words);
       releaseRegion(store);
       if (address) closeMemoryFile(address);
     }
     for (const neighbor of this.neighbors) if (neighbor) releaseRegion(neighbor.inbox);
   }
 
+  /** Creates the mailbox of one rank. If it is `opened`, other processes can map its inbox. */
+  private create(rank: number, storeBytes: number, opened: boolean): void {
+    const bytes = ringStart(this.ringShape, this.slots);
+    const store = createRegion(storeBytes);
+    try {
+      const file = opened ? createMemoryFile(bytes) : undefined;
+      const inbox = file?.mapping ?? createRegion(bytes);
+      const reach = addon && !this.placement.doubleCopy ? Reach.Thread : Reach.None;
+      this.own.set(rank, { inbox, store, header: new InboxHeader(inbox), address: file?.address });
+      this.neighbors[rank] = { inbox, reach, pid: process.pid };
+    } catch (error) {
+      releaseRegion(store);
+      throw error;
+    }
+  }
+
   private mark(rank: number, state: RankState): void {
     if (this.disposed) return;
     const neighbor = this.neighbors[rank];
-    if (neighbor) new InboxHeader(neighbor.inbox).markEnded(state);
+    if (neighbor) {
+      const header = new InboxHeader(neighbor.inbox);
+      header.markEnded(state);
+      closeView(header.words);
+    }
     if (state === RankState.Ended) {
       this.relays?.onEnded(rank);
       for (const { header } of this.own.values()) header.ringRegardless();
@@ -243,10 +279,7 @@ export class Mailboxes {
     }
     const dead = this.own.get(rank);
     // Foreign ranks on other machines learn of its death when their connections close.
-    if (dead)
-      addon
-        ?.openRelay(viewRegion(dead.store, 0, StoreWord.Threads * 4).i32[StoreWord.ForeignRelay])
-        ?.close();
+    if (dead) addon?.openRelay(readWord(dead.store, StoreWord.ForeignRelay))?.close();
     for (const relay of this.relays?.byRank.values() ?? []) relay.peerEnded(rank, true);
     for (const { header } of this.own.values()) {
       // It may have died between publishing a cell and marking the ring as pending.
@@ -262,11 +295,12 @@ export class Mailboxes {
   private releaseForeignRanksOf(region: Region): number[] {
     // The garbage collector counts a view of the whole store as that much memory, so check through
     // a small view first.
-    if (viewRegion(region, 0, StoreWord.Threads * 4).i32[StoreWord.ForeignRanksAdded] === 0)
-      return [];
+    if (readWord(region, StoreWord.ForeignRanksAdded) === 0) return [];
     const store = new Store(region);
     const directory = new Directory(store, new Records(store), this.size, this.slots);
     releaseForeignRanks(store, directory);
-    return directory.endpoints();
+    const endpoints = directory.endpoints();
+    closeView(store.words);
+    return endpoints;
   }
 }

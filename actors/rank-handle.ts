@@ -7,6 +7,8 @@ import type { Reach } from "./transport/transport.js";
 /** A rank that is reached through shared memory. */
 export interface Neighbor {
   readonly inbox: Region;
+  /** The bytes of other processes' rings that `inbox` leaves out, before those of this process. */
+  readonly skippedBytes?: number;
   readonly reach: Reach;
   readonly pid: number;
 }

@@ -1,5 +1,6 @@
 import { SlotWord } from "../actors/fast-path/control.js";
 import type { SlotOwner } from "../actors/fast-path/fast-requests.js";
+import type { Resume } from "../actors/scheduler/await-reporter.js";
 import type { Operation } from "../actors/scheduler/operation.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { MpiError } from "../datatypes/errors.js";
@@ -126,7 +127,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
         } catch (error) {
           reject(error);
         }
-      });
+      }, onFulfilled ?? undefined);
     });
     return this.promise.then(onFulfilled, onRejected);
   }
@@ -173,7 +174,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
     return (this.produced = true);
   }
 
-  private whenDone(callback: () => void): void {
+  private whenDone(callback: () => void, resume: Resume | undefined): void {
     const { operation } = this;
     if (operation === undefined || operation.done) return callback();
     const { listener } = operation;
@@ -181,7 +182,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
       listener?.();
       callback();
     };
-    this.scheduler.driver.drive(operation, true);
+    this.scheduler.driver.drive(operation, true, resume);
   }
 }
 

@@ -40,8 +40,16 @@ export interface Addon extends FabricFunctions, FastPathFunctions, Files, Kernel
    */
   createMemoryFile(name: string, bytes: number): number;
   closeMemoryFile(descriptor: number): void;
-  /** Maps a memory file, and returns the mapping's id. The descriptor may then be closed. */
-  mapFile(descriptor: number, bytes: number): number;
+  /**
+   * Maps the first `bytes` of a memory file, and returns the mapping's id. The descriptor may then be
+   * closed. `gapBytes` bytes from `gapAt` are left out, and what follows them lies that much earlier
+   * in the mapping. Both must be multiples of the page size.
+   */
+  mapFile(descriptor: number, bytes: number, gapAt?: number, gapBytes?: number): number;
+  /** The size of a mapping, or 0 if it has been released. */
+  sizeOfMapping(mapping: number): number;
+  /** Detaches a view from `viewMapping`, which then no longer keeps its mapping alive. */
+  closeView(view: ArrayBuffer): void;
   /** Returns a view of a range of a mapping, or `undefined` if the mapping has been released. */
   viewMapping(mapping: number, start: number, bytes: number): ArrayBuffer | undefined;
   /** Zeroes a range, and returns its whole pages to the kernel. */
@@ -77,6 +85,9 @@ export interface Addon extends FabricFunctions, FastPathFunctions, Files, Kernel
    * as soon as the word differs from `seen`.
    */
   createWatcher(words: Int32Array, at: number, callback: () => void): Watcher;
+
+  /** Whether this thread's event loop has an active handle that is ref'ed, or a pending request. */
+  isLoopAlive(): boolean;
 
   /**
    * Creates a loan: pins a range of an array so that other threads can access it, until the loan is

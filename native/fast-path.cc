@@ -40,12 +40,13 @@ void FastPath::Link(const Napi::CallbackInfo& info) {
       shape_.RingStart(peer + 1) > inboxMapping_->bytes) {
     throw Napi::RangeError::New(info.Env(), "no such peer");
   }
-  auto mapping = FindMapping(SizeArgument(info, 1), shape.RingStart(slot + 1));
+  const size_t start = SizeArgument(info, 7);
+  auto mapping = FindMapping(SizeArgument(info, 1), start + shape.RingBytes());
   // The host has closed the link, so the job is over.
   if (!mapping || (!relay && SizeArgument(info, 4) != 0)) return Report(Outcome::kUnusual);
   if (peer >= links_.size()) links_.resize(peer + 1);
-  links_[peer] = std::make_unique<PeerLink>(std::move(mapping), shape, slot, std::move(relay),
-                                            store_.Peer(peer));
+  links_[peer] = std::make_unique<PeerLink>(std::move(mapping), start, shape, slot,
+                                            std::move(relay), store_.Peer(peer));
   links_[peer]->reach = static_cast<Reach>(IntegerArgument(info, 5));
   links_[peer]->pid = IntegerArgument(info, 6);
 }

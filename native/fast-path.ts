@@ -40,7 +40,7 @@ export interface NativePath {
   /** Runs the schedule in the control memory, from where it has got to. */
   run(arrays: unknown[], input: unknown, output: unknown, scratch: unknown): void;
 
-  /** Makes `peer` reachable through ring number `slot` of `mapping`. `relay` may be 0. */
+  /** Makes `peer` reachable through ring number `slot` of `mapping`, at byte `start`. `relay` may be 0. */
   link(
     peer: number,
     mapping: number,
@@ -49,6 +49,7 @@ export interface NativePath {
     relay: number,
     reach: number,
     pid: number,
+    start: number,
   ): void;
   /** Forgets the links to the endpoints from `first` on. */
   unlink(first: number): void;

@@ -36,9 +36,18 @@ Napi::Error Failure(Napi::Env env, size_t bytes) {
       env, "cannot map " + std::to_string(bytes) + " bytes: " + std::strerror(errno));
 }
 
-Napi::Value Map(Napi::Env env, size_t bytes, int flags, int file) {
+// Maps `bytes` bytes. From `gapAt` on, they come from `gapBytes` further on in the file.
+Napi::Value Map(Napi::Env env, size_t bytes, int flags, int file, size_t gapAt = 0,
+                size_t gapBytes = 0) {
   void* address = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, flags | MAP_NORESERVE, file, 0);
   if (address == MAP_FAILED) throw Failure(env, bytes);
+  if (gapBytes > 0 &&
+      mmap(static_cast<uint8_t*>(address) + gapAt, bytes - gapAt, PROT_READ | PROT_WRITE,
+           flags | MAP_NORESERVE | MAP_FIXED, file, gapAt + gapBytes) == MAP_FAILED) {
+    const Napi::Error failure = Failure(env, bytes);
+    munmap(address, bytes);
+    throw failure;
+  }
   // Huge pages would turn a few touched words into megabytes.
   madvise(address, bytes, MADV_NOHUGEPAGE);
   const std::lock_guard lock(registry.mutex);
@@ -76,8 +85,19 @@ Napi::Value MapFile(const Napi::CallbackInfo& info) {
   if (fstat(file, &status) != 0 || static_cast<size_t>(status.st_size) < bytes) {
     throw Napi::RangeError::New(info.Env(), "the file is shorter than the mapping");
   }
-  return Map(info.Env(), bytes, MAP_SHARED, file);
+  const size_t gapAt = info.Length() > 2 ? SizeArgument(info, 2) : 0;
+  const size_t gapBytes = info.Length() > 2 ? SizeArgument(info, 3) : 0;
+  if (gapBytes > 0 && gapAt + gapBytes >= bytes)
+    throw Napi::RangeError::New(info.Env(), "the gap lies outside the file");
+  return Map(info.Env(), bytes - gapBytes, MAP_SHARED, file, gapAt, gapBytes);
 }
+
+Napi::Value SizeOf(const Napi::CallbackInfo& info) {
+  const auto mapping = FindMapping(SizeArgument(info, 0), 0);
+  return Napi::Number::New(info.Env(), mapping ? mapping->bytes : 0);
+}
+
+void CloseView(const Napi::CallbackInfo& info) { info[0].As<Napi::ArrayBuffer>().Detach(); }
 
 // Returns the mapping whose id is the first argument, if it contains the range given by the next
 // two.
@@ -163,6 +183,8 @@ void ExportMappings(Napi::Env env, Napi::Object exports) {
   exports["createMemoryFile"] = Napi::Function::New<CreateMemoryFile>(env);
   exports["closeMemoryFile"] = Napi::Function::New<CloseMemoryFile>(env);
   exports["mapFile"] = Napi::Function::New<MapFile>(env);
+  exports["sizeOfMapping"] = Napi::Function::New<SizeOf>(env);
+  exports["closeView"] = Napi::Function::New<CloseView>(env);
   exports["viewMapping"] = Napi::Function::New<View>(env);
   exports["clearMapping"] = Napi::Function::New<Clear>(env);
   exports["discardMapping"] = Napi::Function::New<Discard>(env);

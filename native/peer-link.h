@@ -11,11 +11,11 @@ enum class Reach { kNone, kThread, kProcess, kNetwork };
 class PeerLink {
  public:
   // `mapping` is the peer's inbox, or with a `relay` this rank's outbound rings. The ring is number
-  // `slot` in it.
-  PeerLink(std::shared_ptr<Mapping> mapping, RingShape shape, size_t slot,
+  // `slot` in it, and lies at byte `start`.
+  PeerLink(std::shared_ptr<Mapping> mapping, size_t start, RingShape shape, size_t slot,
            std::shared_ptr<Relay> relay, PeerCounts& counts)
       : mapping_(std::move(mapping)),
-        ring_(mapping_->address + shape.RingStart(slot), shape),
+        ring_(mapping_->address + start, shape),
         slot_(slot),
         relay_(std::move(relay)),
         counts_(counts) {}

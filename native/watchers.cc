@@ -1,4 +1,7 @@
 // Turns a futex wake-up into an event-loop callback, with one small thread that sleeps on the word.
+// Also tells whether the event loop has anything else to wait for.
+#include <uv.h>
+
 #include <memory>
 #include <thread>
 
@@ -81,8 +84,15 @@ Napi::Value CreateWatcher(const Napi::CallbackInfo& info) {
   return result;
 }
 
+Napi::Value IsLoopAlive(const Napi::CallbackInfo& info) {
+  uv_loop_t* loop;
+  const bool known = napi_get_uv_event_loop(info.Env(), &loop) == napi_ok;
+  return Napi::Boolean::New(info.Env(), !known || uv_loop_alive(loop));
+}
+
 }  // namespace
 
 void ExportWatchers(Napi::Env env, Napi::Object exports) {
   exports["createWatcher"] = Napi::Function::New<CreateWatcher>(env);
+  exports["isLoopAlive"] = Napi::Function::New<IsLoopAlive>(env);
 }

@@ -251,10 +251,10 @@ export class FastPath {
       return true;
     }
     const { link } = mailbox.outbox.ring(peer);
-    const { mapping, slot, relay } = link.location;
+    const { mapping, start, slot, relay } = link.location;
     // Over a network, the first announcement asks for the connection.
     if (relay !== 0) link.announce();
-    this.native.link(peer, mapping as number, link.shape, slot, relay, link.reach, link.pid);
+    this.native.link(peer, mapping as number, link.shape, slot, relay, link.reach, link.pid, start);
     return words[ControlWord.Outcome] !== Outcome.Unusual;
   }
 

@@ -145,12 +145,15 @@ export class FastRequests {
   test({ slot }: SlotOwner): boolean {
     const state = ControlWord.RequestSlots + slot * SlotWord.Size + SlotWord.State;
     const outcome = this.words[state] === SlotState.Complete ? Outcome.Done : this.poll();
+    const { waitReporter } = this.scheduler;
+    if (outcome !== Outcome.Waiting) waitReporter.endPolling();
     if (this.words[state] === SlotState.Complete) return true;
     const dest = this.destinations[slot];
     const { outbox } = this.scheduler.mailbox;
     const unusual = outcome !== Outcome.Waiting && outcome !== Outcome.Advanced;
     if (unusual || (dest >= 0 && outbox.ring(this.routes[slot].endpoints[dest]).link.ended))
       this.handOver();
+    else waitReporter.reportFruitlessPoll();
     return false;
   }
 

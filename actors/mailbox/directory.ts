@@ -48,7 +48,8 @@ export class Directory {
       );
     throw new MpiError(
       "MPI_ERR_OTHER",
-      `this rank can be connected to ${end - first} ranks of other worlds at once: disconnect some`,
+      `this rank can be connected to ${end - first} ranks of other worlds at once: disconnect some` +
+        (end - first < Limit.ForeignRanks ? ", or raise the address space limit (ulimit -v)" : ""),
     );
   }
 

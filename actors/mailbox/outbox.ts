@@ -58,7 +58,7 @@ export class Outbox {
   /** Whether a message to `peer` may be sent eagerly, that is, before a receive has matched it. */
   takesPayload(peer: number): boolean {
     const backlog = this.words[peerEntry(peer) + PeerWord.BacklogBytes];
-    return backlog < Backlog.MostBytes && !this.ring(peer).congested;
+    return backlog < Backlog.MostBytes && this.records.canStage(0) && !this.ring(peer).congested;
   }
 
   /**

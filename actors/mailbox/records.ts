@@ -1,4 +1,5 @@
 import { MpiError } from "../../datatypes/errors.js";
+import { FULL_STORE_BYTES } from "../memory-limits.js";
 import { CellWord, Envelope, headerOf, isInline, type Kind } from "./envelope.js";
 import type { Store } from "./store.js";
 import { RecordDouble, RecordState, RecordWord, StoreDouble, StoreWord } from "./store-layout.js";
@@ -23,7 +24,7 @@ export class Records {
 
   /** Whether the heap can take `bytes` more of large messages' fragments and still be half free. */
   canStage(bytes: number): boolean {
-    return this.words[StoreWord.LiveBlockBytes] + bytes < this.words.byteLength / 2;
+    return this.words[StoreWord.LiveBlockBytes] + bytes < this.store.heapBytes / 2;
   }
 
   /**
@@ -196,7 +197,10 @@ export class Records {
     return new MpiError(
       "MPI_ERR_NO_MEM",
       `this rank's mailbox of ${words.byteLength / 2 ** 20} MiB is full, with ` +
-        list.map((cause) => cause.join(" ")).join(", "),
+        list.map((cause) => cause.join(" ")).join(", ") +
+        (words.byteLength < FULL_STORE_BYTES
+          ? "; it is this small because of ulimit -v, ulimit -d or a cgroup's memory limit"
+          : ""),
     );
   }
 }

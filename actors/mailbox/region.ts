@@ -10,6 +10,19 @@ export function createRegion(bytes: number): Region {
   return addon ? addon.createMapping(bytes) : new SharedArrayBuffer(bytes);
 }
 
+/** The size of a region, or 0 if it was released. */
+export function bytesOfRegion(region: Region): number {
+  return typeof region === "number" ? (addon?.sizeOfMapping(region) ?? 0) : region.byteLength;
+}
+
+/**
+ * Empties a view from `viewRegion`, so that it does not keep a released region mapped until the next
+ * garbage collection.
+ */
+export function closeView({ buffer }: ArrayBufferView): void {
+  if (!(buffer instanceof SharedArrayBuffer)) addon!.closeView(buffer as ArrayBuffer);
+}
+
 /** Views of part of a region. */
 export function viewRegion(region: Region, start: number, bytes: number): Memory {
   if (typeof region !== "number") return new Memory(region, start, bytes);
@@ -28,7 +41,7 @@ export function clearRegion(region: Region, start: number, bytes: number): void 
   for (let i = 0; i < words.length; i++) if (words[i] !== 0) words[i] = 0;
 }
 
-/** Lets a region's memory be freed once its last view has been garbage-collected. */
+/** Lets a region's memory be freed once its last view has been closed or garbage-collected. */
 export function releaseRegion(region: Region): void {
   if (typeof region === "number") addon!.releaseMapping(region);
 }

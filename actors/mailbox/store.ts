@@ -1,29 +1,12 @@
 import type { Memory } from "../../datatypes/memory.js";
-import { addon } from "../../native/addon.js";
-import { clearRegion, createRegion, type Region, viewRegion } from "./region.js";
+import { bytesOfRegion, clearRegion, type Region, viewRegion } from "./region.js";
 import { Capacity, StoreWord } from "./store-layout.js";
-
-/**
- * A store's size is reserved address space. Memory is used only as pages are touched, so a mapping
- * can be the larger.
- */
-const MAPPED_BYTES = 2 ** 30;
-const PORTABLE_BYTES = 2 ** 28;
-
-/** The region for a new store. */
-export function createStoreRegion(): Region {
-  return createRegion(addon ? MAPPED_BYTES : PORTABLE_BYTES);
-}
-
-function bytesOfStore(region: Region): number {
-  return typeof region === "number" ? MAPPED_BYTES : region.byteLength;
-}
 
 /** Empties a store that no thread is using. */
 export function clearStore(region: Region): void {
   // Records and blocks are always written before they are read, so they need no zeroing. A mapping
   // is cleared to its end only to give the pages back.
-  const end = typeof region === "number" ? MAPPED_BYTES : StoreWord.Journal * 4;
+  const end = typeof region === "number" ? bytesOfRegion(region) : StoreWord.Journal * 4;
   clearRegion(region, StoreWord.Header * 4, end - StoreWord.Header * 4);
 }
 
@@ -43,9 +26,14 @@ export class Store {
   shared = false;
 
   constructor(region: Region) {
-    this.memory = viewRegion(region, 0, bytesOfStore(region));
+    this.memory = viewRegion(region, 0, bytesOfRegion(region));
     this.words = this.memory.i32;
     this.doubles = this.memory.f64;
+  }
+
+  /** The bytes that records and their payloads can take. */
+  get heapBytes(): number {
+    return this.words.byteLength - StoreWord.Heap * 4;
   }
 
   set(index: number, value: number): void {

@@ -57,8 +57,9 @@ export class EnvelopeDispatcher {
   constructor(private readonly requests: RequestTable) {
     this.mailbox = requests.mailbox;
     this.words = requests.mailbox.store.words;
+    const { store, handle } = requests.mailbox;
     this.heldLimit = Math.max(
-      Bound.HeldBytes / requests.mailbox.handle.size,
+      Math.min(Bound.HeldBytes, store.heapBytes / 8) / handle.size,
       Bound.LeastHeldBytesOfPeer,
     );
     this.deadThreadCleanup = new DeadThreadCleanup(requests, this);

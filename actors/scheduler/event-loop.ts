@@ -3,7 +3,9 @@ import { InboxWord } from "../mailbox/inbox-layout.js";
 import type { Mailbox } from "../mailbox/mailbox.js";
 import { isMapped } from "../mailbox/region.js";
 import { LIVENESS_CHECK_MILLISECONDS } from "../transport/foreign-ranks.js";
+import { libraryHandles } from "../waiting/event-loop-activity.js";
 import type { Need } from "../waiting/need.js";
+import { AwaitReporter, type Resume } from "./await-reporter.js";
 import type { Idle } from "./idle.js";
 import { type Goal, Operation } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
@@ -52,41 +54,41 @@ class PolledGoal extends Operation {
 
 /** Runs the scheduler from the event loop while operations are awaited, woken by the doorbell. */
 export class EventLoopDriver {
-  /** Each operation that is driven, and whether it keeps the event loop alive. */
-  private readonly driven = new Map<Operation, boolean>();
+  private readonly driven = new Set<Operation>();
+  /** Those of the driven operations that keep the event loop alive. */
+  private readonly awaited: AwaitReporter;
   private readonly polledGoals = new Set<PolledGoal>();
-  private awaited = 0;
-  private keepAlive: NodeJS.Timeout | undefined;
   private livenessTimer: NodeJS.Timeout | undefined;
   private watcher: Watcher | undefined;
   private watching = false;
   private scheduled = false;
-  private lastWork = 0;
 
   constructor(
     private readonly scheduler: Scheduler,
     private readonly mailbox: Mailbox,
     private readonly idle: Idle,
-  ) {}
+  ) {
+    this.awaited = new AwaitReporter(scheduler);
+  }
 
-  /** Advances an operation from the event loop until it is done. */
-  drive(operation: Operation, keepsAlive: boolean): void {
+  /**
+   * Advances an operation from the event loop until it is done. `resume` is for reports: it leads to
+   * the program's `await`.
+   */
+  drive(operation: Operation, keepsAlive: boolean, resume?: Resume): void {
     if (operation.done) return;
-    const known = this.driven.get(operation);
-    if (known === true || known === keepsAlive) return;
-    this.driven.set(operation, keepsAlive);
-    if (keepsAlive && this.awaited++ === 0) {
-      // Never fires: neither a watcher nor Atomics.waitAsync holds the event loop open.
-      (this.keepAlive ??= setInterval(() => {}, 2 ** 31 - 1)).ref();
-    }
-    if (known === undefined) {
+    const known = this.driven.has(operation);
+    if (known && (!keepsAlive || this.awaited.has(operation))) return;
+    if (keepsAlive) this.awaited.add(operation, resume);
+    if (!known) {
+      this.driven.add(operation);
       const { listener } = operation;
       operation.listener = () => {
         this.forget(operation);
         listener?.();
       };
     }
-    this.lastWork = performance.now();
+    this.awaited.lastWork = performance.now();
     this.schedule();
   }
 
@@ -107,14 +109,22 @@ export class EventLoopDriver {
 
   /** Fails every operation that is still driven, and stops keeping the event loop alive. */
   close(error: Error): void {
-    for (const operation of [...this.driven.keys()]) operation.finish(error);
-    clearInterval(this.keepAlive);
+    for (const operation of [...this.driven]) operation.finish(error);
+    this.awaited.close();
+    libraryHandles.delete(this.livenessTimer!);
     this.watcher?.close();
-    this.keepAlive = this.watcher = undefined;
+    this.watcher = undefined;
+  }
+
+  /** Like the scheduler's, and also checks the polled goals. If it finds work, more turns follow. */
+  fullPoll(): boolean {
+    const worked = this.scheduler.fullPoll() || this.checkPolledGoals();
+    if (worked) this.schedule();
+    return worked;
   }
 
   private forget(operation: Operation): void {
-    if (this.driven.get(operation) && --this.awaited === 0) this.keepAlive?.unref();
+    this.awaited.delete(operation);
     this.driven.delete(operation);
   }
 
@@ -132,8 +142,9 @@ export class EventLoopDriver {
       this.checkPolledGoals();
       if (this.driven.size === 0) return;
       const now = performance.now();
-      if (worked) this.lastWork = now;
-      if (worked || (this.idle.spins && now - this.lastWork < POLL_MILLISECONDS)) this.schedule();
+      if (worked) this.awaited.lastWork = now;
+      if (worked || (this.idle.spins && now - this.awaited.lastWork < POLL_MILLISECONDS))
+        this.schedule();
       else this.rest();
     } catch (error) {
       // A revoked mailbox has already failed all that was driven.
@@ -149,28 +160,29 @@ export class EventLoopDriver {
 
   private rest(): void {
     // An operation's owner may have replaced the listener that forgets it.
-    for (const operation of this.driven.keys()) if (operation.done) this.forget(operation);
+    for (const operation of this.driven) if (operation.done) this.forget(operation);
     const seen = this.scheduler.arm();
     // Operations whose peer has ended fail only if no awaited operation can still finish. The
     // program may be racing them, and need only the one that wins.
     let withEndedPeer: Operation[] = [];
-    for (const [operation, keepsAlive] of this.driven) {
+    for (const operation of this.driven) {
       if (operation.endedPeer() >= 0) {
         withEndedPeer.push(operation);
-      } else if (keepsAlive) {
+      } else if (this.awaited.has(operation)) {
         withEndedPeer = [];
         break;
       }
     }
-    if (this.scheduler.fullPoll() || this.checkPolledGoals()) return this.schedule();
+    if (this.fullPoll()) return;
     for (const operation of withEndedPeer) this.scheduler.abandon(operation);
     if (withEndedPeer.length > 0) this.schedule();
     else this.watch(seen);
     if (this.scheduler.transports.foreignRanks.any) {
-      (this.livenessTimer ??= setTimeout(
+      this.livenessTimer ??= setTimeout(
         () => this.schedule(),
         2 * LIVENESS_CHECK_MILLISECONDS,
-      ).unref()).refresh();
+      ).unref();
+      libraryHandles.add(this.livenessTimer.refresh());
     }
   }
 

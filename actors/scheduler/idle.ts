@@ -5,7 +5,7 @@ import type { Settings } from "../settings.js";
 /** How long a wait spins by default. All times in this file are in milliseconds. */
 const SPIN = 0.02;
 /** A wait counts as long after this time. From then on even a spinning thread makes full polls. */
-const LONG_WAIT = 200;
+export const LONG_WAIT = 200;
 const BETWEEN_FULL_POLLS = 100;
 const LEAST_YIELD_TIME = 0.05;
 const CROWDED_YIELD_TIME = addon ? 0.2 : 0;

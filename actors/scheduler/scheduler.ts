@@ -11,6 +11,7 @@ import { Context, type Route } from "../route.js";
 import type { Settings } from "../settings.js";
 import { Transports } from "../transport/transports.js";
 import { ContextNames } from "../waiting/context-names.js";
+import { followUnrefedTimers } from "../waiting/event-loop-activity.js";
 import { BlockingWait } from "./blocking-wait.js";
 import { sendEagerly } from "./eager-send.js";
 import { EnvelopeDispatcher } from "./envelope-dispatcher.js";
@@ -74,6 +75,7 @@ export class Scheduler {
     this.failureCheck = new FailureCheck(this.requests);
     this.waitReporter = new WaitReporter(this.requests, this.names);
     this.blockingWait = new BlockingWait(this, this.idle, this.idleClock);
+    followUnrefedTimers();
     if (addon && slot === Slot.Main) {
       const fastPath = (this.fastPath = this.requests.fastPath = new FastPath(this, this.idle));
       this.spanReceiver = new SpanReceiver(fastPath);
@@ -231,6 +233,7 @@ export class Scheduler {
     if (operation.done || this.progress()) return operation.done;
     if (operation instanceof Send && operation.endedPeer() >= 0 && !this.fullPoll())
       this.abandon(operation);
+    if (!operation.done) this.waitReporter.reportFruitlessPoll();
     return operation.done;
   }
 
@@ -355,6 +358,7 @@ export class Scheduler {
       worked = true;
     }
     if (this.failureCheck.due && this.failureCheck.review()) worked = true;
+    if (worked) this.waitReporter.endPolling();
     this.fastPath?.suspend(this.fragmentSends.active);
     if (start !== undefined) this.idleClock.setBackTo(start);
     return worked;

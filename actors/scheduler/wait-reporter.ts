@@ -3,9 +3,10 @@ import { StoreWord } from "../mailbox/store-layout.js";
 import { Slot } from "../mailbox/threads.js";
 import { type CallSite, currentCall } from "../waiting/call-site.js";
 import type { ContextNames } from "../waiting/context-names.js";
-import { endpointsOf, type Need } from "../waiting/need.js";
+import { endpointsOf, type Need, needsOfAll, type Needy } from "../waiting/need.js";
 import { WaitDescriber } from "../waiting/wait-describer.js";
 import { type WaitRecord, WaitRecordWriter, spansOf } from "../waiting/wait-records.js";
+import { LONG_WAIT } from "./idle.js";
 import type { Goal } from "./operation.js";
 import type { RequestTable } from "./request-table.js";
 
@@ -27,6 +28,8 @@ export class WaitReporter {
   private site: CallSite | undefined = undefined;
   private needs: Need[] | undefined = undefined;
   private reviewed = 0;
+  /** When the program's polls, such as `test`, began to find nothing, or 0. */
+  private pollingSince = 0;
 
   constructor(
     private readonly requests: RequestTable,
@@ -49,6 +52,34 @@ export class WaitReporter {
     this.onPoll?.();
   }
 
+  /** Like `reportPoll`, for a thread that awaits. `mayAct` means that it may run some code anyway. */
+  reportAwait(site: CallSite, needs: Need[] | undefined, mayAct: boolean): void {
+    const record = this.waitRecord(site, needs);
+    this.writer.post({ ...record, free: record.free || mayAct });
+    this.writer.countPoll();
+    this.onPoll?.();
+  }
+
+  /**
+   * Call this when a poll by the program has found nothing. If that goes on, a wait record shows the
+   * pending requests and the `probe`, if there is one. It never counts towards a deadlock.
+   */
+  reportFruitlessPoll(probe?: Needy): void {
+    const now = performance.now();
+    this.pollingSince ||= now;
+    if (now - this.pollingSince < LONG_WAIT || now - this.reviewed < REVIEW_MILLISECONDS) return;
+    this.reviewed = now;
+    const needs = needsOfAll([probe, ...this.requests.pending()]);
+    this.writer.post({ ...this.waitRecord(currentCall(), needs), free: true, polling: true });
+  }
+
+  /** Call this when work was found. It ends a run of fruitless polls. */
+  endPolling(): void {
+    if (this.pollingSince === 0) return;
+    if (this.reviewed >= this.pollingSince) this.writer.clear();
+    this.pollingSince = 0;
+  }
+
   /**
    * Like `reportPoll`, for a pool's rank whose function has returned. `busy` means that it may
    * still run some code.
@@ -67,7 +98,11 @@ export class WaitReporter {
 
   /** Whether the wait is for a message from any rank, and all that could send one have ended. */
   get allSendersEnded(): boolean {
-    const { needs } = this;
+    return this.haveAllEnded(this.needs);
+  }
+
+  /** Like `allSendersEnded`, for a wait with these needs. */
+  haveAllEnded(needs: Need[] | undefined): boolean {
     const { handle, outbox } = this.requests.mailbox;
     if (!needs?.some((need) => need.kind === "message" && need.rank < 0)) return false;
     if (needs.some(({ kind }) => kind === "lock" || kind === "thread")) return false;

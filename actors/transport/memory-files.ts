@@ -14,10 +14,13 @@ export interface MemoryAddress {
 export function createMemoryFile(bytes: number): { mapping: number; address: MemoryAddress } {
   const name = `actor-mpi-${Math.random().toString(36).slice(2)}`;
   const created = addon!.createMemoryFile(name, bytes);
-  return {
-    mapping: addon!.mapFile(created, bytes),
-    address: { pid: process.pid, descriptor: created, name, bytes },
-  };
+  try {
+    const mapping = addon!.mapFile(created, bytes);
+    return { mapping, address: { pid: process.pid, descriptor: created, name, bytes } };
+  } catch (error) {
+    addon!.closeMemoryFile(created);
+    throw error;
+  }
 }
 
 /**
@@ -47,16 +50,21 @@ export function isStillOpen({ pid, descriptor, name }: MemoryAddress): boolean {
   }
 }
 
-/** Maps another process's memory. */
-export function openMemoryFile(address: MemoryAddress): number {
-  const { pid, descriptor, bytes } = address;
+/** Maps another process's memory. The other arguments are those of the addon's `mapFile`. */
+export function openMemoryFile(
+  address: MemoryAddress,
+  bytes = address.bytes,
+  gapAt = 0,
+  gapBytes = 0,
+): number {
+  const { pid, descriptor } = address;
   if (!isStillOpen(address))
     throw new Error(
       `cannot open the shared memory of process ${pid}: it has ended, or is hidden from this one`,
     );
   const opened = openSync(`/proc/${pid}/fd/${descriptor}`, "r+");
   try {
-    return addon!.mapFile(opened, bytes);
+    return addon!.mapFile(opened, bytes, gapAt, gapBytes);
   } finally {
     closeSync(opened);
   }

@@ -12,7 +12,7 @@ import {
 } from "../mailbox/inbox-layout.js";
 import { viewRegion } from "../mailbox/region.js";
 import type { NetworkHandle, RankHandle } from "../rank-handle.js";
-import { type Link, Reach } from "./transport.js";
+import { type Link, Reach, type RingLocation } from "./transport.js";
 
 /** A rank's request to its host for a connection. It may come more than once. */
 export interface Dial {
@@ -28,16 +28,18 @@ export class NetworkLink implements Link {
   reach = Reach.Network;
   readonly pid = 0;
   readonly ring: Memory;
+  readonly location: RingLocation;
   private readonly peer: number;
 
   constructor(
-    readonly location: Link["location"],
+    { mapping, slot, relay: id }: Omit<RingLocation, "start">,
     readonly shape: RingShape,
     private readonly relay: Relay,
     private dial: (() => void) | undefined,
   ) {
-    this.peer = location.slot;
-    this.ring = viewRegion(location.mapping, ringStart(shape, this.peer), ringBytes(shape));
+    this.peer = slot;
+    this.location = { mapping, start: ringStart(shape, slot), slot, relay: id };
+    this.ring = viewRegion(mapping, this.location.start, ringBytes(shape));
   }
 
   get ended(): boolean {

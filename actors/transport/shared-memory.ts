@@ -4,25 +4,26 @@ import { ringBytes, type RingShape, ringStart, RingWord } from "../mailbox/inbox
 import { loadAcquire } from "../mailbox/ordering.js";
 import { viewRegion } from "../mailbox/region.js";
 import type { Neighbor } from "../rank-handle.js";
-import type { Link, Reach } from "./transport.js";
+import type { Link, Reach, RingLocation } from "./transport.js";
 
 /** Writes straight into this rank's ring in the peer's inbox. */
 export class SharedMemoryLink implements Link {
   readonly ring: Memory;
-  readonly location: Link["location"];
+  readonly location: RingLocation;
   reach: Reach;
   readonly pid: number;
   protected readonly header: InboxHeader;
 
   /** `slot` is this rank's endpoint at the peer. */
   constructor(
-    { inbox, reach, pid }: Neighbor,
+    { inbox, skippedBytes = 0, reach, pid }: Neighbor,
     readonly shape: RingShape,
     private readonly slot: number,
   ) {
     this.header = new InboxHeader(inbox);
-    this.ring = viewRegion(inbox, ringStart(shape, slot), ringBytes(shape));
-    this.location = { mapping: inbox, slot, relay: 0 };
+    const start = ringStart(shape, slot) - skippedBytes;
+    this.ring = viewRegion(inbox, start, ringBytes(shape));
+    this.location = { mapping: inbox, start, slot, relay: 0 };
     this.reach = reach;
     this.pid = pid;
   }

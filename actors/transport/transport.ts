@@ -16,13 +16,22 @@ export const enum Reach {
   Network,
 }
 
+/** Where a link's ring is, for the fast path. */
+export interface RingLocation {
+  readonly mapping: Region;
+  /** The ring's byte offset in `mapping`, and its number among the rings of its kind. */
+  readonly start: number;
+  readonly slot: number;
+  /** The id of the relay that empties the ring, or 0. */
+  readonly relay: number;
+}
+
 /** One thread's connection to one peer. Whatever the transport, the sender writes into a ring. */
 export interface Link {
   /** The ring that this rank fills for the peer. */
   readonly ring: Memory;
   readonly shape: RingShape;
-  /** For the fast path: the region that has the ring, its number there, and its relay's id or 0. */
-  readonly location: { readonly mapping: Region; readonly slot: number; readonly relay: number };
+  readonly location: RingLocation;
   /** It changes to `None` if the kernel refuses a copy. */
   reach: Reach;
   /** The peer's process, where the reach is `Process`. */

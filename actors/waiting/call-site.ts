@@ -130,6 +130,26 @@ export function currentCall(): CallSite {
   return { call: ending ?? call };
 }
 
+/**
+ * Finds the `file:line` of the `await` that has passed `resume` to a thenable's `then`, and gives it
+ * to `found` from a microtask.
+ *
+ * The program's frames are not on the stack when `then` is called, but V8 adds to a stack trace the
+ * async functions that wait for the running promise reaction. So this runs a reaction whose promise
+ * leads to `resume`, and never settles that promise.
+ */
+export function findPlaceOfAwait(
+  resume: (value: never) => unknown,
+  found: (place: string) => void,
+): void {
+  function reaction(): Promise<never> {
+    const frame = framesAbove(reaction, Depth.Library).find(isOfProgram);
+    if (frame !== undefined) found(placeOf(frame));
+    return new Promise(() => {});
+  }
+  void Promise.resolve().then(reaction).then(resume);
+}
+
 /** The `file:line` of the nearest code of the program that led to the running function `callee`. */
 export function placeAbove(callee: object): string {
   // Each frame costs time, and the first is usually the program's.

@@ -5,7 +5,7 @@
  * that the rank never uses again. It then counts each full poll that finds nothing. It clears the
  * record as soon as it finds work or leaves the call. None of this is journalled.
  */
-import { type Region, viewRegion } from "../mailbox/region.js";
+import { closeView, type Region, viewRegion } from "../mailbox/region.js";
 import type { Store } from "../mailbox/store.js";
 import {
   Capacity,
@@ -36,6 +36,8 @@ export interface WaitRecord extends CallSite {
   withinCall: boolean;
   /** It is a pool's rank whose function has returned. */
   returned?: boolean;
+  /** It does not wait, but has polled for a while. It may have stopped polling since. */
+  polling?: boolean;
 }
 
 /** One thread's state, as its host reads it. */
@@ -132,14 +134,19 @@ export class WaitRecordWriter {
 /** Reads one rank's wait records, from any thread of its process. */
 export class WaitRecordReader {
   private readonly words: Int32Array;
+  private readonly bytes: Uint8Array;
 
   /** `size` is that of the rank's world. */
   constructor(
-    private readonly store: Region,
+    store: Region,
     private readonly rank: number,
     private readonly size: number,
   ) {
-    this.words = viewRegion(store, 0, peerEntry(size) * 4).i32;
+    ({ i32: this.words, u8: this.bytes } = viewRegion(store, 0, StoreWord.Heap * 4));
+  }
+
+  close(): void {
+    closeView(this.words);
   }
 
   /**
@@ -168,8 +175,10 @@ export class WaitRecordReader {
     const running = { slot, waitId: 0, polls: 0 };
     const waitId = this.load(entry + ThreadWord.WaitId);
     if (waitId === 0) return running;
-    const { u8 } = viewRegion(this.store, waitRecordAt(slot) * 4, WAIT_RECORD_BYTES);
-    const bytes = Buffer.from(u8.subarray(0, this.load(entry + ThreadWord.WaitRecordBytes)));
+    const start = waitRecordAt(slot) * 4;
+    const bytes = Buffer.from(
+      this.bytes.subarray(start, start + this.load(entry + ThreadWord.WaitRecordBytes)),
+    );
     const polls = this.load(entry + ThreadWord.Polls);
     // If the id is still the same, the bytes did not change while they were read.
     if (this.load(entry + ThreadWord.WaitId) !== waitId) return running;

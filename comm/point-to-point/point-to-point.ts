@@ -295,6 +295,7 @@ export abstract class PointToPoint {
     const probe = scheduler.probe(route, source, tag, claims);
     if (blocking) scheduler.wait(probe);
     else for (let passes = 0; !probe.done && passes < 8 && scheduler.progress(); passes++);
+    if (probe.record === 0) scheduler.waitReporter.reportFruitlessPoll(probe);
     return probe;
   }
 }

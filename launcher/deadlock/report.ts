@@ -37,9 +37,9 @@ function nameRanks(ranks: readonly number[]): string {
 }
 
 function stateOf(record: WaitRecord | undefined): string {
-  if (record === undefined) return "running, sleeping or awaiting";
+  if (record === undefined) return "running or sleeping";
   if (record.returned) return "returned from the call";
-  return `in ${record.call}${record.place ? ` at ${record.place}` : ""}`;
+  return `${record.polling ? "running, and last polled with" : "in"} ${record.call}${record.place ? ` at ${record.place}` : ""}`;
 }
 
 function groupsOf(ranks: readonly number[], { snapshots, ended }: JobState): Group[] {

@@ -1,6 +1,12 @@
 import { createRequire } from "node:module";
 import type { ResourceLimits } from "node:worker_threads";
 import type { Piscina } from "piscina";
+import {
+  memoryLimits,
+  MIB,
+  outOfAddressSpace,
+  usedAddressSpace,
+} from "../../actors/memory-limits.js";
 import { distFile } from "../../native/package-root.js";
 
 /** What the workers get in place of this thread's environment and the default limits. */
@@ -11,6 +17,28 @@ export interface WorkerOptions {
   workerData?: unknown;
 }
 
+/** By default V8 reserves up to 512 MiB of addresses for the compiled code of each worker. */
+const LIMITED_CODE_RANGE_MIB = 64;
+/** With that, a rank needs this much for its code, its stack, its malloc arena and its mailbox. */
+const LEAST_RANK_MIB = 256;
+
+/**
+ * The resource limits of `count` workers under `ulimit -v`. Throws if they cannot fit, since V8
+ * would abort the process.
+ */
+function fitWorkers(count: number, given: ResourceLimits | undefined): ResourceLimits | undefined {
+  const { addressSpace } = memoryLimits();
+  if (addressSpace === Infinity) return given;
+  const needed = usedAddressSpace() + count * LEAST_RANK_MIB * MIB;
+  if (needed > addressSpace) {
+    const ranks = count === 1 ? "a rank" : `${count} ranks`;
+    throw outOfAddressSpace(
+      `${ranks}, for which the process needs ${Math.ceil(needed / 1024)} KiB,`,
+    );
+  }
+  return { codeRangeSizeMb: LIMITED_CODE_RANGE_MIB, ...given };
+}
+
 /**
  * Starts `count` piscina workers from the worker entry `dist/<entry>.cjs`. They take one task
  * each, all at once, and one that ends is not replaced unless a further task needs it.
@@ -19,6 +47,7 @@ export function startWorkers(entry: string, count: number, options: WorkerOption
   const piscina = createRequire(import.meta.url)("piscina") as typeof import("piscina");
   const pool = new piscina.Piscina({
     ...options,
+    resourceLimits: fitWorkers(count, options.resourceLimits),
     filename: distFile(`${entry}.cjs`),
     minThreads: count,
     maxThreads: count,

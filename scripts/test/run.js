@@ -46,6 +46,7 @@ const overEveryTransport = [
   "test/comm/collectives/behavior.test.js",
   "test/comm/collectives/properties.test.js",
   "test/comm/collectives/topologies.test.js",
+  "test/comm/point-to-point/fast-path.test.js",
   "test/comm/point-to-point/order.test.js",
   "test/comm/point-to-point/partitioned.test.js",
   "test/comm/point-to-point/point-to-point.test.js",
