@@ -35,7 +35,6 @@ export const enum Traits {
 export interface Choice {
   readonly algorithm: Algorithm;
   readonly schedule: Schedule;
-  readonly divides: boolean;
   readonly root: number;
   readonly traits: Traits;
   bytes: number;
@@ -100,15 +99,16 @@ export class Planner {
       return last;
     }
     const schedule = this.schedule(row, algorithm, root, traits);
-    return { algorithm, schedule, divides: algorithm.divides ?? false, root, traits, bytes };
+    return { algorithm, schedule, root, traits, bytes };
   }
 
   private schedule(row: Row, algorithm: Algorithm, root: number, traits: Traits): Schedule {
     const inPlace = (traits & Traits.InPlace) !== 0;
     const commutative = (traits & Traits.Commutative) !== 0;
-    return cache.obtain(`${row.name} ${algorithm.name} ${root} ${traits} ${this.key}`, () =>
-      compile(algorithm.pipeline, { ...this.place, root, inPlace, commutative }),
-    );
+    return cache.obtain(`${row.name} ${algorithm.name} ${root} ${traits} ${this.key}`, () => ({
+      ...compile(algorithm.pipeline, { ...this.place, root, inPlace, commutative }),
+      name: row.name,
+    }));
   }
 }
 

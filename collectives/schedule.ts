@@ -13,6 +13,8 @@ export interface Stage {
 
 /** What one rank does in one collective: a pipeline's output as plain data. */
 export interface Schedule {
+  /** The collective, for error reports. Absent in the library's own exchanges. */
+  readonly name?: string;
   readonly stages: readonly Stage[];
   /** For each scratch store in use, one region that covers every block that the steps access. */
   readonly scratch: readonly Region[];

@@ -1,6 +1,7 @@
 import type { Goal } from "../actors/scheduler/operation.js";
 import { needsOfAll } from "../actors/waiting/need.js";
 import { MpiError, quote } from "../datatypes/errors.js";
+import { failureOfList } from "./errors/request-errors.js";
 import { MpiRequest, PersistentRequest, Phase } from "./request.js";
 
 /** An entry in a list of requests. `null` and `undefined` are skipped, like `MPI_REQUEST_NULL`. */
@@ -79,34 +80,44 @@ function completed(requests: readonly RequestSlot[], blocking: boolean): number[
  */
 function concludeSome<T>(requests: readonly RequestSlot<T>[], indices: number[]): Completion<T>[] {
   const succeeded = indices.filter((index) => requests[index]!.operation?.error === undefined);
-  return (succeeded.length > 0 ? succeeded : indices).map((index) => ({
-    index,
-    result: requests[index]!.conclude(),
-  }));
+  return (succeeded.length > 0 ? succeeded : indices).map((index) => {
+    try {
+      return { index, result: requests[index]!.conclude() };
+    } catch (error) {
+      if (error instanceof MpiError) error.failed = [index];
+      throw error;
+    }
+  });
 }
 
 /**
- * Blocks until all requests are complete, and returns their results in the same order.
+ * Blocks until all requests are complete, and returns their results in the same order. A request
+ * whose completion was reported earlier gives an empty status, and never an error.
  *
- * If any request fails, this still waits for the others and then throws the first error. Call
- * `wait()` on each request to get its own result or error.
+ * If any request fails, this still waits for the others and then throws the first error, whose
+ * `failed` and `statuses` describe them all. `wait()` on each request gives its result or error.
  */
 export function waitAll<const Requests extends readonly RequestSlot[]>(
   requests: Requests,
 ): Results<Requests> {
   checkRequests(requests);
   const results = new Array<unknown>(requests.length);
-  let failures: unknown[] | undefined;
+  let failures: Map<number, unknown> | undefined;
   for (let index = 0; index < requests.length; index++) {
     const request = requests[index];
     try {
-      results[index] = request && request.phase !== Phase.Freed ? request.wait() : undefined;
+      if (request && request.phase < Phase.Inactive) results[index] = request.wait();
+      else
+        results[index] = request?.phase === Phase.Inactive ? request.inactiveResult() : undefined;
     } catch (error) {
-      (failures ??= []).push(error);
+      (failures ??= new Map()).set(index, error);
     }
   }
-  if (failures) throw failures[0];
-  return results as Results<Requests>;
+  if (failures === undefined) return results as Results<Requests>;
+  for (const request of requests) {
+    if (request instanceof PersistentRequest) request.keepsOutcome = true;
+  }
+  throw failureOfList(failures, results);
 }
 
 /**

@@ -10,6 +10,7 @@ const enum StateWord {
   Freed,
   CollectiveTag,
   Agreements,
+  Checks,
   Count,
 }
 
@@ -99,6 +100,15 @@ export class CommCore {
     if (scheduler.mailbox.outbox.hasBacklog) scheduler.flushBacklog();
   }
 
+  /**
+   * Like `check`, for the start of a persistent request. The request keeps a freed communicator
+   * usable, unless that belongs to a pool's call, which is then over.
+   */
+  checkStart(): void {
+    if (!this.freed || this.scheduler.mailbox.closed || this.route.context < Context.World)
+      this.check();
+  }
+
   /** Checks the communicator and a send's arguments. Returns false if `dest` is `PROC_NULL`. */
   checkDest(dest: number, tag: number): boolean {
     this.check();
@@ -125,6 +135,11 @@ export class CommCore {
   /** The tag of the next nonblocking or persistent collective, from 1. Blocking ones use 0. */
   nextCollectiveTag(): number {
     return ((Atomics.add(this.state, StateWord.CollectiveTag, 1) >>> 0) % 0x7fffffff) + 1;
+  }
+
+  /** The tag of the next check of a collective's arguments, which `-diag` makes on its own context. */
+  nextCheckTag(): number {
+    return Atomics.add(this.state, StateWord.Checks, 1) & 0x3fffffff;
   }
 
   /**

@@ -10,6 +10,7 @@ import { MpiRequest, Phase } from "./request.js";
 
 function resultOf<T>(request: MpiRequest<T>): T {
   const { phase } = request;
+  if (phase === Phase.Inactive) return request.inactiveResult();
   if (request instanceof GeneralizedRequest && phase === Phase.Active) return request.query();
   try {
     return request.conclude();

@@ -4,11 +4,14 @@ import type { Resume } from "../actors/scheduler/await-reporter.js";
 import type { Operation } from "../actors/scheduler/operation.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { MpiError } from "../datatypes/errors.js";
+import { describeFailure, failAwaited } from "./errors/request-errors.js";
 import { Status } from "./status.js";
 
 /** The state of a request. */
 export const enum Phase {
   Active,
+  /** It is inactive, because `test()` has found it complete, but no call has returned its result. */
+  Tested,
   /** Its result has been returned, or it is a persistent request that has not been started. */
   Inactive,
   Freed,
@@ -27,7 +30,8 @@ export class MpiRequest<T> implements PromiseLike<T> {
   scheduled: Operation | undefined;
   /** @internal */
   phase = Phase.Active;
-  private readonly produce: (operation: never) => T;
+  /** @internal */
+  protected readonly produce: (operation: never) => T;
   private produced = false;
   private value: T | undefined = undefined;
   private promise: Promise<T> | undefined = undefined;
@@ -59,7 +63,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
 
   /**
    * Blocks until the operation is complete, and returns its result or throws its error. Later calls
-   * give the same result or error.
+   * give the same result or error, except that a persistent request then gives an empty status.
    */
   wait(): T {
     if (this.slot >= 0 && this.collect()) {
@@ -67,6 +71,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
       return this.value as T;
     }
     this.checkUsable();
+    if (this.phase === Phase.Inactive && this.isIdle()) return this.inactiveResult();
     const { operation } = this;
     if (operation !== undefined && !operation.done) this.scheduler.wait(operation);
     return this.conclude();
@@ -77,8 +82,11 @@ export class MpiRequest<T> implements PromiseLike<T> {
    * inactive and `wait()` returns its result at once. Throws if the operation failed.
    */
   test(): boolean {
+    const active = this.phase === Phase.Active;
     if (!this.peek()) return false;
+    if (!active && (this.phase === Phase.Tested || this instanceof PersistentRequest)) return true;
     this.conclude();
+    if (active) this.phase = Phase.Tested;
     return true;
   }
 
@@ -121,11 +129,12 @@ export class MpiRequest<T> implements PromiseLike<T> {
   ): Promise<Fulfilled | Rejected> {
     this.promise ??= new Promise((resolve, reject) => {
       this.checkUsable();
+      if (this.phase === Phase.Inactive && this.isIdle()) return resolve(this.inactiveResult());
       this.whenDone(() => {
         try {
           resolve(this.conclude());
         } catch (error) {
-          reject(error);
+          failAwaited(error, this.operation).then(resolve, reject);
         }
       }, onFulfilled ?? undefined);
     });
@@ -146,14 +155,30 @@ export class MpiRequest<T> implements PromiseLike<T> {
 
   /** @internal Makes a complete request inactive, and returns its result or throws its error. */
   conclude(): T {
-    if (this.phase === Phase.Active) this.phase = Phase.Inactive;
+    if (this.phase !== Phase.Freed) this.phase = Phase.Inactive;
     const error = this.operation?.error;
-    if (error !== undefined) throw error;
+    if (error !== undefined) throw describeFailure(error, this.operation);
     if (!this.produced) {
       this.value = this.produce(this.operation as never);
       this.produced = true;
     }
     return this.value as T;
+  }
+
+  /**
+   * @internal The result of a request whose completion has been reported: an empty status. A result
+   * that is not a status, such as a value, has no empty form and stays as it was.
+   */
+  inactiveResult(): T {
+    return (this.value instanceof Status ? new Status() : this.value) as T;
+  }
+
+  /**
+   * @internal Called when the program asks an inactive request for its result. Returns whether the
+   * request has nothing more to report.
+   */
+  protected isIdle(): boolean {
+    return false;
   }
 
   /** @internal Makes the request active again, with a new operation. */
@@ -191,6 +216,11 @@ export class MpiRequest<T> implements PromiseLike<T> {
  * nothing until `start()`, and can be started again each time it has completed.
  */
 export class PersistentRequest<T> extends MpiRequest<T> {
+  /**
+   * @internal Whether a `waitAll` of this run has thrown. The request then keeps its result or its
+   * error, so that the program can still ask for it once.
+   */
+  keepsOutcome = false;
   private readonly begin: (owner: SlotOwner) => Operation | undefined;
 
   /**
@@ -211,6 +241,20 @@ export class PersistentRequest<T> extends MpiRequest<T> {
   start(): void {
     this.checkStartable();
     this.renew(this.begin(this));
+    this.keepsOutcome = false;
+  }
+
+  /** @internal */
+  override inactiveResult(): T {
+    const result = this.produce(undefined as never);
+    return (result instanceof Status ? new Status() : result) as T;
+  }
+
+  /** @internal */
+  protected override isIdle(): boolean {
+    const { keepsOutcome } = this;
+    this.keepsOutcome = false;
+    return !keepsOutcome;
   }
 
   /** @internal */

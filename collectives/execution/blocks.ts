@@ -1,4 +1,3 @@
-import { BYTE } from "../../datatypes/predefined.js";
 import { Span } from "../../datatypes/span.js";
 import type { Region } from "../pipeline/regions.js";
 
@@ -24,8 +23,6 @@ export class Cuts {
 export class Blocks {
   /** The caller's data. */
   readonly given = new Span();
-  /** The data that the steps work on: `given` itself, or a packed copy of it in scratch memory. */
-  whole = this.given;
   /** In the v and w collectives, one span for each block. The first `partCount` are in use. */
   readonly parts: Span[] = [];
   partCount = 0;
@@ -41,7 +38,7 @@ export class Blocks {
    */
   select(region: Region, cuts: Cuts, spare: Span): Span {
     if (this.partCount > 0) return this.parts[region.first];
-    return region.count === region.of ? this.whole : this.slice(region, cuts, spare);
+    return region.count === region.of ? this.given : this.slice(region, cuts, spare);
   }
 
   /** Whether the caller's arrays still hold all the data: none was transferred or has shrunk. */
@@ -62,11 +59,8 @@ export class Blocks {
   }
 
   private slice({ first, count, of }: Region, cuts: Cuts, spare: Span): Span {
-    const { whole } = this;
-    const start = cuts.at(whole.bytes, first, of);
-    const bytes = cuts.at(whole.bytes, first + count, of) - start;
-    if (whole.contiguous)
-      return spare.set(whole.array, whole.kind, BYTE, bytes, whole.start + start);
-    return spare.setItems(whole, start / whole.type.size, bytes / whole.type.size);
+    const { given } = this;
+    const start = cuts.at(given.bytes, first, of);
+    return spare.setRange(given, start, cuts.at(given.bytes, first + count, of) - start);
   }
 }

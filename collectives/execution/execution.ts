@@ -37,6 +37,8 @@ const EMPTY_MESSAGE = new Span();
  * instead of hanging, and no message is left over for the next collective.
  */
 export class Execution extends CompoundOperation {
+  /** The name of the collective, if it was started as a nonblocking operation. */
+  name: string | undefined = undefined;
   private channel!: Channel;
   private stages: readonly Stage[] = [];
   private tag = 0;
@@ -73,6 +75,7 @@ export class Execution extends CompoundOperation {
   start(channel: Channel, schedule: Schedule, tag: number): this {
     this.buffers.check();
     this.begin(channel, schedule, tag);
+    this.name = schedule.name;
     this.resume = () => {
       try {
         if (!this.done && this.advance(false))
@@ -144,7 +147,12 @@ export class Execution extends CompoundOperation {
   }
 
   private send(step: Step): void {
-    const data = this.failed ? EMPTY_MESSAGE : this.buffers.outgoing(step);
+    let data = EMPTY_MESSAGE;
+    try {
+      if (!this.failed) data = this.buffers.outgoing(step);
+    } catch (error) {
+      this.fail(error);
+    }
     const transfer = this.channel.scheduler.send(
       this.routeOf(step),
       step.peer,
@@ -255,6 +263,8 @@ export class Execution extends CompoundOperation {
    */
   private failTransfer(error: unknown): void {
     const code = error instanceof MpiError ? error.code : undefined;
+    // The status describes a message of the schedule, which means nothing to the program.
+    if (error instanceof MpiError) delete error.status;
     if (code !== "MPI_ERR_TRUNCATE" && code !== "MPI_ERR_BUFFER") throw error;
     this.fail(error);
   }

@@ -29,13 +29,6 @@ export class TypedBuffers implements Buffers {
   reducer: Reducer | undefined = undefined;
   /** The size of a whole scratch store: the packed size of the buffer whose blocks it holds. */
   scratchBytes = 0;
-  /**
-   * Whether the algorithm cuts the data into pieces of its own. A cut may then fall inside an item
-   * of the datatype, so noncontiguous data is packed first.
-   */
-  divided = false;
-  readsOutput = false;
-  writesOutput = true;
 
   /** Indexed by `Store`. */
   private readonly stores = [new Blocks(), this.input, this.output, new Blocks(), new Blocks()];
@@ -49,12 +42,7 @@ export class TypedBuffers implements Buffers {
   private memory: Memory | undefined = undefined;
 
   open(schedule: Schedule): void {
-    const { input, output } = this;
-    const gaps = !(input.given.contiguous && output.given.contiguous);
-
-    if (schedule.scratch.length > 0 || schedule.accumulates || (gaps && this.divided)) {
-      this.reserve(schedule);
-    }
+    if (schedule.scratch.length > 0 || schedule.accumulates) this.reserve(schedule);
   }
 
   restoreScratch(contents: Uint8Array): void {
@@ -109,12 +97,8 @@ export class TypedBuffers implements Buffers {
   }
 
   close(succeeded: boolean): void {
-    const { memory, input, output, stores } = this;
+    const { memory, stores } = this;
     if (memory === undefined) return;
-    if (succeeded && this.writesOutput && output.whole !== output.given)
-      output.whole.copyTo(output.given);
-    input.whole = input.given;
-    output.whole = output.given;
     stores[Store.Scratch].given.release();
     stores[Store.Spare].given.release();
     this.incoming.release();
@@ -133,21 +117,15 @@ export class TypedBuffers implements Buffers {
     this.cuts.unit = 1;
     this.cuts.offsets = undefined;
     this.reducer = undefined;
-    this.writesOutput = true;
   }
 
   private select(region: Region, spare: Span): Span {
     return this.stores[region.store].select(region, this.cuts, spare);
   }
 
-  /**
-   * Takes one area of scratch memory and divides it, in this order, into `incoming`, the scratch
-   * stores, and packed copies of the caller's buffers.
-   */
+  /** Takes one area of scratch memory, and divides it into `incoming` and the scratch stores. */
   private reserve({ scratch, accumulates }: Schedule): void {
-    const { input, output, cuts, scratchBytes } = this;
-    const packsInput = this.divided && !input.given.contiguous;
-    const packsOutput = this.divided && !output.given.contiguous;
+    const { cuts, scratchBytes } = this;
     let end = accumulates ? aligned(scratchBytes) : 0;
     for (let index = 0; index < scratch.length; index++) {
       const { store, first, count, of } = scratch[index];
@@ -156,24 +134,11 @@ export class TypedBuffers implements Buffers {
       this.stores[store].given.start = unboxed(end - skipped);
       end += aligned(cuts.at(scratchBytes, first + count, of) - skipped);
     }
-    const inputAt = end;
-    if (packsInput) end += aligned(input.given.bytes);
-    const outputAt = end;
-    if (packsOutput) end += aligned(output.given.bytes);
-
     this.memory = takeScratch(end);
     this.place(this.incoming, 0, 0);
     for (let index = 0; index < scratch.length; index++) {
       const { given } = this.stores[scratch[index].store];
       this.place(given, given.start, scratchBytes);
-    }
-    if (packsInput) {
-      input.whole = this.place(new Span(), inputAt, input.given.bytes);
-      input.given.copyTo(input.whole);
-    }
-    if (packsOutput) {
-      output.whole = this.place(new Span(), outputAt, output.given.bytes);
-      if (this.readsOutput) output.given.copyTo(output.whole);
     }
   }
 

@@ -1,6 +1,7 @@
 import type { Receipt } from "../../actors/scheduler/receive.js";
 import { decode, encode } from "../../datatypes/codec.js";
 import { Span } from "../../datatypes/span.js";
+import { checkValueSize } from "../../datatypes/value-limits.js";
 import { type Region, Store } from "../pipeline/regions.js";
 import { Action, type Step } from "../pipeline/steps.js";
 import { type Buffers, mismatch } from "./buffers.js";
@@ -98,6 +99,7 @@ const snapshot = (value: unknown): Uint8Array => new Uint8Array(encode(value));
 
 function frame(values: Uint8Array[]): Uint8Array {
   const bytes = values.reduce((sum, value) => sum + Frame.LengthBytes + value.length, 0);
+  checkValueSize(bytes);
   const message = Buffer.allocUnsafe(bytes);
   let at = 0;
   for (const value of values) {

@@ -36,9 +36,7 @@ export class Call {
 
   /** Chooses the schedule. */
   plan(collective: Collective, root: number, traits: Traits, bytes: number): this {
-    const choice = this.context.planner.choose(collective, root, traits, bytes);
-    this.schedule = choice.schedule;
-    this.buffers.divided = choice.divides;
+    this.schedule = this.context.planner.choose(collective, root, traits, bytes).schedule;
     return this;
   }
 
@@ -71,7 +69,7 @@ export class Call {
     const { context, schedule, buffers } = this;
     const tag = context.core.nextCollectiveTag();
     const start = (): Execution => {
-      context.core.check();
+      context.core.checkStart();
       return new Execution(buffers).start(context, schedule, tag);
     };
     return new PersistentRequest(context.scheduler, start, nothing);

@@ -23,7 +23,6 @@ function useOperator(buffers: TypedBuffers, op: Op, operand: Span, inPlace: bool
   const reducer = checkOp(op).reducerFor(operand.type);
   buffers.reducer = reducer;
   buffers.scratchBytes = operand.bytes;
-  buffers.readsOutput = inPlace;
   const traits = placement(inPlace) | (op.commutative ? Traits.Commutative : Traits.None);
   // The data cannot be cut into pieces for a user's operator: the operator takes whole items, and
   // another rank's datatype may group the same numbers into different items.

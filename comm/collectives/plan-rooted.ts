@@ -24,8 +24,6 @@ export function planBcast(call: Call, data: Data | null, root: number): Call {
   const { buffers } = call;
   const isRoot = call.context.isRoot(root);
   if (isRoot || root >= 0) buffers.output.given.describe(data!);
-  buffers.readsOutput = isRoot;
-  buffers.writesOutput = !isRoot;
   return call.plan(Collective.Bcast, root, Traits.Divisible, buffers.output.given.bytes);
 }
 

@@ -9,6 +9,8 @@ const WRONG_PROGRAMS = {
     "a message that is too long fills the array",
     "a failed or cancelled isendrecv still delivers",
     "peeking gives results",
+    "the error of a truncated receive tells the source",
+    "the error of a request names its kind",
     "one failed request hides no other's result",
     "an awaited request settles when a blocking call completes it",
     "a handler sees each error of its communicator once",

@@ -65,12 +65,9 @@ test("requests outlive their communicator, datatype and operator", async (t) => 
     const persistent = [
       comm.recvInit(passed, (comm.rank + 2) % 3),
       comm.sendInit(own, (comm.rank + 1) % 3),
+      comm.allreduceInit(own, sum, add),
     ];
-    const pending = [
-      comm.values.iallreduce(Int32Array.of(2), add),
-      comm.idup(),
-      comm.iallreduce(own, sum, add),
-    ];
+    const pending = [comm.values.iallreduce(Int32Array.of(2), add), comm.idup()];
     for (const handle of [comm, type, add]) handle.free();
     for (let run = 0; run < 2; run++) {
       startAll(persistent);

@@ -2,8 +2,8 @@
  * Checks that all ranks make the same collective call with consistent arguments.
  *
  * Before each collective, every rank sends rank 0 a claim, which is a description of its call.
- * Rank 0 compares the claims and broadcasts the finding, or null if they match. Collectives start
- * in the same order on all ranks, so one tag serves all of these messages.
+ * Rank 0 compares the claims and broadcasts the finding, or null if they match. Each check has a tag
+ * of its own, because the checks of nonblocking collectives can finish in any order.
  */
 import { Slot } from "../../../actors/mailbox/threads.js";
 import { Route } from "../../../actors/route.js";
@@ -65,7 +65,12 @@ class Agreement extends CompoundOperation {
       contexts.map((each) => each + CONTEXT_OFFSET),
     );
     route.failure = core.collectiveRoute.failure;
-    const participants = { scheduler, route, ranks: [...endpoints.keys()], tag: 0 };
+    const participants = {
+      scheduler,
+      route,
+      ranks: [...endpoints.keys()],
+      tag: core.nextCheckTag(),
+    };
     // Only rank 0 prints the finding, and it throws the finding even if the broadcast fails.
     let reported: Error | undefined;
     this.exchange = new GatherBroadcast(participants, own, (claims) => {

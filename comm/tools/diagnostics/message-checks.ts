@@ -67,6 +67,8 @@ function lossOf({ sender, bytes, tag }: Note, receiver: number): Omit<Finding, "
 /** Runs the message checks on one thread's sends and receives. */
 export class MessageChecks implements MessageWatcher {
   private readonly dumps = new Map<Scheduler, Dump>();
+  /** The receives that have started and have not taken their notes. */
+  private readonly open = new Set<Receive>();
   /** The receives that may get the note of another message, and so are not compared with it. */
   private readonly unsure = new WeakSet<Receipt>();
 
@@ -76,8 +78,24 @@ export class MessageChecks implements MessageWatcher {
     private readonly findings: Findings,
   ) {}
 
-  /** Makes each cancellation of a send known to its receiver, which still gets the send's note. */
   install(): void {
+    const { open } = this;
+    wrapMethod(
+      Receive.prototype,
+      "reportTo",
+      (inner) =>
+        function (listener) {
+          inner.call(this, listener);
+          const report = this.listener;
+          if (report === undefined) return;
+          open.add(this);
+          this.listener = () => {
+            open.delete(this);
+            report();
+          };
+        },
+    );
+    // The receiver of a cancelled send still gets its note, so it must learn of the cancellation.
     wrapMethod(
       MpiRequest.prototype,
       "cancel",
@@ -214,10 +232,10 @@ export class MessageChecks implements MessageWatcher {
   ): boolean {
     if (this.unsure.has(receipt)) return true;
     if (checksum === undefined || !hasNote(scheduler, address, checksum)) return false;
-    const rivals = scheduler.requests
-      .pending()
-      .filter((other) => other instanceof Receive)
-      .filter(({ underway, route }) => underway && route!.context === address.context)
+    const rivals = [...this.open]
+      .filter(
+        ({ underway, done, route }) => (underway || done) && route!.context === address.context,
+      )
       .filter(({ source, tag }) => source === address.source && tag === address.tag);
     for (const rival of rivals) this.unsure.add(rival);
     return rivals.length > 0 || wasCancelled(scheduler, address);

@@ -153,7 +153,7 @@ test("misuse is refused, and loses nothing", async (t) => {
     const [fits, short, long] = [pair(4, 0), pair(2, 1), pair(6, 2)];
     const codes = [codeOf(() => fits.pready(0))];
     mpi.startAll([fits, short, long]);
-    codes.push(...[short, long, short].map((each) => codeOf(() => each.wait())));
+    codes.push(...[short, long, short].map((each) => codeOf(() => void each.wait())));
     if (comm.rank === 0) {
       const calls = [
         () => fits.pready(2),
@@ -182,8 +182,8 @@ test("misuse is refused, and loses nothing", async (t) => {
     return codes.join(" ");
   });
   t.deepEqual(got, [
-    "REQUEST TRUNCATE COUNT TRUNCATE ARG REQUEST ARG REQUEST REQUEST ok REQUEST COUNT ARG RANK TAG REQUEST true true",
-    "REQUEST TRUNCATE COUNT TRUNCATE true true",
+    "REQUEST TRUNCATE COUNT ok ARG REQUEST ARG REQUEST REQUEST ok REQUEST COUNT ARG RANK TAG REQUEST true true",
+    "REQUEST TRUNCATE COUNT ok true true",
   ]);
 });
 
