@@ -27,13 +27,19 @@ export type Outcome = Required<Program> | { problem: string };
 /** What code is compiled for if it is sent to other hosts, whose version of Node is not known. */
 const OLDEST_NODE = "node20.19";
 
-function translate(sources: Sources, step: Step, types: Set<string> = new Set()): Translation {
+function translate(
+  sources: Sources,
+  step: Step,
+  steps: Step[],
+  types: Set<string> = new Set(),
+): Translation {
   const { path, via, format, isCompiled } = step;
   const base = { stamp: sources.stampOf(path), format };
   if (!isCompiled) return base;
   const result = sources.compiledAs[format].get(path);
   if ("problem" in result) return { ...base, ...result };
-  if (via === "import" && format === "commonjs") return { ...base, code: facadeFor(sources, path) };
+  if (via === "import" && format === "commonjs")
+    return { ...base, code: facadeFor(sources, path, steps) };
   const standIns = [...(via === "import" ? types : [])].map(
     (name) => `var __actorMpiType; export { __actorMpiType as ${name} };\n`,
   );
@@ -43,7 +49,7 @@ function translate(sources: Sources, step: Step, types: Set<string> = new Set())
 function record(sources: Sources, steps: Step[], compiled: Compiled): void {
   const types = typesImportedAsValues(sources, steps);
   for (const step of steps) {
-    compiled[step.via].set(step.path, translate(sources, step, types.get(step.path)));
+    compiled[step.via].set(step.path, translate(sources, step, steps, types.get(step.path)));
   }
 }
 

@@ -40,10 +40,14 @@ function commonJsNames(sources: Sources, path: string, seen: Set<string>): strin
   return [...found.exports, ...inherited];
 }
 
-/** The ES module through which `import` sees a file that is compiled to CommonJS. */
-export function facadeFor(sources: Sources, path: string): string {
-  // Only a file that is declared to be CommonJS has all of its exports as its default.
-  const ownDefault = !declaredFormat(path) && OWN_DEFAULT.test(commonJsCode(sources, path));
+/** The ES module through which these steps' `import` sees a file that is compiled to CommonJS. */
+export function facadeFor(sources: Sources, path: string, steps: Step[]): string {
+  // An `import` declaration gets all the exports of a `.cts` file as its default, as in Node. Like
+  // tsx, `import()` gets the file's own default.
+  const declaresImport = ({ format, links }: Step): boolean =>
+    format === "module" && links.some((link) => link.syntax === "import" && link.path === path);
+  const isWhole = declaredFormat(path) === "commonjs" && steps.some(declaresImport);
+  const ownDefault = !isWhole && OWN_DEFAULT.test(commonJsCode(sources, path));
   return facadeOf(new Set(commonJsNames(sources, path, new Set())), ownDefault);
 }
 

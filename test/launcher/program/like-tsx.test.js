@@ -39,6 +39,7 @@ const FILES = {
   "lib/grid.json": '{ "side": 6, "not a name": 1 }',
   "lib/late.ts": 'import { bump } from "./state"; export const late: number = bump();',
   "lib/old.cts": "const twice = (x: number) => 2 * x; module.exports = { twice };",
+  "lib/five.cts": "export default 5;",
   "lib/broken.ts": "let 1;",
   "lib/a*b %41/star.ts": "export const star: number = 1;",
   "lib/names.ts": `function step() {} class Grid {} const scale = 1;
@@ -128,7 +129,9 @@ test.serial("an ES module in TypeScript does what it does under tsx", async (t) 
   const printed = await compare(
     t,
     "module",
-    `await common();
+    `import five from "./lib/five.cts";
+    await common();
+    await show("default", () => five);
     await show("scope", () => [typeof require, typeof __dirname, typeof module]);
     const specifiers = ["./stale.js", "./lib", "@lib/state", "#late", "dual", "./gone.js", "fs"];
     await show("resolve", () => specifiers.map((each) => near(import.meta.resolve(each))));
@@ -152,6 +155,7 @@ test.serial("CommonJS in TypeScript does what it does under tsx", async (t) => {
     import legacy = require("./lib/old.cts");
     const __dirname = "mine";
     common().then(async () => {
+      await show("default", async () => (await import("./lib/five.cts")).default);
       await show("interop", () => [twice(3), tools.twice(3), six(), legacy.twice(3)]);
       await show("required", () => [require("./lib/" + name).late, __dirname, typeof module]);
       await show("resolve", () => near(pathToFileURL(require.resolve("@lib/state")).href));
