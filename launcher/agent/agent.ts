@@ -35,6 +35,7 @@ import { signalHandlers } from "./command-signals.js";
 import { unattendedGdb } from "./gdb.js";
 import { OrphanKiller } from "./orphan-killer.js";
 import { warnOfOtherMpi } from "./other-mpi.js";
+import { RankRecord } from "./rank-record.js";
 
 /** How long processes have to end by themselves before they are killed. */
 const KILL_MILLISECONDS = 1000;
@@ -208,9 +209,14 @@ export class Agent {
    * wrapper script may close descriptors that it does not know.
    */
   private async startCommand(block: RankBlock, command: Command): Promise<void> {
+    let record: RankRecord | undefined;
+    const stopAdmitting = (): void => {
+      listener.close();
+      record?.close();
+    };
     const listener = new CallbackListener(
       (_, wire) => {
-        listener.close();
+        stopAdmitting();
         if (managed.wire) wire.close();
         else this.connect(block, managed, wire);
       },
@@ -224,13 +230,15 @@ export class Agent {
     assignRank(variables, block.firstRank, this.plan.worldSize);
     let managed: ManagedProcess;
     try {
+      record = new RankRecord(variables);
       managed = this.start(block, { ...command, variables });
+      record.assign(managed.child.process.pid);
     } catch (error) {
-      listener.close();
+      stopAdmitting();
       throw error;
     }
     void Promise.all([managed.child.exited, managed.child.gone]).then(([exit]) => {
-      listener.close();
+      stopAdmitting();
       if (managed.wire || this.stopping || !("code" in exit) || exit.code !== 0) return;
       const [near, far] = wirePair();
       new HostController(far, absentRank());

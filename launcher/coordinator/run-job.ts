@@ -3,6 +3,7 @@ import type { HostOutcome } from "../host/host-controller.js";
 import { dieOf } from "../job/dying.js";
 import type { Execution } from "../job/execution.js";
 import type { Failure, Job } from "../job/job.js";
+import { recoverVariables } from "../job/lost-variables.js";
 import {
   claimTask,
   findPmiTask,
@@ -33,9 +34,11 @@ async function exit(exitCode: number, stuck: boolean): Promise<never> {
 /** Who started this mpirun as one of several: another launcher, or another mpirun's agent. */
 function findOrigin({ srun }: Job): PmiTask | AgentAddress | undefined {
   if (srun) return undefined;
+  const task = process.env[JOIN_VARIABLE] === undefined ? findPmiTask(process.env) : undefined;
+  if (task !== undefined) return task;
+  recoverVariables(process.env);
   const { [JOIN_VARIABLE]: address, MPI_NRANKS, MPI_PMI } = process.env;
-  if (address === undefined) return findPmiTask(process.env);
-  return Number(MPI_NRANKS) > 1 && MPI_PMI !== "0" ? JSON.parse(address) : undefined;
+  return address && Number(MPI_NRANKS) > 1 && MPI_PMI !== "0" ? JSON.parse(address) : undefined;
 }
 
 /** Runs as one task of another launcher. This mpirun is then the host process of its own entry. */

@@ -10,7 +10,7 @@ export const NAME_VARIABLE = "MPI_PROCESSOR_NAME";
  * The variable that records the launchers' variables as they were when a process took its place in
  * a job. Its descendants ignore those values, but heed the new ones of a launcher that they start.
  */
-const CLAIMED_VARIABLE = "MPI_CLAIMED";
+export const CLAIMED_VARIABLE = "MPI_CLAIMED";
 
 /** How one task of another launcher finds the other tasks. */
 export type PmiTask =

@@ -13,6 +13,7 @@ import {
 import { leaveRank } from "../../comm/runtime.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { distFile } from "../../native/package-root.js";
+import { recoverVariables } from "../job/lost-variables.js";
 import { claimTask, findPmiTask, JOIN_VARIABLE, SEPARATE_JOBS } from "../job/origin.js";
 import { makeOutputBlocking } from "../stdio/blocking.js";
 import { Output } from "../stdio/output.js";
@@ -23,9 +24,12 @@ import { afterExitListeners, becomeRank, onFatalError, takeStreams } from "./lif
 import { keepDebuggerShut } from "./signals.js";
 
 function findOrigin(): JoinSetup["origin"] | undefined {
-  const agentAddress = process.env[JOIN_VARIABLE];
   try {
-    return agentAddress === undefined ? findPmiTask(process.env) : JSON.parse(agentAddress);
+    const task = process.env[JOIN_VARIABLE] === undefined ? findPmiTask(process.env) : undefined;
+    if (task !== undefined) return task;
+    recoverVariables(process.env);
+    const agentAddress = process.env[JOIN_VARIABLE];
+    return agentAddress === undefined ? undefined : JSON.parse(agentAddress);
   } catch (error) {
     throw new MpiError("MPI_ERR_OTHER", (error as Error).message);
   }
@@ -67,9 +71,8 @@ function runAsRank(
  * several that a launcher has started, since the worker would otherwise be a world of one.
  */
 export function refuseInWorker(): void {
-  const { MPI_PMI, MPI_NRANKS } = process.env;
-  const origin = MPI_PMI === "0" ? undefined : findOrigin();
-  if (origin === undefined || (!("protocol" in origin) && MPI_NRANKS === "1")) return;
+  const origin = process.env.MPI_PMI === "0" ? undefined : findOrigin();
+  if (origin === undefined || (!("protocol" in origin) && process.env.MPI_NRANKS === "1")) return;
   throw new MpiError(
     "MPI_ERR_OTHER",
     `a launcher started this process as a rank, so call init() on its main thread first. ${SEPARATE_JOBS}`,

@@ -97,6 +97,16 @@ test.serial(
   },
 );
 
+withAddon("a wrapper that drops every variable still gives one world", async (t) => {
+  // A sanitized addon needs its run-time library.
+  const kept = ["LD_PRELOAD", "ASAN_OPTIONS"].map((name) => `'${name}=${process.env[name] ?? ""}'`);
+  const clean = `env -i ${kept.join(" ")} '${process.execPath}'`;
+  const files = { "size.js": SIZE, twice: `#!/bin/sh\n${clean} size.js; ${clean} size.js` };
+  const entries = [`${clean} size.js`, `-h alpha ${clean} '${mpirunPath}' size.js`, "./twice"];
+  const { ended } = startAppfile(t, entries, "", { files });
+  t.like(await ended, { code: 0, stdout: `${"size 3\n".repeat(3)}size 1\n`, stderr: "" });
+});
+
 withAddon("a worker or an mpirun that cannot be the rank is refused", async (t) => {
   const files = {
     "size.js": SIZE,
