@@ -5,6 +5,7 @@
 export const SAMPLE_FILES = {
   appfile: "# A comment\n-h one -l me -e A=1 -sp /bin -np 2 app.js 'a b'\n-np 1 \\\n  app.js\n",
   configfile: "# A comment\n-n 2 -host one -wdir . -path /bin -e A=1 app.js\n-n 1 app.js\n",
+  plain: "-np 2 -x A=1 app.js\n",
   hostfile: "one\ntwo:2\nthree slots=2\n",
   "tool.js": "export {};\n",
 };
@@ -36,12 +37,29 @@ const OPTION_VALUES = {
   "-inspect-port --inspect-port": words("0 9229 65535"),
   "-inspect-ranks": ["0", "0,0-0"],
   "-j": ["1234", "1234 5678"],
+  "-c --n -ppn -N --npernode -usize --cpus-per-proc --cpus-per-rank": ["1", "64"],
+  "-H -hosts -hostlist": words("one one:2,two"),
+  "-machinefile --default-hostfile": ["hostfile"],
+  "-wd --path --prefix -launcher-exec -bootstrap-exec --tune -am": ["/folder"],
+  "-x --set-env": words("A A=1 A*"),
+  "-env -genv": ["A 1", "A=1"],
+  "-envlist -genvlist": ["A,B"],
+  "--map-by": words("slot core node ppr:2:node socket:PE=2 node:OVERSUBSCRIBE"),
+  "--rank-by": words("slot node"),
+  "--bind-to": words("core hwthread socket none"),
+  "--mca --gmca --prtemca --pmixmca --gpmixmca": ["btl self,tcp", "pml ob1"],
+  "-launcher -bootstrap": words("ssh rsh fork"),
+  "--output": ["tag"],
+  "--stdin": words("0 all"),
+  "-iface": ["192.0.2.0/24"],
+  "--display -membind -rmk -demux -topolib": ["any"],
+  "--app": ["plain"],
 };
 
 /** The values to try, in the same form. A variable that has no effect needs no row. */
 const VARIABLE_VALUES = {
   "MPIRUN_OPTIONS MPIRUN_SYSTEM_OPTIONS": ["-v -e A=1"],
-  MPI_FLAGS: words("y y0 y10000 z egdb f o s s1 sa1 sp1 i +E2 C E Eon Eoff D T l y5,z"),
+  MPI_FLAGS: words("y y0 y10000 z egdb f o s s1 sa1 sp1 i +E2 C E Eon Eoff D T j l y5,z"),
   MPI_MT_FLAGS: words("ct single fun serial mult ct,fun"),
   MPI_DLIB_FLAGS: words("ns h strict nmsg nwarn dump:job dumpf:job x1 x999999 ns,h"),
   MPI_DEADLOCK: words("off 0 0.25 86400"),
@@ -71,6 +89,7 @@ const OTHER_SAMPLES = [
   "mpirun -f appfile -- argument",
   "mpirun -srun -n 4 -N2 --label --partition=all app.js",
   "MPI_USESRUN=1 mpirun -np 4 -N 2 app.js",
+  "mpirun -np 2 app.js : -np 1 app.js",
   "mpiexec -n 2 app.js : -n 1 app.js",
   "mpiclean 1234 5678",
 ];
@@ -93,7 +112,10 @@ export function samplesOf({ options, variables }) {
   const optionSamples = Object.entries(options).flatMap(([command, table]) =>
     Object.entries(table).flatMap(([name, option]) => {
       if (option.status === "refused") return [];
-      const takesProgram = !/^mpi(job|clean)$/.test(command) && !/^-(f|configfile)$/.test(name);
+      if (command === "mpiexec" && name === "-f") return ["mpiexec -f hostfile app.js"];
+      if (name === "--nolocal") return [`${command} --nolocal -H one app.js`];
+      const takesProgram =
+        !/^mpi(job|clean)$/.test(command) && !/^-(f|configfile|-app)$/.test(name);
       const end = takesProgram ? " app.js" : "";
       return spellingsOf(name, option).map((spelling) => `${command} ${spelling}${end}`);
     }),
