@@ -38,6 +38,7 @@ const slow = [
   "test/comm/collectives/huge.test.js",
   "test/launcher/rank/crowding.test.js",
   "test/launcher/pool/pool-failures.test.js",
+  "test/launcher/pool/pool-stress.test.js",
   "test/launcher/rank/thread-stress.test.js",
 ].map(normalize);
 
