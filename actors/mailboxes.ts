@@ -23,7 +23,6 @@ import { clearStore, Store } from "./mailbox/store.js";
 import { StoreWord } from "./mailbox/store-layout.js";
 import { fitMailboxes, outOfAddressSpace } from "./memory-limits.js";
 import type { Neighbor, RankHandle } from "./rank-handle.js";
-import { Context } from "./route.js";
 import type { Settings } from "./settings.js";
 import { releaseForeignRanks } from "./transport/foreign-ranks.js";
 import {
@@ -93,7 +92,6 @@ export class Mailboxes {
   private readonly slots: number;
   private readers: WaitRecordReader[] | undefined;
   private epoch = 0;
-  private lastContext = 0;
   private disposed = false;
 
   constructor(
@@ -225,11 +223,6 @@ export class Mailboxes {
         clearRegion(inbox, ringStart(ringShape, slot), ringPayloadStart(ringShape));
       }
     }
-  }
-
-  /** A context that no rank has used, for the communicator of a pool's call. */
-  nextContext(): number {
-    return (this.lastContext -= Context.Step);
   }
 
   /** Revokes the mailboxes and lets their memory go. */

@@ -6,6 +6,7 @@ import { type FloatFormat, LITTLE_ENDIAN, orderOf, readBits } from "./float-form
 import { leftWins, loopFor, multiplyComplex, Operator, type Loop } from "./kernels.js";
 import type { Basic } from "./layout.js";
 import { Memory } from "./memory.js";
+import { type SimdKernel, simdKernelFor } from "./simd-kernels.js";
 import type { Span } from "./span.js";
 
 /** An operator bound to a datatype. */
@@ -44,6 +45,11 @@ const enum Native {
   ComplexProduct = 4,
 }
 
+const enum Simd {
+  /** From this size on, a WebAssembly kernel saves more time than its three copies cost. */
+  LeastBytes = 4096,
+}
+
 let stagingMemory: Memory | undefined;
 
 /**
@@ -75,6 +81,8 @@ export class ElementReducer extends StagingReducer implements Reducer {
   private readonly kind: ArrayKind;
   private readonly width: number;
   private readonly nativeBytes: number;
+  /** Without the addon: null until a long reduction asks for it, and undefined if there is none. */
+  private simd: SimdKernel | undefined | null;
 
   constructor(
     private readonly operator: Operator,
@@ -86,6 +94,7 @@ export class ElementReducer extends StagingReducer implements Reducer {
     this.packedKernel = addon && !complexProduct ? operator * Native.Kinds + kind : -1;
     this.kernel = type.dense ? this.packedKernel : -1;
     this.loop = complexProduct ? multiplyComplex : loopFor(kind);
+    this.simd = addon || complexProduct ? undefined : null;
     this.kind = kind;
     this.width = 1 << ELEMENT_SHIFTS[kind];
     // A JavaScript loop over 64-bit integers may allocate a BigInt for each, so the native kernel
@@ -99,7 +108,11 @@ export class ElementReducer extends StagingReducer implements Reducer {
     const l = left.start;
     const r = right.start;
     const t = target.start;
-    if (!(left.contiguous && right.contiguous && target.contiguous)) {
+    const isLong = bytes >= Simd.LeastBytes;
+    if (isLong && this.simd === null) this.simd = simdKernelFor(this.operator, kind);
+    if (isLong && this.simd) {
+      this.simd(left, right, target);
+    } else if (!(left.contiguous && right.contiguous && target.contiguous)) {
       this.applyStaged(left, right, target);
     } else if (bytes >= this.nativeBytes && packedKernel >= 0) {
       addon!.reduce(packedKernel, left.array, l, right.array, r, target.array, t, bytes);

@@ -3,6 +3,8 @@ import fc from "fast-check";
 import * as mpi from "actor-mpi";
 import { loopFor } from "#source/datatypes/kernels.js";
 import { ARRAY_CLASSES } from "#source/datatypes/arrays.js";
+import { simdKernelFor } from "#source/datatypes/simd-kernels.js";
+import { Span } from "#source/datatypes/span.js";
 import { addon } from "#source/native/addon.js";
 
 const { FLOAT64, INT32, MAX, MAXLOC, MIN, MINLOC, Op, PROD, SUM, reduceLocal } = mpi;
@@ -97,6 +99,28 @@ for (const [set, setName] of (addon?.instructionSets ?? []).entries()) {
     }
   });
 }
+
+test("the WebAssembly kernels give the bits of the JavaScript loops", (t) => {
+  let kernels = 0;
+  for (const ArrayClass of CLASSES) {
+    const kind = ARRAY_CLASSES.lastIndexOf(ArrayClass);
+    // Three copies are more than the kernel's memory holds at once, and end in half a vector.
+    const [left, right] = [LEFT, RIGHT].map(
+      (words) =>
+        new ArrayClass(Uint8Array.from(Buffer.concat(Array(3).fill(Buffer.from(words)))).buffer),
+    );
+    for (const [operator, name] of operatorsOn(ArrayClass).entries()) {
+      const kernel = simdKernelFor(operator, kind);
+      if (kernel === undefined) continue;
+      const [looped, vectorised] = [left.slice(), left.slice()];
+      loopFor(kind)(operator, left, 0, right, 0, looped, 0, left.length);
+      kernel(...[vectorised, right, vectorised].map((array) => new Span().describe(array)));
+      t.true(bytesOf(looped).equals(bytesOf(vectorised)), `${name} on ${ArrayClass.name}`);
+      kernels++;
+    }
+  }
+  t.is(kernels, 58);
+});
 
 if (addon) {
   test("the addon refuses kernels and runs that reach outside their arrays", (t) => {
