@@ -7,6 +7,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdlib>
 #include <memory>
 #include <vector>
 
@@ -45,10 +46,15 @@ class RequestArrays {
   const size_t repeatedFrom_;
 };
 
-// The library takes no Float16Array, which Node-API has no cheap way to recognize. Versions of V8
-// without this function have no such array.
-inline const auto kIsFloat16Array =
-    reinterpret_cast<bool (*)(napi_value)>(dlsym(RTLD_DEFAULT, "_ZNK2v85Value14IsFloat16ArrayEv"));
+// The library takes no Float16Array, which Node-API has no cheap way to recognize. V8 has such
+// arrays from version 13. Version 12 has this function too, but aborts the process if it is called.
+inline const auto kIsFloat16Array = [] {
+  const auto version =
+      reinterpret_cast<const char* (*)()>(dlsym(RTLD_DEFAULT, "_ZN2v82V810GetVersionEv"));
+  const bool hasArrays = version && std::atoi(version()) >= 13;
+  return reinterpret_cast<bool (*)(napi_value)>(
+      hasArrays ? dlsym(RTLD_DEFAULT, "_ZNK2v85Value14IsFloat16ArrayEv") : nullptr);
+}();
 
 // Returns the bytes of a typed array. For any other value, the result has no array.
 inline Bytes BytesOf(napi_env env, napi_value value) {

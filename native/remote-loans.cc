@@ -62,6 +62,11 @@ RemoteRead RemoteLoan::Read(size_t position, uint8_t* target, size_t bytes) {
     const iovec remote[] = {{address_ + position + done, piece}, remoteState_};
     const ssize_t result = process_vm_readv(pid, local, 2, remote, 2, 0);
     if (result != static_cast<ssize_t>(piece + sizeof state_)) return Failure(result);
+#if !defined(__x86_64__)
+    // Other processors may have loaded the state before the last of the bytes, so read it again.
+    std::atomic_thread_fence(std::memory_order_acquire);
+    if (const ssize_t again = ReadState(pid); again != sizeof state_) return Failure(again);
+#endif
     if (state_ >> 32 != id / kMostLoans) return kReclaimed;
   }
   return kDone;

@@ -114,6 +114,8 @@ export class WaitRecordWriter {
       bytes = Buffer.from(JSON.stringify(brief));
     }
     this.clear();
+    // On arm64, only a load keeps the plain stores below from passing that atomic store.
+    Atomics.load(words, this.entry + ThreadWord.WaitId);
     memory.u8.set(bytes, waitRecordAt(this.slot) * 4);
     words[this.entry + ThreadWord.WaitRecordBytes] = bytes.length;
     const waitId = (Atomics.add(words, StoreWord.LastWaitId, 1) & 0x3fffffff) + 1;
@@ -180,8 +182,9 @@ export class WaitRecordReader {
       this.bytes.subarray(start, start + this.load(entry + ThreadWord.WaitRecordBytes)),
     );
     const polls = this.load(entry + ThreadWord.Polls);
-    // If the id is still the same, the bytes did not change while they were read.
-    if (this.load(entry + ThreadWord.WaitId) !== waitId) return running;
+    // If the id is still the same, the bytes did not change while they were read. On arm64 the plain
+    // loads of the bytes could pass an atomic load, but not an update.
+    if (Atomics.add(this.words, entry + ThreadWord.WaitId, 0) !== waitId) return running;
     return { slot, waitId, polls, wait: JSON.parse(bytes.toString()) };
   }
 
