@@ -29,7 +29,11 @@ const WRONG_PROGRAMS = {
 };
 
 /** Parts of the titles of tests that need the tools to be off. */
-const WITHOUT_TOOLS = ["a rank with no tool loads none of their code"];
+const WITHOUT_TOOLS = [
+  "a rank with no tool loads none of their code",
+  "takes no more memory than one without",
+  "variables show the job's settings and state",
+];
 
 /**
  * Runs `files` with diagnostics, and resolves to whether all their tests passed with no finding.

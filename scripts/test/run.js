@@ -70,8 +70,12 @@ const diagnosed = [
   "test/launcher/rank/threads.test.js",
   "test/launcher/pool/pool.test.js",
 ].map(normalize);
-/** Of those, the tests that choose their own tools, and those that start no rank. */
+/**
+ * Of those, the tests that choose their own tools or start no rank, and those of the fast path,
+ * which the diagnostics turn off.
+ */
 const undiagnosed = [
+  "test/comm/point-to-point/fast-path.test.js",
   "test/comm/tools/diagnostics.test.js",
   "test/comm/tools/recording.test.js",
   "test/datatypes/codec.test.js",
