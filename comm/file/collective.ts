@@ -65,7 +65,7 @@ export function beginCollective(
     },
   });
   if (bounds) {
-    runSteps(state.scheduler, new TwoPhase(state, access, bounds).steps());
+    runSteps(state.scheduler, new TwoPhase(state, access, bounds, true).steps());
     return { access, end: () => access.stream.status() };
   }
   if (!split) return after(() => state.transfer(access));

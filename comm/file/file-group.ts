@@ -78,7 +78,7 @@ export class FileGroup {
    * threw on any, or if the ranks passed different names as `call`.
    */
   agree<T>(call: string, action: () => T): T[] {
-    if (this.queue.length > 0) this.comm.core.scheduler.wait(this.queue.at(-1)!);
+    this.drain();
     const [own, thrown] = attempt(call, action);
     return judge(own, thrown, this.comm.values.allgather(own));
   }
@@ -103,6 +103,11 @@ export class FileGroup {
     const queued = new Queued(steps, () => this.running);
     if (this.queue.push(queued) === 1) this.runQueue();
     return queued;
+  }
+
+  /** Blocks until the nonblocking collective calls have exchanged all their messages. */
+  drain(): void {
+    if (this.queue.length > 0) this.comm.core.scheduler.wait(this.queue.at(-1)!);
   }
 
   private runQueue(): void {

@@ -87,7 +87,7 @@ class CollectiveOperation extends Operation {
     const bounds = yield* compareRanges(state, writing, () => (range ? [range] : []));
     if (bounds) {
       const own = range ? access : state.at(0, new Uint8Array(0), writing);
-      yield* new TwoPhase(state, own, bounds).steps();
+      yield* new TwoPhase(state, own, bounds, false).steps();
     } else if (range) {
       this.moveIndependently();
     }

@@ -2,7 +2,9 @@ import { fstatSync } from "node:fs";
 import { BroadcastChannel, receiveMessageOnPort } from "node:worker_threads";
 import { revokedError } from "../../actors/mailbox/mailbox.js";
 import { addon } from "../../native/addon.js";
+import { wrapAnyMethod } from "../interception.js";
 import type { Intracomm } from "../intracomm.js";
+import { endings } from "../membership.js";
 import { FileGroup } from "./file-group.js";
 import { FileState } from "./file-state.js";
 import { collectiveHints, defaultHints, withHints } from "./hints.js";
@@ -27,14 +29,32 @@ function releaseUnusableFiles(): void {
   }
 }
 
+/** Finishes the nonblocking accesses of files that the program has left open. */
+function drainFiles(): void {
+  releaseUnusableFiles();
+  for (const { fileGroup, background, scheduler } of files) {
+    if (!scheduler.mailbox.closed) fileGroup.drain();
+    background.drain();
+  }
+}
+
 function remember(file: FileState): FileState {
   files.add(file);
   if (drainsAtExit) return file;
   drainsAtExit = true;
-  process.on("exit", (code) => {
-    releaseUnusableFiles();
-    if (code === 0) for (const { background } of files) background.drain();
-  });
+  process.on("exit", (code) => (code === 0 ? drainFiles() : releaseUnusableFiles()));
+  // A collective access needs messages, so it must finish before the rank or its thread ends.
+  for (const ending of ["finalize", "leave"]) {
+    wrapAnyMethod(
+      endings,
+      ending,
+      (inner) =>
+        function (...args) {
+          drainFiles();
+          return inner.apply(this, args);
+        },
+    );
+  }
   return file;
 }
 

@@ -76,11 +76,15 @@ export class TwoPhase {
   private failure: { error: unknown } | undefined = undefined;
   private atEnd = false;
 
-  /** `[low, high]` is the range of the file that encloses all ranks' data. */
+  /**
+   * `[low, high]` is the range of the file that encloses all ranks' data. If `blocking`, the steps
+   * use the blocking collectives, which are faster.
+   */
   constructor(
     private readonly state: FileState,
     private readonly access: LocatedAccess,
     [low, high]: Bounds,
+    private readonly blocking: boolean,
   ) {
     const { cb_nodes: count, cb_buffer_size: most } = state.hints;
     const { size } = (this.comm = state.fileGroup.comm.core);
@@ -113,11 +117,16 @@ export class TwoPhase {
    */
   private *agreeOnNext(): Steps<number> {
     const { stream, position } = this.access;
-    const offsets = yield* this.state.fileGroup.agreeing(stream.writing ? "write" : "read", () => {
+    const { fileGroup, view } = this.state;
+    const call = stream.writing ? "write" : "read";
+    const own = (): number => {
       if (this.failure) throw this.failure.error;
       if (this.atEnd || stream.done === stream.bytes) return Infinity;
-      return this.state.view.offsetOf(position + stream.done);
-    });
+      return view.offsetOf(position + stream.done);
+    };
+    const offsets = this.blocking
+      ? fileGroup.agree(call, own)
+      : yield* fileGroup.agreeing(call, own);
     return offsets.reduce((lowest, offset) => Math.min(lowest, offset));
   }
 
@@ -168,8 +177,9 @@ export class TwoPhase {
         aggregator * PieceSummary.Numbers,
       );
     }
-    const call = Call.on(this.state.fileGroup.context);
-    yield* resultOf(planAlltoall(call, outgoing, this.incoming).start());
+    const { comm, context } = this.state.fileGroup;
+    if (this.blocking) comm.alltoall(outgoing, this.incoming);
+    else yield* resultOf(planAlltoall(Call.on(context), outgoing, this.incoming).start());
   }
 
   /**

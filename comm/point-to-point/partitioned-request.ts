@@ -101,6 +101,7 @@ export class PartitionedRequest extends PersistentRequest<Status> {
 
   private beginRun(): PartitionedRun | undefined {
     const { channel, state } = this;
+    channel.core.checkStart();
     if (!state.hasPeer) return undefined;
     channel.span.checkBounds();
     this.run = new (channel.sends ? SendRun : ReceiveRun)(channel, state.marks).begin();

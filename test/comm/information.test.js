@@ -138,7 +138,7 @@ test("variables show the job's settings and state, and a write takes effect", as
     console.log(...seen, controlVariable("zero_buffering").read());
     controlVariable("errors_fatal").write(true);
     try { mpi.dimsCreate(-1, [0]); } catch { console.log("caught"); }`,
-    { env: { MPI_FLAGS: "y3" } },
+    { env: { MPI_FLAGS: "y3", MPI_DLIB_FLAGS: "" } },
   );
   t.like(await ended, { code: 1, stdout: "3 0,0,0 true false 2,2048,1 false\n" });
 });

@@ -1,5 +1,6 @@
 import test from "ava";
 import { numbersIn, scratchFile, withFileTools } from "../../support/files.js";
+import { startRanks } from "../../support/mpirun.js";
 import { onRanks, ranksWith } from "../../support/ranks.js";
 
 const onFileRanks = withFileTools(onRanks);
@@ -97,4 +98,19 @@ test("a bad argument fails every rank, and an error that nobody saw is thrown la
     scratchFile(t),
   );
   t.deepEqual(got, ["BUFFER ok BUFFER BUFFER ok ok", "BUFFER ok ok BUFFER ok ok"]);
+});
+
+test("a write that nobody waits for is finished as the ranks end", async (t) => {
+  const path = scratchFile(t);
+  const { ended } = startRanks(
+    t,
+    3,
+    `const file = world.openFile(${JSON.stringify(path)}, { create: true });
+    file.setView({ displacement: rank, fileType: mpi.BYTE.resized(0, 3) });
+    file.iwriteAll(Uint8Array.of(1 + rank, 4 + rank));
+    if (rank === 1) mpi.finalize();
+    if (rank === 2) process.exit(0);`,
+  );
+  t.like(await ended, { code: 0, stderr: "" });
+  t.deepEqual(numbersIn(path, Uint8Array), [1, 2, 3, 4, 5, 6]);
 });
