@@ -47,7 +47,9 @@ Outcome FastPath::Wait(const Napi::CallbackInfo& info) {
   if (!Usable() || control_.awaited >= Requests()) return Outcome::kUnusual;
   const Slot& awaited = control_.slots[control_.awaited];
   Outcome outcome = Begin(arrays);
-  if (outcome == Outcome::kDone) outcome = PollUntil(&awaited, control_.polls);
+  // No ring may be read while a request has not been compared with the held messages.
+  if (outcome != Outcome::kDone) return IsComplete(&awaited) ? Outcome::kDone : outcome;
+  outcome = PollUntil(&awaited, control_.polls);
   if (!IsComplete(&awaited)) return outcome;
   // The program will soon wait for its other receives too, so complete those whose messages are
   // here.
@@ -91,6 +93,9 @@ Outcome FastPath::TakeHeld(size_t slot) {
     return each.peer >= 0 && control_.slots[slot].Matches(each.cell);
   });
   if (held == end) return Outcome::kDone;
+  // An older request may have moved to the store before it was compared with the held messages.
+  if (store_.HasPosted(held->cell.context, held->cell.source, held->cell.tag))
+    return Outcome::kUnusual;
   const Outcome outcome =
       Deliver(held->cell, control_.heldPayloads + held->payloadAt, held->peer, slot);
   if (outcome != Outcome::kDone) return outcome;

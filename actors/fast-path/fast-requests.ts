@@ -162,6 +162,9 @@ export class FastRequests {
    * rest stay here.
    */
   handOver(): void {
+    if (this.owned === 0) return;
+    // A held message may be for one of these, and only a pass of the scheduler can then deliver it.
+    if (this.path.holdsMessages) this.path.suspend(true);
     for (let slot = 0; this.owned > 0; slot++) {
       const owner = this.owners[slot];
       if (owner === undefined) continue;

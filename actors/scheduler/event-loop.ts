@@ -5,18 +5,11 @@ import { isMapped } from "../mailbox/region.js";
 import { LIVENESS_CHECK_MILLISECONDS } from "../transport/foreign-ranks.js";
 import { libraryHandles } from "../waiting/event-loop-activity.js";
 import type { Need } from "../waiting/need.js";
+import { waitAsync } from "../waiting/unrefed-waits.js";
 import { AwaitReporter, type Resume } from "./await-reporter.js";
 import type { Idle } from "./idle.js";
 import { type Goal, Operation } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
-
-/** `Atomics.waitAsync`, which TypeScript's ES2023 library lacks. */
-type WaitAsync = (
-  words: Int32Array,
-  index: number,
-  seen: number,
-  milliseconds: number,
-) => { value: string | Promise<string> };
 
 /**
  * How long after the last work the driver polls on each turn of the event loop, before it waits for
@@ -202,7 +195,6 @@ export class EventLoopDriver {
     // Without the addon nothing rings when a thread dies, so the rank's other threads check now and
     // then.
     const milliseconds = this.mailbox.store.shared ? 250 : Infinity;
-    const { waitAsync } = Atomics as unknown as { waitAsync: WaitAsync };
     void Promise.resolve(waitAsync(words, InboxWord.Doorbell, seen, milliseconds).value).then(
       this.rung,
     );

@@ -211,6 +211,7 @@ export class RequestTable {
    */
   defer(transfer: Transfer): void {
     this.deferred.push(transfer);
+    this.fastPath?.suspend(true);
   }
 
   get hasDeferred(): boolean {

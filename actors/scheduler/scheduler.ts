@@ -11,7 +11,7 @@ import { Context, type Route } from "../route.js";
 import type { Settings } from "../settings.js";
 import { Transports } from "../transport/transports.js";
 import { ContextNames } from "../waiting/context-names.js";
-import { followUnrefedTimers } from "../waiting/event-loop-activity.js";
+import { followUnrefedWaits } from "../waiting/unrefed-waits.js";
 import { BlockingWait } from "./blocking-wait.js";
 import { sendEagerly } from "./eager-send.js";
 import { EnvelopeDispatcher } from "./envelope-dispatcher.js";
@@ -75,7 +75,7 @@ export class Scheduler {
     this.failureCheck = new FailureCheck(this.requests);
     this.waitReporter = new WaitReporter(this.requests, this.names);
     this.blockingWait = new BlockingWait(this, this.idle, this.idleClock);
-    followUnrefedTimers();
+    followUnrefedWaits();
     if (addon && slot === Slot.Main) {
       const fastPath = (this.fastPath = this.requests.fastPath = new FastPath(this, this.idle));
       this.spanReceiver = new SpanReceiver(fastPath);
@@ -359,7 +359,7 @@ export class Scheduler {
     }
     if (this.failureCheck.due && this.failureCheck.review()) worked = true;
     if (worked) this.waitReporter.endPolling();
-    this.fastPath?.suspend(this.fragmentSends.active);
+    this.fastPath?.suspend(this.fragmentSends.active || requests.hasDeferred);
     if (start !== undefined) this.idleClock.setBackTo(start);
     return worked;
   }

@@ -145,6 +145,79 @@ test("a collective that the scheduler takes over at any point gives the same res
   t.deepEqual(faults, Array(6).fill([]));
 });
 
+/**
+ * Rank 0 holds unexpected messages and posts their receives while it has a backlog, so that the fast
+ * path cannot match them at once. It drains the backlog without receiving, and goes on as `ending` says.
+ */
+async function matchLate(world, mpi, ending) {
+  const comm = world.dup();
+  const window = comm.allocateSharedWindow(Int32Array, 1);
+  const step = window.sharedQuery(0);
+  const reach = (wanted, meanwhile) => {
+    while (Atomics.load(step, 0) < wanted) meanwhile?.();
+  };
+  const [one, filler] = [new Int32Array(1), new Uint8Array(16384)];
+  let outcome;
+  if (comm.rank === 1) {
+    const large = comm.isend(new Uint8Array(50_000), 0, 3);
+    for (const [tag, ...data] of [
+      [1, 1],
+      [2, 1, 1],
+      [9, 0],
+      [1, 2],
+      [2, 2],
+    ])
+      comm.send(Int32Array.from(data), 0, tag);
+    Atomics.store(step, 0, 1);
+    reach(2);
+    for (let count = 0; count < 40; count++) comm.recv(filler, 0, 5);
+    Atomics.store(step, 0, 3);
+    if (ending !== "busy") large.free();
+    for (let done = ending !== "busy"; !done; comm.recv(one, 0, 6))
+      comm.send(Int32Array.of((done = large.test())), 0, 6);
+  } else {
+    reach(1);
+    comm.recv(one, 1, 9);
+    for (let count = 0; count < 40; count++) comm.isend(filler, 1, 5);
+    const arrays = [new Int32Array(1), new Int32Array(1), new Uint8Array(50_000)];
+    const post = (index) => comm.irecv(arrays[index], 1, index + 1);
+    const first = post(ending === "busy" ? 2 : 0);
+    const second = {
+      awaited: () => first.then(),
+      truncated: () => post(1),
+      busy: () => comm.values.irecv(1, 77),
+    }[ending]();
+    Atomics.store(step, 0, 2);
+    reach(3, () => comm.send(one, mpi.PROC_NULL));
+    if (ending === "awaited")
+      outcome = (comm.recv(one, 1, 1), await second, [arrays[0][0], one[0]]);
+    if (ending === "truncated")
+      outcome =
+        (first.wait(),
+        await second.then(
+          () => "no error",
+          ({ code }) => code,
+        ));
+    if (ending === "busy") {
+      do (comm.recv(one, 1, 6), comm.send(one, 1, 6));
+      while (one[0] === 0);
+      second.cancel();
+    }
+    outcome ??= first.wait().bytes;
+    if (ending !== "busy") post(2).wait();
+  }
+  window.free();
+  return outcome;
+}
+
+if (!process.env.TEST_TRANSPORT) {
+  test("a held message goes to the oldest receive, even one that was posted under a backlog", async (t) => {
+    t.deepEqual((await onRanks(2, matchLate, "awaited"))[0], [1, 2]);
+    t.is((await onRanks(2, matchLate, "truncated"))[0], "MPI_ERR_TRUNCATE");
+    t.is((await onRanks(2, matchLate, "busy"))[0], 50_000);
+  });
+}
+
 test("a call is checked in full, also after one like it has succeeded", async (t) => {
   const [codes] = await onRanks(1, (world, mpi) => {
     const comm = world.dup();

@@ -34,9 +34,10 @@ sideBySide("ranks that await each other are reported, with the lines of the awai
 sideBySide("a rank that awaits is not reported while anything else may wake it", async (t) => {
   const { code, stdout, stderr } = await run(
     t,
-    5,
+    7,
     `import { exec } from "node:child_process";
     import { createServer } from "node:net";
+    import { setTimeout as sleep } from "node:timers/promises";
     import { Worker } from "node:worker_threads";
     const wake = () => world.values.send("woken", rank);
     const later = "setTimeout(() => {}, 1800)";
@@ -47,14 +48,15 @@ sideBySide("a rank that awaits is not reported while anything else may wake it",
       () => new Worker(later, { eval: true }).on("exit", wake),
       () => {
         const server = createServer().listen(0, "127.0.0.1");
-        const waiting = new Int32Array(new SharedArrayBuffer(4));
-        Atomics.waitAsync(waiting, 0, 0, 1800).value.then(() => (server.close(), wake()));
+        const check = setInterval(() => (clearInterval(check), server.close(), wake()), 1800).unref();
       },
+      () => Atomics.waitAsync(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1800).value.then(wake),
+      () => sleep(1800, 0, { ref: false }).then(wake),
     ];
     starts[rank]();
     console.log(await world.values.irecv(rank));`,
   );
-  t.deepEqual([code, stderr, lines(stdout)], [0, "", Array(5).fill("woken")]);
+  t.deepEqual([code, stderr, lines(stdout)], [0, "", Array(7).fill("woken")]);
 });
 
 sideBySide("an awaited receive from any rank fails once all senders have ended", async (t) => {
