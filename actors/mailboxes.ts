@@ -12,6 +12,7 @@ import {
 } from "./mailbox/inbox-layout.js";
 import { Records } from "./mailbox/records.js";
 import {
+  bytesOfRegion,
   clearRegion,
   closeView,
   createRegion,
@@ -289,7 +290,7 @@ export class Mailboxes {
     // The garbage collector counts a view of the whole store as that much memory, so check through
     // a small view first.
     if (readWord(region, StoreWord.ForeignRanksAdded) === 0) return [];
-    const store = new Store(region);
+    const store = new Store(viewRegion(region, 0, bytesOfRegion(region)));
     const directory = new Directory(store, new Records(store), this.size, this.slots);
     releaseForeignRanks(store, directory);
     const endpoints = directory.endpoints();

@@ -52,6 +52,11 @@ export interface Addon extends FabricFunctions, FastPathFunctions, Files, Kernel
   closeView(view: ArrayBuffer): void;
   /** Returns a view of a range of a mapping, or `undefined` if the mapping has been released. */
   viewMapping(mapping: number, start: number, bytes: number): ArrayBuffer | undefined;
+  /**
+   * Returns a view of a whole mapping that does not hasten garbage collection, if this version of V8
+   * allows that. It must not be closed or transferred, so it is not for users.
+   */
+  viewReserved(mapping: number): ArrayBuffer | undefined;
   /** Zeroes a range, and returns its whole pages to the kernel. */
   clearMapping(mapping: number, start: number, bytes: number): void;
   /** Unmaps a memory file's pages at once. Remaining views then see private, zeroed memory. */

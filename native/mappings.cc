@@ -17,6 +17,7 @@
 
 #include "arguments.h"
 #include "mechanisms.h"
+#include "uncounted-view.h"
 
 namespace {
 
@@ -112,6 +113,15 @@ Napi::Value View(const Napi::CallbackInfo& info) {
                                 SizeArgument(info, 2), [mapping](Napi::Env, void*) {});
 }
 
+Napi::Value ViewReserved(const Napi::CallbackInfo& info) {
+  const auto mapping = FindMapping(SizeArgument(info, 0), 0);
+  const Napi::Object view =
+      mapping ? UncountedView(info.Env(), mapping->address, mapping->bytes) : Napi::Object();
+  if (view.IsEmpty()) return info.Env().Undefined();
+  view.AddFinalizer([mapping](Napi::Env, Mapping*) {}, mapping.get());
+  return view;
+}
+
 void Clear(const Napi::CallbackInfo& info) {
   const auto mapping = Find(info);
   if (!mapping) return;
@@ -186,6 +196,7 @@ void ExportMappings(Napi::Env env, Napi::Object exports) {
   exports["sizeOfMapping"] = Napi::Function::New<SizeOf>(env);
   exports["closeView"] = Napi::Function::New<CloseView>(env);
   exports["viewMapping"] = Napi::Function::New<View>(env);
+  exports["viewReserved"] = Napi::Function::New<ViewReserved>(env);
   exports["clearMapping"] = Napi::Function::New<Clear>(env);
   exports["discardMapping"] = Napi::Function::New<Discard>(env);
   exports["releaseMapping"] = Napi::Function::New<Release>(env);

@@ -8,6 +8,7 @@ import { InboxWord } from "./inbox-layout.js";
 import { Matching } from "./matching.js";
 import { Outbox } from "./outbox.js";
 import { Records } from "./records.js";
+import { viewReservedRegion } from "./region.js";
 import { RobustMutex } from "./robust-mutex.js";
 import { Store } from "./store.js";
 import { peerEntry, PeerWord, StoreWord } from "./store-layout.js";
@@ -47,7 +48,7 @@ export class Mailbox<Ways extends Transport = Transport> {
     makeTransport: (mailbox: Mailbox) => Ways,
     slot: Slot,
   ) {
-    this.store = new Store(handle.store);
+    this.store = new Store(viewReservedRegion(handle.store));
     this.inbox = new Inbox(this.store, handle);
     this.headerWords = this.inbox.header.words;
     this.epoch = handle.epoch;

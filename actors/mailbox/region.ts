@@ -34,6 +34,12 @@ export function viewRegion(region: Region, start: number, bytes: number): Memory
   return new Memory(buffer);
 }
 
+/** Views all of a large region, of which little is in use, for as long as this thread needs it. */
+export function viewReservedRegion(region: Region): Memory {
+  const buffer = typeof region === "number" ? addon?.viewReserved(region) : undefined;
+  return buffer ? new Memory(buffer) : viewRegion(region, 0, bytesOfRegion(region));
+}
+
 /** Zeroes part of a region, without touching pages that nobody wrote. */
 export function clearRegion(region: Region, start: number, bytes: number): void {
   if (typeof region === "number") return addon!.clearMapping(region, start, bytes);

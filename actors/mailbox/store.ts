@@ -1,5 +1,5 @@
 import type { Memory } from "../../datatypes/memory.js";
-import { bytesOfRegion, clearRegion, type Region, viewRegion } from "./region.js";
+import { bytesOfRegion, clearRegion, type Region } from "./region.js";
 import { Capacity, StoreWord } from "./store-layout.js";
 
 /** Empties a store that no thread is using. */
@@ -19,14 +19,12 @@ export function clearStore(region: Region): void {
  * allocated record or block, and of an unpublished cell, may be written without `set`.
  */
 export class Store {
-  readonly memory: Memory;
   readonly words: Int32Array;
   readonly doubles: Float64Array;
   /** Whether the rank has, or had, a second thread. */
   shared = false;
 
-  constructor(region: Region) {
-    this.memory = viewRegion(region, 0, bytesOfRegion(region));
+  constructor(readonly memory: Memory) {
     this.words = this.memory.i32;
     this.doubles = this.memory.f64;
   }

@@ -45,6 +45,7 @@ try {
   buildAddon({ installing: process.env.npm_lifecycle_event === "prepare" });
   // The steps below load the library only to read its names and tables.
   process.env.MPI_NATIVE = "0";
+  process.env.NODE_DISABLE_COMPILE_CACHE = "1";
   await Promise.all([buildBundles(workerEntries, separateEntries), buildModules()]);
   await buildCommands();
   if (process.argv.includes("--types")) buildTypes();

@@ -4,11 +4,15 @@
 //   dist/index.cjs, .js      the public names of library.cjs, for require and for import
 //   dist/<worker entry>.cjs  one worker entry of library.cjs
 //   dist/tools.cjs           interceptors, profiles and diagnostics, which use library.cjs's modules
+//   dist/<name>.code.js      the code of a bundle that is run through dist/code-cache.cjs
 //   out/                     one module per source file, for tests of internals
+import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { createRequire } from "node:module";
 import { join, relative, resolve, sep } from "node:path";
+import { parse as findImports, init as initLexer } from "es-module-lexer";
 import { build } from "esbuild";
+import { runCached } from "./code-cache.js";
 import { loadLibrary } from "./load-library.js";
 
 const require = createRequire(import.meta.url);
@@ -45,6 +49,30 @@ const importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
 // another installed copy of the package. That copy must forward to the running one, or each rank
 // would see a world of size 1.
 const running = `globalThis[Symbol.for("actor-mpi.running")]`;
+
+/** The bundles that every job loads. */
+const cachedBundles = ["library", "mpirun", "mpiexec", "host", "agent"];
+
+/** Moves a bundle's code to a file of its own, and leaves a stub that runs it by `runCached`. */
+function cacheBundle(name) {
+  const [, shebang = "", bundle] = /^(#!.*\n)?([^]*)/.exec(
+    fs.readFileSync(`dist/${name}.cjs`, "utf8"),
+  );
+  let body = bundle;
+  for (const { ss: start, d: parenthesis } of findImports(bundle)[0].toReversed())
+    if (parenthesis >= 0) body = `${body.slice(0, start)}importModule${body.slice(parenthesis)}`;
+  // Outside comments, esbuild leaves other characters only in regular expressions.
+  const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  const code = `(function (exports, require, module, __filename, __dirname, importModule) {${body.replace(/[\u0080-\uffff]/g, escape)}\n})\n`;
+  const digest = `${name}-${createHash("sha256").update(code).digest("hex").slice(0, 20)}`;
+  fs.writeFileSync(`dist/${name}.code.js`, code);
+  fs.writeFileSync(
+    `dist/${name}.cjs`,
+    `${shebang}"use strict";
+require("./code-cache.cjs")(require.resolve("./${name}.code.js"), "${digest}", module, require);
+`,
+  );
+}
 
 function writeFacades(workerEntries) {
   const library = require("../../dist/library.cjs");
@@ -151,6 +179,9 @@ export async function buildBundles(workerEntries, separateEntries) {
     }),
   ]);
   checkLazyImports(library.metafile);
+  fs.writeFileSync("dist/code-cache.cjs", `"use strict";\nmodule.exports = ${runCached};\n`);
+  await initLexer;
+  cachedBundles.forEach(cacheBundle);
   writeFacades(workerEntries);
   // The addon contains node-addon-api, a header-only library, so its licence is listed too.
   const headers = { inputs: { "node_modules/node-addon-api/napi.h": {} } };
