@@ -3,6 +3,7 @@
  * call, where it would poll for work and publish a wait record, so a timer does both.
  */
 import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import { hasOtherActivity } from "../../actors/waiting/event-loop-activity.js";
 
 const POLL_MILLISECONDS = 100;
 
@@ -11,11 +12,6 @@ const POLL_MILLISECONDS = 100;
  * could still make it run the program's code.
  */
 export class AfterReturn {
-  /**
-   * The number of active resources that belong to the pool, not the program: the ports that are
-   * open already, and the command port, which is about to get its listener.
-   */
-  private readonly ownResources = 1 + countPorts();
   private timer: NodeJS.Timeout | undefined;
   private scheduler: Scheduler | undefined;
 
@@ -34,16 +30,9 @@ export class AfterReturn {
   private poll(scheduler: Scheduler): void {
     try {
       if (scheduler.fullPoll()) scheduler.waitReporter.end();
-      else
-        scheduler.waitReporter.reportPollAfterReturn(
-          process.getActiveResourcesInfo().length > this.ownResources,
-        );
+      else scheduler.waitReporter.reportPollAfterReturn(hasOtherActivity(true));
     } catch (error) {
       if (!scheduler.mailbox.revoked) throw error;
     }
   }
-}
-
-function countPorts(): number {
-  return process.getActiveResourcesInfo().filter((kind) => kind === "MessagePort").length;
 }

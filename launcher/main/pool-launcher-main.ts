@@ -18,18 +18,19 @@ function jobOf({ size, isolate, hosts, srun, env }: PoolPlacement): Job {
   const slots = hosts && addHostList(undefined, hosts.join());
   const entry: Entry = {
     ranks: srun ? 1 : (size ?? totalRanks(slots!)),
-    host: hosts || srun ? undefined : "localhost",
     // The agents take a name with this ending for a module. The pool sends the real one itself.
     program: "pool.js",
     args: [],
     environment: Object.entries(env).map(([name, value]) => ({ name, value: [String(value)] })),
   };
-  // The placement is the caller's choice, so an LSF allocation must not change it.
+  // The placement is the caller's choice, so a batch system's allocation must not change it.
   const choices = noChoices({ ...process.env, LSB_MCPU_HOSTS: undefined });
   choices.sharedHosts = slots;
   choices.job.isolate = isolate;
   choices.job.srun = srun && [...SURVIVING_SRUN, ...srun, ...(size ? [`--ntasks=${size}`] : [])];
-  return completeJob(choices, [entry], false).job;
+  const { job } = completeJob(choices, [entry], false);
+  if (!hosts && !srun) job.entries = [{ ...job.entries[0], host: undefined, ranks: size! }];
+  return job;
 }
 
 let launcher: PoolLauncher | undefined;

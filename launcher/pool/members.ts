@@ -136,10 +136,12 @@ export class Members {
     if (isReplacement && host.isRemote) return host.startRank(rank, undefined);
     const world = this.worlds.of(this.all);
     world.users.add(member);
-    world.opened.then(
-      () => host.startRank(rank, world.id),
-      (error) => this.died([rank], packError(error), Loss.Thread),
-    );
+    const fail = (error: unknown): void => this.died([rank], packError(error), Loss.Thread);
+    world.opened.then(() => {
+      // If the pool has given the load up meanwhile, there was no thread to terminate.
+      if (member.state !== MemberState.Loading || member.loadProblem) fail(member.loadProblem);
+      else host.startRank(rank, world.id);
+    }, fail);
   }
 
   loaded(member: Member): void {

@@ -64,7 +64,6 @@ export class PoolRank {
   post(command: Command, transfer?: TransferListItem[]): void {
     this.port.postMessage(command, transfer);
     Atomics.add(this.posted, 0, 1);
-    Atomics.notify(this.posted, 0);
   }
 
   /** Ends the worker and its further threads. */

@@ -3,8 +3,9 @@
  * names.
  */
 import { types } from "node:util";
-import { type MessagePort, receiveMessageOnPort, workerData } from "node:worker_threads";
+import { type MessagePort, workerData } from "node:worker_threads";
 import type { TransferListItem } from "node:worker_threads";
+import { libraryHandles, type LoopHandle } from "../../actors/waiting/event-loop-activity.js";
 import type { Intracomm } from "../../comm/intracomm.js";
 import { enterRank } from "../../comm/runtime.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
@@ -16,40 +17,44 @@ import { askMpirun } from "../rank/service-calls.js";
 import { Output } from "../stdio/output.js";
 import { redirectStreams, type Streams } from "../stdio/streams.js";
 import { buffersIn, isMoved, isObject, restoreBuffers, unwrapMoved, viewsIn } from "./cloning.js";
+import { CommandReader } from "./command-reader.js";
 import { isOfDroppedMessage } from "./leftovers.js";
 import { CommandKind, CREDIT_STEP, FULL_CREDIT, ReportKind } from "./protocol.js";
 import type { Command, PoolRankSetup, Report, TaskCommand, WorldSetup } from "./protocol.js";
 import { abortCause, causeWithCode } from "./rank-error.js";
 import { WorkerWorld } from "./worker-world.js";
 
-/**
- * How long a rank waits for its next task before it goes back to its event loop. A thread wakes
- * sooner from this wait than from the event loop's.
- */
-const LINGER_MILLISECONDS = 1;
-
 class PoolWorker {
   private exports: Exports = {};
   private readonly worlds = new Map<number, WorkerWorld>();
   /** The world of the latest task. */
   private current!: WorkerWorld;
-  /** How many commands have arrived, modulo 2^32. */
-  private received = 0;
-  private isRunning = false;
   /** How many more values the running stream may yield. */
   private credit = 0;
   private onCredit: (() => void) | undefined = undefined;
   private readonly streams: Streams;
+  private readonly reader: CommandReader;
   private readonly afterReturn = new AfterReturn();
 
   constructor(private readonly setup: PoolRankSetup) {
+    this.reader = new CommandReader(
+      setup.port,
+      setup.posted,
+      (command) => this.execute(command),
+      (error) => this.report([ReportKind.Threw, packError(error)]),
+    );
     this.streams = redirectStreams(new Output(setup.output));
     process.on("exit", this.streams.flush);
     process.on("uncaughtException", (error) => this.surviveLeftovers(error));
   }
 
+  /** The types of Node lack a port's `hasRef`. */
+  private get portHandle(): LoopHandle {
+    return this.setup.port as unknown as LoopHandle;
+  }
+
   async load(): Promise<void> {
-    const { world, program, port, workerDataBuffers } = this.setup;
+    const { world, program, workerDataBuffers } = this.setup;
     const unsettled = (): void => {
       const message = "the module's top-level await can never settle";
       this.report([ReportKind.CannotLoad, packError(causeWithCode("ERR_UNSETTLED", message))]);
@@ -67,16 +72,12 @@ class PoolWorker {
     } finally {
       process.off("beforeExit", unsettled);
     }
-    port.on("message", this.execute);
-    port.on("messageerror", (error) => {
-      this.received = (this.received + 1) | 0;
-      this.report([ReportKind.Threw, packError(error)]);
-    });
+    this.reader.start();
+    libraryHandles.add(this.portHandle);
     this.report([ReportKind.Loaded]);
   }
 
-  private readonly execute = (command: Command): void => {
-    this.received = (this.received + 1) | 0;
+  private execute(command: Command): void {
     switch (command[0]) {
       case CommandKind.Join:
         return void this.join(command[1]);
@@ -92,7 +93,7 @@ class PoolWorker {
       default:
         return this.run(command);
     }
-  };
+  }
 
   private join(setup: WorldSetup): WorkerWorld {
     const world = new WorkerWorld(setup, this.afterReturn, (report) => this.report(report));
@@ -115,7 +116,7 @@ class PoolWorker {
   private run([kind, id, name, args, buffers]: TaskCommand): void {
     const world = this.worlds.get(id)!;
     let comm: Intracomm | undefined;
-    this.isRunning = true;
+    this.reader.taskBegan();
     world.latestTask = undefined;
     try {
       if (world !== this.current) this.enter(world);
@@ -158,24 +159,9 @@ class PoolWorker {
 
   /** Cleans up after the outcome has been reported, so that the caller does not wait for this. */
   private finish(comm: Intracomm): void {
-    this.isRunning = false;
     this.current.endTask(comm);
-    setImmediate(this.linger);
+    this.reader.taskEnded();
   }
-
-  /** Waits briefly for the next command. The event loop has turned once since the last task. */
-  private readonly linger = (): void => {
-    if (this.isRunning) return;
-    const { posted, port } = this.setup;
-    Atomics.wait(posted, 0, this.received, LINGER_MILLISECONDS);
-    let next;
-    try {
-      next = receiveMessageOnPort(port);
-    } catch (error) {
-      port.emit("messageerror", error);
-    }
-    if (next !== undefined) this.execute(next.message);
-  };
 
   private find(name: string): (comm: Intracomm, ...args: unknown[]) => unknown {
     const { exports } = this;
@@ -195,10 +181,16 @@ class PoolWorker {
     for await (const value of generator) {
       this.send(ReportKind.Yielded, value);
       this.credit--;
-      while (this.credit === 0 && !world.revoked)
-        await new Promise<void>((resolve) => (this.onCredit = resolve));
+      while (this.credit === 0 && !world.revoked) await this.awaitCredit();
       if (world.revoked) return;
     }
+  }
+
+  /** Meanwhile the port counts as a reason why the rank may act, so no deadlock is reported. */
+  private async awaitCredit(): Promise<void> {
+    libraryHandles.delete(this.portHandle);
+    await new Promise<void>((resolve) => (this.onCredit = resolve));
+    libraryHandles.add(this.portHandle);
   }
 
   /**

@@ -98,8 +98,13 @@ export class RemoteHost implements RankHost {
     if (this.starting.delete(rank)) {
       const cause = packError(causeWithCode("ERR_RANK_LOST", "its process did not start in time"));
       queueMicrotask(() => this.events.died([rank], cause, Loss.Machine));
-    } else if (this.ranks.length === 1) this.launcher.tell("kill", rank);
-    else this.channel?.tell("terminate", rank);
+    } else if (this.ranks.length > 1) {
+      this.channel?.tell("terminate", rank);
+    } else {
+      // Ignore its last messages, or the rank might be started again in the dying process.
+      this.wire?.close();
+      this.launcher.tell("kill", rank);
+    }
   }
 
   openWorld(plan: WorldPlan): Promise<Addresses> {

@@ -44,7 +44,9 @@ export class RemoteHosts implements Hosts {
       throw new MpiError("MPI_ERR_ARG", message, { cause });
     }
     // The thread closes pipes that the addon opened, so Node must not track its descriptors.
-    const options = { env, execArgv: [], trackUnmanagedFds: false };
+    // The ranks' Node options are not for the thread, and a thread refuses some of them.
+    const ownEnv = { ...env, NODE_OPTIONS: process.env.NODE_OPTIONS ?? "" };
+    const options = { env: ownEnv, execArgv: [], trackUnmanagedFds: false };
     const thread = (this.thread = new Worker(distFile("pool-launcher.cjs"), options));
     const wire = new TransportWire((message) => thread.postMessage(message));
     this.launcher = new Channel<PoolCalls, LauncherCalls>(wire, {

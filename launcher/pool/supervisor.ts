@@ -24,6 +24,7 @@ export class Supervisor implements HostEvents {
   /** The topics of the warnings that ranks have given. */
   private readonly warned = new Set<string>();
   private closed: Promise<void> | undefined;
+  private hasFailedToStart = false;
   private isEnding = false;
 
   constructor(private readonly limits: Limits) {}
@@ -96,7 +97,7 @@ export class Supervisor implements HostEvents {
   }
 
   died(ranks: readonly number[], carried: CarriedError, loss: Loss): void {
-    if (this.isEnding || this.members === undefined) return;
+    if (this.isEnding || this.hasFailedToStart || this.members === undefined) return;
     const { members, dispatcher } = this;
     const cause = unpackError(carried);
     const dead = ranks
@@ -104,7 +105,7 @@ export class Supervisor implements HostEvents {
       .filter(({ state }) => state !== MemberState.Down)
       .map((member) => ({ ...member, member }));
     if (dead.length === 0) return;
-    if (!this.started.resolved) return this.started.resolve(new RankError(dead[0].rank, cause));
+    if (!this.started.resolved) return this.failToStart(new RankError(dead[0].rank, cause));
 
     // Take all of them out of use first, because failing one task lets the next one start.
     for (const { member, state } of dead) {
@@ -135,10 +136,15 @@ export class Supervisor implements HostEvents {
     const world = this.worlds?.find(id);
     if (world === undefined || this.isEnding) return;
     const error = new RankError(place, unpackError(carried));
-    if (!this.started.resolved) return this.started.resolve(error);
+    if (!this.started.resolved) return this.failToStart(error);
     if (world.task) this.dispatcher.fail(world.task, error);
     else warn(`between calls, ${error.message}`, error.cause);
     this.worlds.close(world);
+  }
+
+  private failToStart(error: RankError): void {
+    this.hasFailedToStart = true;
+    this.started.resolve(error);
   }
 
   private replaceWorld(id: number): void {

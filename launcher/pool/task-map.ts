@@ -29,6 +29,7 @@ class Mapping {
   private taken = 0;
   /** Whether an input is being read, or its task has not started. */
   private isFeeding = false;
+  private isAwaitingInput = false;
   private inputHasEnded = false;
   private isStopped = false;
   private wake: (() => void) | undefined = undefined;
@@ -81,7 +82,7 @@ class Mapping {
   async closeInput(): Promise<void> {
     if (this.inputHasEnded) return;
     const closed = this.inputs.return?.();
-    if (this.isAsync && this.isFeeding) Promise.resolve(closed).catch(() => {});
+    if (this.isAwaitingInput) Promise.resolve(closed).catch(() => {});
     else await closed;
   }
 
@@ -103,6 +104,7 @@ class Mapping {
       return this.inputFailed(error);
     }
     if (!this.isAsync) return this.submit(step as IteratorResult<unknown>);
+    this.isAwaitingInput = true;
     Promise.resolve(step).then(
       (awaited) => this.submit(awaited),
       (error) => this.inputFailed(error),
@@ -115,6 +117,7 @@ class Mapping {
   }
 
   private submit(step: IteratorResult<unknown>): void {
+    this.isAwaitingInput = false;
     if (this.isStopped) return;
     const { options } = this;
     const index = this.read;

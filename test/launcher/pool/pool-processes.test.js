@@ -36,7 +36,7 @@ function fakeShell(folder) {
 withAddon("isolated ranks run every kind of task, and a crash costs only its own", async (t) => {
   const done = join(project(t, {}), "done");
   const workerData = { key: Buffer.from("secret") };
-  const env = { GREETING: "hello", MPI_DEADLOCK: "0.25" };
+  const env = { GREETING: "hello", MPI_DEADLOCK: "0.25", NODE_OPTIONS: "--max-old-space-size=500" };
   const pool = await startPool(t, { size: 3, isolate: true, grace: 200, workerData, env });
   const pidsOf = async () => (await pool.call("identity")).map(({ pid }) => pid);
   const before = await pidsOf();

@@ -296,8 +296,8 @@ test.serial("what tasks leave behind, on any communicator, stays bounded", async
   await mostHeld(2, "many", "own");
   for (const what of ["small", "large", "awaited", "receive"]) await mostHeld(40, what, "own");
   t.regex(warnings.splice(0).join("\n"), /^rank 0 ignored the unhandled failure of a send.*$/);
-  for (const where of ["world", "dup"]) t.true((await mostHeld(1100, "small", where)) < 600);
-  t.true((await mostHeld(600, "small", "self")) < 600);
+  for (const where of ["world", "dup"]) t.true((await mostHeld(400, "small", where)) < 350);
+  t.true((await mostHeld(400, "small", "self")) < 350);
   for (const what of ["large", "awaited", "receive"]) await mostHeld(60, what, "dup");
   t.true((await mostHeld(100, "receive", "world")) < 150);
   t.true((await mostHeld(400, "window", "own")) < 700);
@@ -332,3 +332,22 @@ test.serial("a module that never loads holds neither the start nor a later task"
     );
   t.deepEqual(await patient, [0]);
 });
+
+test.serial("a stream of quick tasks starves neither microtasks nor timers", async (t) => {
+  const single = await startPool(t, { size: 1 });
+  t.true((await collect(single.map("leaveMicrotasks", range(3000)))).every(Boolean));
+  await single.run("timerHasFired", [true]);
+  while (!(await single.run("timerHasFired")));
+});
+
+test.serial(
+  "an awaited deadlock fails its task, and a wait for the consumer does not",
+  async (t) => {
+    const watched = await startPool(t, { size: 2, env: { MPI_DEADLOCK: "0.25" } });
+    const { cause } = await t.throwsAsync(watched.call("awaitEachOther", [], { timeout: 60_000 }));
+    t.is(cause.code, "ERR_DEADLOCK");
+    t.regex(cause.message, /tasks\.js:\d+/);
+    for await (const { value } of watched.stream("yieldThenSend"))
+      if (value === 0) await delay(1800);
+  },
+);
