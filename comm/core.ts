@@ -174,7 +174,7 @@ export class CommCore {
    * Adds `change` to the reference count of each peer from another world, so that its endpoint
    * stays allocated while this communicator exists. Cores of internal subcontexts are not counted.
    */
-  private retainForeignRanks(change: number): void {
+  retainForeignRanks(change: number): void {
     const { context, endpoints } = this.route;
     const { mailbox, transports } = this.scheduler;
     if (!this.spansWorlds || context % Context.Step !== 0 || mailbox.revoked) return;

@@ -3,6 +3,8 @@ import type { RankHandle } from "../actors/rank-handle.js";
 import { closeRank, flushThread } from "../actors/scheduler/ending.js";
 import { Scheduler } from "../actors/scheduler/scheduler.js";
 import { type ErrorClass, type MpiError, observeErrors } from "../datatypes/errors.js";
+import { closeHandOff } from "./collectives/hand-off/hand-off.js";
+import type { ProgressLink } from "./collectives/hand-off/protocol.js";
 import type { Tools } from "./tools/interface.js";
 
 /**
@@ -23,8 +25,8 @@ export interface RankLauncher {
   onInit?(): void;
   /** Makes a singleton (a world of one rank, with no mpirun) detect and report its own deadlock. */
   watchForDeadlock(scheduler: Scheduler): void;
-  /** Starts a thread that calls `runProgressThread(handle)`. */
-  startProgressThread(handle: RankHandle): void;
+  /** Starts a thread that calls `runProgressThread(handle, link)`. */
+  startProgressThread(handle: RankHandle, link: ProgressLink): void;
   /** Loads the bundle of interceptors, profiles and diagnostics, once for each thread. */
   loadTools(): Tools;
 }
@@ -47,7 +49,10 @@ export const membership = {
  * of an object so that tools can wrap them.
  */
 export const endings = {
-  finalize: (): void => closeRank(membership.own!),
+  finalize: (): void => {
+    closeHandOff(membership.own!);
+    closeRank(membership.own!);
+  },
   leave: (scheduler: Scheduler): void => flushThread(scheduler),
 };
 
@@ -77,7 +82,8 @@ export function schedulerFor(handle: RankHandle, slot: Slot): Scheduler {
   }
   const scheduler = new Scheduler(handle, slot);
   schedulers.set(key, scheduler);
-  if (handle.settings.errorsFatal) observeErrors(endJob);
+  // The progress thread passes its errors to the main thread, which makes them again.
+  if (handle.settings.errorsFatal && slot !== Slot.Progress) observeErrors(endJob);
   if (membership.own === undefined || membership.own.mailbox.revoked) membership.own = scheduler;
   if (slot === Slot.Further && !flushesAtExit) {
     flushesAtExit = true;

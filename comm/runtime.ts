@@ -3,11 +3,14 @@ import { Slot } from "../actors/mailbox/threads.js";
 import { Mailboxes } from "../actors/mailboxes.js";
 import type { RankHandle } from "../actors/rank-handle.js";
 import { Context } from "../actors/route.js";
-import { retireCall, serveProgress } from "../actors/scheduler/ending.js";
+import { retireCall } from "../actors/scheduler/ending.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { DEFAULT_SETTINGS, type ThreadLevel } from "../actors/settings.js";
 import { checkChoice, checkObject } from "../datatypes/checks.js";
 import { MpiError } from "../datatypes/errors.js";
+import { awaitHandedOffStarts, linkProgressThread } from "./collectives/hand-off/hand-off.js";
+import { ProgressServer } from "./collectives/hand-off/progress-server.js";
+import type { ProgressLink } from "./collectives/hand-off/protocol.js";
 import { builtInCore, worldCore } from "./core.js";
 import { connectToParents } from "./dynamic/spawn.js";
 import { Intracomm } from "./intracomm.js";
@@ -63,7 +66,7 @@ function initialize(scheduler: Scheduler, threadLevel: ThreadLevel): Predefined 
     guard.level = threadLevel;
   if (settings.progressThread) {
     scheduler.share();
-    membership.launcher.startProgressThread(scheduler.handle);
+    membership.launcher.startProgressThread(scheduler.handle, linkProgressThread(scheduler));
   }
   if (settings.spawned) parentCores.set(scheduler, connectToParents(made.world.core));
   return made;
@@ -182,9 +185,9 @@ export function leaveRank(): void {
 }
 
 /** The main function of a rank's progress thread. It returns when the rank ends or is revoked. */
-export function runProgressThread(handle: RankHandle): void {
+export function runProgressThread(handle: RankHandle, link: ProgressLink): void {
   try {
-    serveProgress(schedulerFor(handle, Slot.Progress));
+    new ProgressServer(schedulerFor(handle, Slot.Progress), link).serve();
   } catch (error) {
     if (!(error instanceof MpiError && error.code === "MPI_ERR_REVOKED")) throw error;
   }
@@ -205,5 +208,6 @@ export function beginCall(handle: RankHandle, context: number): Intracomm {
 export function endCall(comm: Intracomm): void {
   const { core } = comm;
   core.free();
+  awaitHandedOffStarts(core.scheduler);
   retireCall(core.scheduler, core.route.context);
 }

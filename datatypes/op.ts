@@ -210,3 +210,19 @@ export const MAXLOC = Op.predefined("MAXLOC", Operator.MaximumLocation, ["pair"]
 export const REPLACE = Op.predefined("REPLACE", Operator.Replace, []);
 /** In one-sided accumulation, leaves the target as it is. */
 export const NO_OP = Op.predefined("NO_OP", Operator.Keep, []);
+
+/** The predefined operators that collectives take. */
+export const REDUCTION_OPS: readonly Op[] = [
+  SUM,
+  PROD,
+  MIN,
+  MAX,
+  LAND,
+  LOR,
+  LXOR,
+  BAND,
+  BOR,
+  BXOR,
+  MINLOC,
+  MAXLOC,
+];

@@ -27,6 +27,19 @@ export interface Remainder {
   readonly scratch: Uint8Array | undefined;
 }
 
+/** Follows an execution for a thread that runs it on behalf of another. */
+export interface ExecutionObserver {
+  /** A send has started. */
+  sent(step: Step, bytes: number): void;
+  /** The execution cannot go on until `transfer` completes. */
+  awaits(step: Step, transfer: Operation): void;
+}
+
+/** The error of an attempt to cancel a collective. */
+export function cannotCancel(): MpiError {
+  return new MpiError("MPI_ERR_REQUEST", "a collective cannot be cancelled");
+}
+
 const EMPTY_MESSAGE = new Span();
 
 /**
@@ -52,7 +65,10 @@ export class Execution extends CompoundOperation {
   private started = 0;
   private resume: (() => void) | undefined = undefined;
 
-  constructor(private readonly buffers: Buffers) {
+  constructor(
+    private readonly buffers: Buffers,
+    private readonly observer?: ExecutionObserver,
+  ) {
     super();
   }
 
@@ -89,7 +105,7 @@ export class Execution extends CompoundOperation {
   }
 
   override cancel(): void {
-    throw new MpiError("MPI_ERR_REQUEST", "a collective cannot be cancelled");
+    throw cannotCancel();
   }
 
   protected awaitedPart(): Operation | undefined {
@@ -161,6 +177,7 @@ export class Execution extends CompoundOperation {
       false,
     );
     if (transfer !== undefined) this.track(transfer, step);
+    this.observer?.sent(step, data.bytes);
   }
 
   private post(step: Step): void {
@@ -220,6 +237,7 @@ export class Execution extends CompoundOperation {
       const transfer = this.transfers[this.settled]!;
       if (!transfer.done && !blocking) {
         transfer.listener = this.resume;
+        this.observer?.awaits(this.steps[this.settled], transfer);
         return false;
       }
       if (!transfer.done) this.channel.scheduler.wait(transfer);

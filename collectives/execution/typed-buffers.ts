@@ -2,6 +2,7 @@ import type { InPlaceReduce, Receipt } from "../../actors/scheduler/receive.js";
 import { unboxed } from "../../datatypes/arrays.js";
 import { MpiError } from "../../datatypes/errors.js";
 import type { Memory } from "../../datatypes/memory.js";
+import type { Op } from "../../datatypes/op.js";
 import { BYTE } from "../../datatypes/predefined.js";
 import type { Reducer } from "../../datatypes/reducers.js";
 import { Span } from "../../datatypes/span.js";
@@ -16,7 +17,9 @@ const enum Area {
   Alignment = 64,
 }
 
-const aligned = (bytes: number): number => Math.ceil(bytes / Area.Alignment) * Area.Alignment;
+/** Rounds a size up, so that what follows it in one area of memory starts a cache line. */
+export const aligned = (bytes: number): number =>
+  Math.ceil(bytes / Area.Alignment) * Area.Alignment;
 
 /**
  * The buffers of one collective on typed arrays: the caller's arrays, and scratch memory. Scratch
@@ -27,6 +30,8 @@ export class TypedBuffers implements Buffers {
   readonly output = new Blocks();
   readonly cuts = new Cuts();
   reducer: Reducer | undefined = undefined;
+  /** The operator of `reducer`. */
+  op: Op | undefined = undefined;
   /** The size of a whole scratch store: the packed size of the buffer whose blocks it holds. */
   scratchBytes = 0;
 
@@ -116,7 +121,7 @@ export class TypedBuffers implements Buffers {
     this.target.release();
     this.cuts.unit = 1;
     this.cuts.offsets = undefined;
-    this.reducer = undefined;
+    this.reducer = this.op = undefined;
   }
 
   private select(region: Region, spare: Span): Span {

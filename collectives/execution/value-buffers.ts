@@ -16,17 +16,15 @@ const enum Frame {
  * forwards a value never decodes it, and every rank decodes the same bytes.
  */
 export class ValueBuffers implements Buffers {
-  /** Indexed by `Store`. */
-  private readonly stores: Uint8Array[][];
   private readonly message = new Span();
 
   /** The output and the scratch stores each have `blockCount` blocks. */
   constructor(
-    private readonly blockCount: number,
-    private readonly operator?: (left: unknown, right: unknown) => unknown,
-  ) {
-    this.stores = [[], [], [], [], []];
-  }
+    readonly blockCount: number,
+    readonly operator?: (left: unknown, right: unknown) => unknown,
+    /** Indexed by `Store`. */
+    readonly stores: Uint8Array[][] = [[], [], [], [], []],
+  ) {}
 
   /** Adds a copy of `value` as the next block of `store`. */
   put(store: Store, value: unknown): this {

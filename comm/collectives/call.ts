@@ -1,4 +1,5 @@
 import type { RunBuffer } from "../../actors/fast-path/fast-run.js";
+import type { Operation } from "../../actors/scheduler/operation.js";
 import { BoundSchedule } from "../../collectives/execution/bound-schedule.js";
 import { Execution, type Remainder } from "../../collectives/execution/execution.js";
 import { TypedBuffers } from "../../collectives/execution/typed-buffers.js";
@@ -7,6 +8,7 @@ import type { Schedule } from "../../collectives/schedule.js";
 import { Collective } from "../../collectives/selection.js";
 import { MpiRequest, PersistentRequest } from "../request.js";
 import type { CollectiveContext } from "./collective-context.js";
+import { startCollective } from "./hand-off/hand-off.js";
 
 /**
  * A finished `Call`, kept so that the next blocking collective allocates nothing. It is unset while
@@ -56,21 +58,17 @@ export class Call {
   /** Starts the collective as a nonblocking operation. */
   start(): MpiRequest<void> {
     const { context, schedule, buffers } = this;
-    const execution = new Execution(buffers).start(
-      context,
-      schedule,
-      context.core.nextCollectiveTag(),
-    );
-    return new MpiRequest(context.scheduler, execution, nothing);
+    const operation = startCollective(context, schedule, buffers, context.core.nextCollectiveTag());
+    return new MpiRequest(context.scheduler, operation, nothing);
   }
 
   /** Makes a persistent request. Its runs never overlap, so they can all use one tag. */
   persist(): PersistentRequest<void> {
     const { context, schedule, buffers } = this;
     const tag = context.core.nextCollectiveTag();
-    const start = (): Execution => {
+    const start = (): Operation => {
       context.core.checkStart();
-      return new Execution(buffers).start(context, schedule, tag);
+      return startCollective(context, schedule, buffers, tag);
     };
     return new PersistentRequest(context.scheduler, start, nothing);
   }

@@ -22,6 +22,7 @@ import type { Call } from "./call.js";
 function useOperator(buffers: TypedBuffers, op: Op, operand: Span, inPlace: boolean): Traits {
   const reducer = checkOp(op).reducerFor(operand.type);
   buffers.reducer = reducer;
+  buffers.op = op;
   buffers.scratchBytes = operand.bytes;
   const traits = placement(inPlace) | (op.commutative ? Traits.Commutative : Traits.None);
   // The data cannot be cut into pieces for a user's operator: the operator takes whole items, and

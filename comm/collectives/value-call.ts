@@ -8,6 +8,7 @@ import { checkList } from "../../datatypes/checks.js";
 import { checkOp, type Op } from "../../datatypes/op.js";
 import { MpiRequest } from "../request.js";
 import type { CollectiveContext } from "./collective-context.js";
+import { startCollective } from "./hand-off/hand-off.js";
 
 /**
  * The operator of a reduction on values: a predefined operator such as `SUM`, or an associative
@@ -40,12 +41,8 @@ export class ValueCall {
   /** Starts the collective as a nonblocking operation. */
   start<Result>(): MpiRequest<Result> {
     const { context, schedule, buffers } = this;
-    const execution = new Execution(buffers).start(
-      context,
-      schedule,
-      context.core.nextCollectiveTag(),
-    );
-    return new MpiRequest(context.scheduler, execution, () => this.result() as Result);
+    const operation = startCollective(context, schedule, buffers, context.core.nextCollectiveTag());
+    return new MpiRequest(context.scheduler, operation, () => this.result() as Result);
   }
 
   private result(): unknown {

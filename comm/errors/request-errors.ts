@@ -5,11 +5,13 @@ import { Send } from "../../actors/scheduler/send.js";
 import { Execution } from "../../collectives/execution/execution.js";
 import { captureStack, MpiError } from "../../datatypes/errors.js";
 import { attachStatus, Status } from "../../datatypes/status.js";
+import { HandedOffCollective } from "../collectives/hand-off/hand-off.js";
 
 function callOf(operation: Operation | undefined): string | undefined {
   if (operation instanceof Receive) return "recv";
   if (operation instanceof Send) return "send";
-  return operation instanceof Execution ? operation.name : undefined;
+  const isCollective = operation instanceof Execution || operation instanceof HandedOffCollective;
+  return isCollective ? operation.name : undefined;
 }
 
 /**

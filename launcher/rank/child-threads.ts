@@ -2,6 +2,7 @@
 import { Worker, type WorkerOptions } from "node:worker_threads";
 import type { RankHandle } from "../../actors/rank-handle.js";
 import type { Scheduler } from "../../actors/scheduler/scheduler.js";
+import type { ProgressLink } from "../../comm/collectives/hand-off/protocol.js";
 import { membership } from "../../comm/membership.js";
 import { distFile } from "../../native/package-root.js";
 
@@ -47,8 +48,12 @@ export async function endChildren(scheduler: Scheduler): Promise<boolean> {
  * Starts the rank's progress thread, which moves messages while the program is outside MPI calls.
  * That thread does not keep the rank alive.
  */
-export function startProgressThread(handle: RankHandle): void {
+export function startProgressThread(handle: RankHandle, link: ProgressLink): void {
   // The thread runs none of the program's code, so it does not need the program's preloaded
   // modules.
-  startChild("progress-worker", { workerData: handle, execArgv: [] }).unref();
+  startChild("progress-worker", {
+    workerData: { handle, link },
+    transferList: [link.port],
+    execArgv: [],
+  }).unref();
 }

@@ -6,5 +6,5 @@ import { unbindThread } from "./binding.js";
 /** Runs until the rank ends or its mailbox is revoked. */
 export function main(): void {
   unbindThread();
-  runProgressThread(workerData);
+  runProgressThread(workerData.handle, workerData.link);
 }
