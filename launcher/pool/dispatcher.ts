@@ -1,6 +1,7 @@
 import { Deferred, LONGEST_TIMER_MILLISECONDS, within } from "../job/timing.js";
 import { Times } from "./histogram.js";
 import { type Member, type Members, MemberState } from "./members.js";
+import { ResultPoller } from "./polling.js";
 import { CommandKind } from "./protocol.js";
 import { causeWithCode, closedError, RankError, timeoutError } from "./rank-error.js";
 import { Stage, type Task } from "./task.js";
@@ -24,6 +25,7 @@ export class Dispatcher {
   readonly waitTimes = new Times();
   private readonly signals = new TaskSignals((task, reason) => this.fail(task, reason));
   private readonly watcher: TaskWatcher;
+  private readonly poller = new ResultPoller(() => this.active > 0);
   /** Never fires. It keeps the process alive while there are tasks. */
   private readonly keepAlive = setInterval(() => {}, LONGEST_TIMER_MILLISECONDS).unref();
   /** The number of tasks that have ranks. */
@@ -198,6 +200,7 @@ export class Dispatcher {
     if (task.kind !== CommandKind.Run) task.results = new Array(members.length);
     this.waitTimes.record(task.since - submitted);
     this.watcher.notice();
+    this.poller.taskBegan(task.since);
     task.onStart?.();
   }
 
@@ -215,7 +218,10 @@ export class Dispatcher {
     for (const member of world.members)
       if (member.task === task) this.members.setState(member, MemberState.Free);
     if (world.isOverfull) this.worlds.close(world);
-    if (stage === Stage.Running) this.runTimes.record(performance.now() - task.since);
+    if (stage !== Stage.Running) return;
+    const milliseconds = performance.now() - task.since;
+    this.runTimes.record(milliseconds);
+    this.poller.taskEnded(milliseconds);
   }
 
   /** Settles a running task and revokes its world. Resolves when its ranks have left the task. */
