@@ -143,6 +143,7 @@ class PoolWorker {
   private returned(result: unknown, kind: CommandKind, comm: Intracomm): void {
     this.streams.flush();
     try {
+      this.current.flushBacklog();
       this.send(ReportKind.Returned, result);
     } catch (error) {
       return this.threw(error, kind, comm);

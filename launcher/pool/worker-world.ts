@@ -1,5 +1,6 @@
 import { StoreDouble } from "../../actors/mailbox/store-layout.js";
 import { Context } from "../../actors/route.js";
+import { condition } from "../../actors/scheduler/ending.js";
 import { Operation } from "../../actors/scheduler/operation.js";
 import type { Scheduler } from "../../actors/scheduler/scheduler.js";
 import type { Intracomm } from "../../comm/intracomm.js";
@@ -79,6 +80,18 @@ export class WorkerWorld {
     const comm = beginCall(this.setup.handle, (this.context -= Context.Step));
     if (this.scheduler === undefined) this.adoptScheduler();
     return comm;
+  }
+
+  /**
+   * Waits until the task's envelopes have all gone into its ranks' rings. Those ranks take envelopes
+   * for as long as the task runs, but afterwards a backlog could only grow from task to task.
+   */
+  flushBacklog(): void {
+    const scheduler = this.scheduler!;
+    const { outbox } = scheduler.mailbox;
+    if (!outbox.hasBacklog) return;
+    for (let peer = 0; peer < this.setup.handle.size; peer++)
+      scheduler.runUntil(condition(() => !outbox.hasBacklogFor(peer)));
   }
 
   /** Frees the communicator of a task that has ended, and drops what the task has left behind. */

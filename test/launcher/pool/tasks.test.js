@@ -294,6 +294,7 @@ test.serial("what tasks leave behind, on any communicator, stays bounded", async
     return most;
   }
   await mostHeld(2, "many", "own");
+  t.true((await mostHeld(5, "backlog", "own")) < 10_000);
   for (const what of ["small", "large", "awaited", "receive"]) await mostHeld(40, what, "own");
   t.regex(warnings.splice(0).join("\n"), /^rank 0 ignored the unhandled failure of a send.*$/);
   for (const where of ["world", "dup"]) t.true((await mostHeld(400, "small", where)) < 350);
