@@ -32,15 +32,20 @@ export function flushThread(scheduler: Scheduler): void {
 }
 
 /**
- * Ends a rank. It first refuses the messages that it has not received, so that two ranks that end
- * with unwanted messages for each other do not wait for each other.
+ * Refuses the messages that the rank has not received, and all later ones. A rank that ends does so
+ * before it waits, so that two with unwanted messages for each other do not wait for each other.
  */
-export function closeRank(scheduler: Scheduler): void {
-  const { dispatcher, mailbox, transports } = scheduler;
+export function refuseMessages({ dispatcher, mailbox }: Scheduler): void {
   mailbox.locked(() => {
     mailbox.store.set(StoreWord.Closing, 1);
     dispatcher.dropUnwanted();
   });
+}
+
+/** Ends a rank. */
+export function closeRank(scheduler: Scheduler): void {
+  const { mailbox, transports } = scheduler;
+  refuseMessages(scheduler);
   scheduler.fullPoll();
   flushThread(scheduler);
   scheduler.runUntil(condition(() => transports.finish()));
@@ -67,14 +72,4 @@ export function retireCall(scheduler: Scheduler, context: number): void {
 
 function isOfCall(route: Route, context: number): boolean {
   return route.context >= context && route.context < context + Context.Step;
-}
-
-/** The main loop of a progress thread. It runs the scheduler until its rank ends or is revoked. */
-export function serveProgress(scheduler: Scheduler): void {
-  const { mailbox } = scheduler;
-  try {
-    scheduler.runUntil(condition(() => mailbox.inbox.header.ended));
-  } catch (error) {
-    if (!mailbox.revoked) throw error;
-  }
 }

@@ -1,8 +1,7 @@
 /** The main thread's side of the nonblocking collectives that the progress thread runs. */
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
-import { StoreWord } from "../../../actors/mailbox/store-layout.js";
 import type { Route } from "../../../actors/route.js";
-import { condition } from "../../../actors/scheduler/ending.js";
+import { condition, refuseMessages } from "../../../actors/scheduler/ending.js";
 import { type Goal, Operation } from "../../../actors/scheduler/operation.js";
 import type { Receive } from "../../../actors/scheduler/receive.js";
 import type { Scheduler } from "../../../actors/scheduler/scheduler.js";
@@ -141,14 +140,8 @@ class HandOff {
 
   close(): void {
     if (this.lastId === 0) return;
-    const { mailbox, dispatcher } = this.scheduler;
     this.awaitStarts();
-    // Refuse unreceived messages before waiting, as `closeRank` does. Two ranks that end with
-    // unwanted messages for each other would otherwise wait for each other.
-    mailbox.locked(() => {
-      mailbox.store.set(StoreWord.Closing, 1);
-      dispatcher.dropUnwanted();
-    });
+    refuseMessages(this.scheduler);
     this.command({ kind: "close" });
     this.awaitCommands();
   }
