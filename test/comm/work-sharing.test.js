@@ -137,6 +137,30 @@ test("under -ha, a dead rank's items go to others, and at last to the root", asy
   t.deepEqual([code, lines(stdout)], [0, ["1,3", "3", "0"]], stderr);
 });
 
+(addon ? test : test.skip)(
+  "under -ha, a killed holder or root fails those that wait for it",
+  async (t) => {
+    const { code, stdout, stderr } = await job(
+      t,
+      ["-ha", "-isolate", "-np", 3],
+      `const die = () => process.kill(process.pid, "SIGKILL");
+    const mutex = world.mutex();
+    if (rank === 2) {
+      mutex.lock();
+      for (const peer of [0, 1]) world.values.ssend("locked", peer);
+      die();
+    }
+    world.values.recv(2);
+    if (rank === 0) assert.throws(() => mutex.lock(), { code: "MPI_ERR_EXITED" });
+    const dying = { [Symbol.iterator]: die };
+    assert.throws(() => world.values.map(dying, () => {}), { code: "MPI_ERR_EXITED" });
+    console.log(world.values.map([1, 2], (x) => x * 2, { root: 1 }).join());`,
+    );
+    t.deepEqual([code, stdout], [0, "2,4\n"], stderr);
+    t.notRegex(stderr, /Assertion/);
+  },
+);
+
 const COUNTER_AND_MUTEX = `const counter = world.counter();
   const taken = Array.from({ length: 50 }, () => counter.next());
   const all = world.values.allgather(taken).flat().sort((a, b) => a - b);
@@ -167,7 +191,10 @@ const COUNTER_AND_MUTEX = `const counter = world.counter();
   assert.deepEqual(world.values.bcast(world.values.map([1, 2, 3], (x) => -x)), [-1, -2, -3]);
   console.log("fine");`;
 
-for (const options of [["-e", "MPI_DLIB_FLAGS=h"], ["-isolate", "-intra=nic"]]) {
+for (const options of [
+  ["-e", "MPI_DLIB_FLAGS=h"],
+  ["-isolate", "-intra=nic"],
+]) {
   const runs = addon || !options.includes("-isolate") ? test : test.skip;
   runs(
     `a counter gives each number once, and a mutex excludes: ${options.join(" ")}`,

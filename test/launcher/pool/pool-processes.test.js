@@ -135,6 +135,18 @@ withAddon("a pool that is left open lets its service end, with all of its output
   t.deepEqual(await survivorsIn(cwd, 10_000), []);
 });
 
+withAddon("a killed service leaves no process, even one that computes", async (t) => {
+  const service = `import { RankPool } from "actor-mpi";
+    const pool = await RankPool.start(process.argv[2], { size: 2, isolate: true });
+    void pool.call("fail", ["loop"]);
+    setTimeout(() => process.kill(process.pid, "SIGKILL"), 100);`;
+  const cwd = project(t, { "service.mjs": service });
+  const args = ["service.mjs", poolFixture("tasks.js")];
+  const ended = promisify(execFile)(process.execPath, args, { cwd, timeout: 60_000 });
+  t.is((await t.throwsAsync(ended)).signal, "SIGKILL");
+  t.deepEqual(await survivorsIn(cwd, 10_000), []);
+});
+
 (addon ? test.serial.skip : test.serial)("without the addon, isolate says so", async (t) => {
   await t.throwsAsync(startPool(t, { size: 1, isolate: true }), { message: /need the addon/ });
 });

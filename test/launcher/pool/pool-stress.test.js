@@ -17,7 +17,11 @@ for (const [kind, processes] of [
     async (t) => {
       t.timeout(Number(STRESS_JOBS) * 300);
       const args = [poolFixture("stress.js"), STRESS_SEED, STRESS_JOBS, kind];
-      const env = { ...process.env, NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ""} --expose-gc` };
+      // A small young generation keeps V8's own growth out of the resident size.
+      const env = {
+        ...process.env,
+        NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ""} --expose-gc --max-semi-space-size=1`,
+      };
       const options = { env, timeout: Number(STRESS_JOBS) * 250 };
       const { stdout, stderr } = await promisify(execFile)(process.execPath, args, options);
       const [early, late] = JSON.parse(stdout);
