@@ -20,6 +20,8 @@ export class Route {
   failure: ((peer: number) => (() => Error) | undefined) | undefined = undefined;
   /** Whether it carries the point-to-point calls of a communicator whose ranks are all of one world. */
   pointToPoint = false;
+  /** The id by which the fast path knows it at present, or -1. */
+  fastId = -1;
 
   constructor(
     /** This rank, as its peers see it in a status. */

@@ -3,6 +3,7 @@ import { revokedError } from "../actors/mailbox/mailbox.js";
 import { Context, Route, Special } from "../actors/route.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
 import { MpiError, quote } from "../datatypes/errors.js";
+import type { NativePath } from "../native/fast-path.js";
 import { Health } from "./recovery/health.js";
 
 /** The words of a communicator's state, which all threads of a rank share. */
@@ -49,6 +50,8 @@ export class CommCore {
    * when sends must be synchronous, and once the communicator is freed.
    */
   fastPath: FastPath | undefined;
+  /** That of `fastPath`, which saves the commonest calls a step. */
+  native: NativePath | undefined;
   private state: Int32Array;
 
   /**
@@ -85,6 +88,7 @@ export class CommCore {
     const { tools, zeroBuffering } = scheduler.settings;
     const observed = tools && (tools.profile ?? tools.trace ?? tools.diagnostics) !== undefined;
     this.fastPath = observed || zeroBuffering ? undefined : scheduler.fastPath;
+    this.native = this.fastPath?.native;
     if (sharedState === undefined) this.retainForeignRanks(1);
   }
 
@@ -153,7 +157,9 @@ export class CommCore {
   /** Makes every later call throw, in all threads. Operations in progress complete. */
   free(): void {
     if (Atomics.exchange(this.state, StateWord.Freed, 1) === 0) this.retainForeignRanks(-1);
-    this.fastPath = undefined;
+    this.fastPath = this.native = undefined;
+    this.scheduler.fastPath?.forget(this.route);
+    this.scheduler.fastPath?.forget(this.collectiveRoute);
     this.scheduler.names.name(this.route.context, "");
     this.local?.free();
     // Wakes the rank's threads, so that subscriptions to `values.messages()` complete.

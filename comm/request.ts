@@ -1,4 +1,3 @@
-import { SlotWord } from "../actors/fast-path/control.js";
 import type { SlotOwner } from "../actors/fast-path/fast-requests.js";
 import type { Resume } from "../actors/scheduler/await-reporter.js";
 import type { Operation } from "../actors/scheduler/operation.js";
@@ -17,6 +16,13 @@ export const enum Phase {
   Freed,
 }
 
+/** Why a request has no slot on the fast path. */
+export const enum NoSlot {
+  Scheduled = -1,
+  /** It is an eager send, which was complete at once. */
+  Sent = -2,
+}
+
 /**
  * A nonblocking operation in progress. Get its result with `wait()` or by `await`ing it. Only the
  * thread that started a request can use it.
@@ -25,7 +31,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
   /** @internal */
   readonly scheduler: Scheduler;
   /** @internal These two make it a `SlotOwner`. Other code uses `operation`. */
-  slot = -1;
+  slot: number;
   /** @internal */
   scheduled: Operation | undefined;
   /** @internal */
@@ -41,8 +47,10 @@ export class MpiRequest<T> implements PromiseLike<T> {
     scheduler: Scheduler,
     operation: Operation | undefined,
     result: (operation: never) => T,
+    slot = NoSlot.Scheduled,
   ) {
     this.scheduler = scheduler;
+    this.slot = slot;
     this.scheduled = operation;
     this.produce = result;
   }
@@ -66,15 +74,13 @@ export class MpiRequest<T> implements PromiseLike<T> {
    * give the same result or error, except that a persistent request then gives an empty status.
    */
   wait(): T {
-    if (this.slot >= 0 && this.collect()) {
-      this.phase = Phase.Inactive;
-      return this.value as T;
-    }
-    this.checkUsable();
-    if (this.phase === Phase.Inactive && this.isIdle()) return this.inactiveResult();
-    const { operation } = this;
-    if (operation !== undefined && !operation.done) this.scheduler.wait(operation);
-    return this.conclude();
+    if (this.slot === NoSlot.Scheduled || this.phase !== Phase.Active)
+      return this.waitInScheduler();
+    const status = this.slot < 0 ? new Status() : this.scheduler.fastPath!.requests.collect(this);
+    if (status === undefined) return this.waitInScheduler();
+    this.phase = Phase.Inactive;
+    this.produced = true;
+    return (this.value = status as T);
   }
 
   /**
@@ -96,7 +102,11 @@ export class MpiRequest<T> implements PromiseLike<T> {
    */
   peek(): boolean {
     this.checkUsable();
-    if (this.slot >= 0 && this.scheduler.fastPath!.requests.test(this)) return this.collect();
+    const requests = this.slot >= 0 ? this.scheduler.fastPath!.requests : undefined;
+    if (requests?.test(this)) {
+      this.value = requests.collect(this) as T;
+      return (this.produced = true);
+    }
     if (this.slot >= 0) return false;
     return this.operation === undefined || this.scheduler.test(this.operation);
   }
@@ -189,14 +199,12 @@ export class MpiRequest<T> implements PromiseLike<T> {
     this.value = this.promise = undefined;
   }
 
-  /** Waits on the fast path and keeps the status. Returns false if the scheduler took over. */
-  private collect(): boolean {
-    const { requests, words } = this.scheduler.fastPath!;
-    const at = requests.wait(this);
-    if (at < 0) return false;
-    const source = words[at + SlotWord.Source];
-    this.value = new Status(source, words[at + SlotWord.Tag], words[at + SlotWord.Bytes]) as T;
-    return (this.produced = true);
+  private waitInScheduler(): T {
+    this.checkUsable();
+    if (this.phase === Phase.Inactive && this.isIdle()) return this.inactiveResult();
+    const { operation } = this;
+    if (operation !== undefined && !operation.done) this.scheduler.wait(operation);
+    return this.conclude();
   }
 
   private whenDone(callback: () => void, resume: Resume | undefined): void {

@@ -19,6 +19,8 @@ export type { Reducer };
 
 /** A reduction operator: one of `SUM`, `MAX` and the rest, or the result of `Op.create`. */
 export class Op {
+  /** @internal A number from 1 that identifies a predefined operator. It is -1 for a user's. */
+  readonly id: number;
   private freed = false;
   private readonly reducers = new WeakMap<Datatype, Reducer>();
   private lastType: Datatype | undefined = undefined;
@@ -31,7 +33,9 @@ export class Op {
     readonly commutative: boolean,
     private readonly action: Operator | OpFunction,
     private readonly families: readonly Family[],
-  ) {}
+  ) {
+    this.id = typeof action === "function" ? -1 : action + 1;
+  }
 
   /**
    * Creates an operator from an associative function. Operands are combined in rank order, unless

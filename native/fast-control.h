@@ -9,6 +9,8 @@ enum class Outcome : int32_t { kDone, kWaiting, kAdvanced, kUnusual, kNewPeer };
 constexpr size_t kRequestSlots = 256;
 constexpr size_t kCallSlots = 256;
 constexpr size_t kMostSteps = 1024;
+constexpr size_t kMostRoutes = 64;
+constexpr size_t kScratchBytes = 65536;
 constexpr size_t kMostHeld = 64;
 constexpr size_t kHeldPayloadBytes = 65536;
 
@@ -23,6 +25,15 @@ struct alignas(64) Slot {
   int32_t source;
   int32_t tag;
   int32_t bytes;
+  int32_t route;
+  int32_t destination;
+
+  void Set(State newState, int32_t newSource, int32_t newTag, size_t newBytes) {
+    state = newState;
+    source = newSource;
+    tag = newTag;
+    bytes = newBytes;
+  }
 
   bool Matches(const Cell& cell) const {
     return state == kPosted && context == cell.context && (source == cell.source || source < 0) &&
@@ -60,25 +71,15 @@ struct Held {
 };
 
 struct Control {
-  double peer;
-  double context;
-  double rank;
-  double tag;
-  double start;
-  double bytes;
-  double outputStart;
-
-  alignas(64) Outcome outcome;
+  Outcome outcome;
   int32_t newPeer;
   int32_t suspended;
-  int32_t polls;
+  int32_t patience;
+  int32_t yields;
   int32_t copiesLoans;
   int32_t sharedBytesOfThread;
   int32_t sharedBytesOfProcess;
   uint32_t requests;
-  uint32_t checkedRequests;
-  uint32_t oldestRequest;
-  uint32_t awaited;
   uint32_t held;
   uint32_t heldBytes;
   uint32_t steps;
@@ -90,5 +91,6 @@ struct Control {
   Step schedule[kMostSteps];
   Held heldMessages[kMostHeld];
   uint8_t heldPayloads[kHeldPayloadBytes];
+  uint8_t scratch[kScratchBytes];
 };
 static_assert(sizeof(Slot) == 64 && sizeof(Step) == 64 && sizeof(Held) == 72);

@@ -5,18 +5,11 @@
 
 namespace {
 
-// In `bytes`, this stands for all of the array.
-constexpr double kWholeArray = -1;
-
 std::shared_ptr<Mapping> MappingArgument(const Napi::CallbackInfo& info, size_t index,
                                          size_t bytes) {
   auto mapping = FindMapping(SizeArgument(info, index), bytes);
   if (!mapping) throw Napi::RangeError::New(info.Env(), "no such mapping");
   return mapping;
-}
-
-bool IsInteger(double value, int32_t least) {
-  return value >= least && value <= INT32_MAX && static_cast<int32_t>(value) == value;
 }
 
 }  // namespace
@@ -29,9 +22,25 @@ FastPath::FastPath(const Napi::CallbackInfo& info, Lender& lender)
       inbox_(*reinterpret_cast<InboxHeader*>(inboxMapping_->address)),
       store_(MappingArgument(info, 4, 0), info[5].As<Napi::Object>()),
       shape_(info[2]),
-      epoch_(IntegerArgument(info, 3)) {}
+      epoch_(IntegerArgument(info, 3)),
+      arrays_(Napi::Persistent(info[6].As<Napi::Object>())) {}
 
-void FastPath::Link(const Napi::CallbackInfo& info) {
+Napi::Value FastPath::SetRoute(const Napi::CallbackInfo& info) {
+  const size_t id = SizeArgument(info, 0);
+  if (id >= kMostRoutes) throw Napi::RangeError::New(info.Env(), "no such route");
+  Route& route = routes_[id] = {};
+  if (info.Length() == 1) return {};
+  const auto endpoints = info[3].As<Napi::Int32Array>();
+  const auto contexts = info[4].As<Napi::Float64Array>();
+  const size_t size = std::min(endpoints.ElementLength(), contexts.ElementLength());
+  route.rank = IntegerArgument(info, 1);
+  route.context = info[2].As<Napi::Number>();
+  route.endpoints.assign(endpoints.Data(), endpoints.Data() + size);
+  route.contexts.assign(contexts.Data(), contexts.Data() + size);
+  return {};
+}
+
+Napi::Value FastPath::Link(const Napi::CallbackInfo& info) {
   const size_t peer = SizeArgument(info, 0);
   const RingShape shape(info[2]);
   const size_t slot = SizeArgument(info, 3);
@@ -43,43 +52,58 @@ void FastPath::Link(const Napi::CallbackInfo& info) {
   const size_t start = SizeArgument(info, 7);
   auto mapping = FindMapping(SizeArgument(info, 1), start + shape.RingBytes());
   // The host has closed the link, so the job is over.
-  if (!mapping || (!relay && SizeArgument(info, 4) != 0)) return Report(Outcome::kUnusual);
+  if (!mapping || (!relay && SizeArgument(info, 4) != 0)) return {};
   if (peer >= links_.size()) links_.resize(peer + 1);
   links_[peer] = std::make_unique<PeerLink>(std::move(mapping), start, shape, slot,
                                             std::move(relay), store_.Peer(peer));
   links_[peer]->reach = static_cast<Reach>(IntegerArgument(info, 5));
   links_[peer]->pid = IntegerArgument(info, 6);
+  return info.This();
 }
 
-void FastPath::Unlink(size_t first) { links_.resize(std::min(first, links_.size())); }
+Napi::Value FastPath::Unlink(const Napi::CallbackInfo& info) {
+  links_.resize(std::min(SizeArgument(info, 0), links_.size()));
+  return {};
+}
 
-void FastPath::PollRelay(size_t id) {
-  auto relay = FindRelay(id);
+Napi::Value FastPath::PollRelay(const Napi::CallbackInfo& info) {
+  auto relay = FindRelay(SizeArgument(info, 0));
   if (relay && std::find(relays_.begin(), relays_.end(), relay) == relays_.end())
     relays_.push_back(std::move(relay));
+  return {};
 }
 
-// Checks the tag and the context of a send or a receive, and narrows `data` to its buffer. A whole
-// array that is empty may have been transferred, which only the scheduler can tell.
-bool FastPath::ReadArguments(Bytes& data, int32_t leastTag) const {
-  const bool fits = control_.bytes == kWholeArray
-                        ? data.length > 0
-                        : data.Narrow(ToSize(control_.start), ToSize(control_.bytes));
-  return fits && data.length <= INT32_MAX && IsInteger(control_.tag, leastTag) &&
-         IsInteger(control_.peer, 0) && Usable();
+// Ends a call that has filled the next request slot, which is then in use if the call is done.
+Napi::Value FastPath::AddRequest(const Napi::CallbackInfo& info, Outcome outcome,
+                                 const Transfer& transfer, int32_t destination) {
+  if (outcome != Outcome::kDone) return Report(info, outcome);
+  Slot& slot = control_.slots[Requests()];
+  slot.start = transfer.start;
+  slot.route = transfer.route;
+  slot.destination = destination;
+  oldestRequest_ = std::min(oldestRequest_, Requests());
+  control_.requests++;
+  return Report(info, outcome);
 }
 
-Outcome FastPath::Send(const Napi::CallbackInfo& info) {
-  Bytes data = BytesOf(info.Env(), info[0]);
-  if (!ReadArguments(data, 0) || data.length > kLargestPayload) return Outcome::kUnusual;
-  return SendEagerly(control_.peer, control_.context, control_.rank, control_.tag, data);
+Napi::Value FastPath::Send(const Napi::CallbackInfo& info) {
+  Transfer send;
+  if (!ReadTransfer(info, 0, send) || send.data.length > kLargestPayload)
+    return Report(info, Outcome::kUnusual);
+  const Route& route = routes_[send.route];
+  return Report(info, SendEagerly(route.endpoints[send.peer], route.contexts[send.peer], route.rank,
+                                  send.tag, send.data));
 }
 
-Outcome FastPath::Lend(const Napi::CallbackInfo& info) {
-  Bytes data = BytesOf(info.Env(), info[0]);
-  if (!ReadArguments(data, 0) || Requests() == kRequestSlots) return Outcome::kUnusual;
-  return RequestToSend(control_.peer, control_.context, control_.rank, control_.tag, info.Env(),
-                       data, control_.slots[Requests()]);
+Napi::Value FastPath::Lend(const Napi::CallbackInfo& info) {
+  Transfer send;
+  if (!ReadTransfer(info, 0, send) || Requests() == kRequestSlots)
+    return Report(info, Outcome::kUnusual);
+  const Route& route = routes_[send.route];
+  const Outcome outcome =
+      RequestToSend(route.endpoints[send.peer], route.contexts[send.peer], route.rank, send.tag,
+                    info.Env(), send.data, control_.slots[Requests()]);
+  return AddRequest(info, outcome, send, send.peer);
 }
 
 Outcome FastPath::SendEagerly(size_t peer, double context, int32_t rank, int32_t tag,
@@ -109,8 +133,9 @@ Outcome FastPath::RequestToSend(size_t peer, double context, int32_t rank, int32
   if (!link->HasRoom(1, 0)) return Outcome::kWaiting;
   const size_t loan = lender_.Lend({env, data.array}, data.address, data.length);
   if (loan == 0) return Outcome::kUnusual;
-  slot = {context,     control_.start, --lastId_, static_cast<double>(loan),
-          Slot::kLent, rank,           tag,       static_cast<int32_t>(data.length)};
+  slot.Set(Slot::kLent, rank, tag, data.length);
+  slot.id = --lastId_;
+  slot.loan = loan;
   Cell& cell = link->Next();
   cell.header = static_cast<uint32_t>(Kind::kRequestToSend);
   cell.context = context;
@@ -130,40 +155,40 @@ namespace {
 // Every function of one fast path holds this. It is empty after `close`.
 using Holder = std::unique_ptr<FastPath>;
 
-template <Outcome (FastPath::*kMethod)(const Napi::CallbackInfo&)>
-void Call(const Napi::CallbackInfo& info) {
-  if (FastPath* path = static_cast<Holder*>(info.Data())->get())
-    path->Report((path->*kMethod)(info));
+template <Napi::Value (FastPath::*kMethod)(const Napi::CallbackInfo&)>
+Napi::Value Call(const Napi::CallbackInfo& info) {
+  FastPath* path = static_cast<Holder*>(info.Data())->get();
+  return path ? (path->*kMethod)(info) : Napi::Value();
+}
+
+// A function made from a template argument is the cheapest kind to call.
+template <Napi::Value (FastPath::*kMethod)(const Napi::CallbackInfo&)>
+Napi::Function Bind(Napi::Env env, const std::shared_ptr<Holder>& holder) {
+  const auto function = Napi::Function::New<Call<kMethod>>(env, nullptr, holder.get());
+  function.AddFinalizer([holder](Napi::Env, Holder*) {}, holder.get());
+  return function;
 }
 
 Napi::Value Create(const Napi::CallbackInfo& info) {
-  using Info = const Napi::CallbackInfo&;
   const Napi::Env env = info.Env();
   const auto holder = std::make_shared<Holder>(
       std::make_unique<FastPath>(info, *static_cast<Lender*>(info.Data())));
   Napi::Object object = Napi::Object::New(env);
-  // A function made from a template argument is the cheapest kind to call.
-  const auto add = [&](const char* name, Napi::Function function) {
-    function.AddFinalizer([holder](Napi::Env, Holder*) {}, holder.get());
-    object[name] = function;
-  };
-  add("send", Napi::Function::New<Call<&FastPath::Send>>(env, nullptr, holder.get()));
-  add("lend", Napi::Function::New<Call<&FastPath::Lend>>(env, nullptr, holder.get()));
-  add("receive", Napi::Function::New<Call<&FastPath::Receive>>(env, nullptr, holder.get()));
-  add("wait", Napi::Function::New<Call<&FastPath::Wait>>(env, nullptr, holder.get()));
-  add("poll", Napi::Function::New<Call<&FastPath::Poll>>(env, nullptr, holder.get()));
-  add("run", Napi::Function::New<Call<&FastPath::Run>>(env, nullptr, holder.get()));
-  object["link"] = Napi::Function::New(env, [holder](Info call) {
-    if (*holder) (*holder)->Link(call);
-  });
-  object["unlink"] = Napi::Function::New(env, [holder](Info call) {
-    if (*holder) (*holder)->Unlink(SizeArgument(call, 0));
-  });
-  object["pollRelay"] = Napi::Function::New(env, [holder](Info call) {
-    if (*holder) (*holder)->PollRelay(SizeArgument(call, 0));
-  });
-  object["close"] = Napi::Function::New(env, [holder](Info) {
-    if (*holder) (*holder)->Report(Outcome::kUnusual);
+  object["send"] = Bind<&FastPath::Send>(env, holder);
+  object["lend"] = Bind<&FastPath::Lend>(env, holder);
+  object["receive"] = Bind<&FastPath::Receive>(env, holder);
+  object["post"] = Bind<&FastPath::Post>(env, holder);
+  object["wait"] = Bind<&FastPath::Wait>(env, holder);
+  object["poll"] = Bind<&FastPath::Poll>(env, holder);
+  object["run"] = Bind<&FastPath::Run>(env, holder);
+  object["runKnown"] = Bind<&FastPath::RunKnown>(env, holder);
+  object["remember"] = Bind<&FastPath::Remember>(env, holder);
+  object["setRoute"] = Bind<&FastPath::SetRoute>(env, holder);
+  object["link"] = Bind<&FastPath::Link>(env, holder);
+  object["unlink"] = Bind<&FastPath::Unlink>(env, holder);
+  object["pollRelay"] = Bind<&FastPath::PollRelay>(env, holder);
+  object["close"] = Napi::Function::New(env, [holder](const Napi::CallbackInfo& call) {
+    if (*holder) (*holder)->Report(call, Outcome::kUnusual);
     holder->reset();
   });
   return object;
@@ -172,5 +197,6 @@ Napi::Value Create(const Napi::CallbackInfo& info) {
 }  // namespace
 
 void ExportFastPath(Napi::Env env, Napi::Object exports, Lender* lender) {
+  CheckIntegerFormat(env);
   exports["createFastPath"] = Napi::Function::New<Create>(env, nullptr, lender);
 }

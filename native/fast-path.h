@@ -2,72 +2,18 @@
 // thread, each in one call from JavaScript. It uses the scheduler's rings, counts and envelopes, so
 // a peer cannot tell the two apart. actors/fast-path/fast-path.ts describes how they take turns.
 //
-// No call blocks: each polls a bounded number of times. No call reports an error either. It leaves
+// No call blocks: each polls for a bounded time. No call reports an error either. It leaves
 // whatever it cannot handle as it found it, and returns kUnusual.
 #pragma once
 
 #include <algorithm>
-#include <cstdlib>
 #include <memory>
 #include <vector>
 
+#include "fast-arguments.h"
 #include "fast-control.h"
 #include "loans.h"
 #include "peer-link.h"
-
-// A typed array of the current call, whose address is valid until that call returns.
-struct Bytes {
-  napi_value array = nullptr;
-  uint8_t* address = nullptr;
-  size_t length = 0;
-
-  // Narrows the range. Returns false if it does not hold `bytes` bytes from `start`.
-  bool Narrow(size_t start, size_t bytes) {
-    if (!array || start + bytes > length) return false;
-    address += start;
-    length = bytes;
-    return true;
-  }
-};
-
-// The arrays of the pending requests, by slot. JavaScript may transfer or shrink an array at any
-// time between two calls, so its address is looked up only when its message has arrived.
-class RequestArrays {
- public:
-  // The call's first argument is the list of the arrays. It may repeat them as arguments from
-  // `repeatedFrom` on, which are several times faster to read.
-  explicit RequestArrays(const Napi::CallbackInfo& info, size_t repeatedFrom = SIZE_MAX / 2)
-      : info_(info), repeatedFrom_(repeatedFrom) {}
-
-  Bytes operator[](size_t slot) const;
-
- private:
-  const Napi::CallbackInfo& info_;
-  const size_t repeatedFrom_;
-};
-
-// The library takes no Float16Array, which Node-API has no cheap way to recognize. V8 has such
-// arrays from version 13. Version 12 has this function too, but aborts the process if it is called.
-inline const auto kIsFloat16Array = [] {
-  const auto version =
-      reinterpret_cast<const char* (*)()>(dlsym(RTLD_DEFAULT, "_ZN2v82V810GetVersionEv"));
-  const bool hasArrays = version && std::atoi(version()) >= 13;
-  return reinterpret_cast<bool (*)(napi_value)>(
-      hasArrays ? dlsym(RTLD_DEFAULT, "_ZNK2v85Value14IsFloat16ArrayEv") : nullptr);
-}();
-
-// Returns the bytes of a typed array. For any other value, the result has no array.
-inline Bytes BytesOf(napi_env env, napi_value value) {
-  bool isArray;
-  void* address;
-  size_t length;
-  if (napi_is_typedarray(env, value, &isArray) != napi_ok || !isArray ||
-      (kIsFloat16Array && kIsFloat16Array(value)) ||
-      napi_get_buffer_info(env, value, &address, &length) != napi_ok) {
-    return {};
-  }
-  return {value, static_cast<uint8_t*>(address), length};
-}
 
 class FastPath {
  public:
@@ -75,19 +21,68 @@ class FastPath {
   FastPath(const Napi::CallbackInfo& info, Lender& lender);
 
   // fast-path.ts documents these.
-  Outcome Send(const Napi::CallbackInfo& info);
-  Outcome Lend(const Napi::CallbackInfo& info);
-  Outcome Receive(const Napi::CallbackInfo& info);
-  Outcome Wait(const Napi::CallbackInfo& info);
-  Outcome Poll(const Napi::CallbackInfo& info);
-  Outcome Run(const Napi::CallbackInfo& info);
-  void Link(const Napi::CallbackInfo& info);
-  void Unlink(size_t first);
-  void PollRelay(size_t relay);
+  Napi::Value Send(const Napi::CallbackInfo& info);
+  Napi::Value Lend(const Napi::CallbackInfo& info);
+  Napi::Value Receive(const Napi::CallbackInfo& info);
+  Napi::Value Post(const Napi::CallbackInfo& info);
+  Napi::Value Wait(const Napi::CallbackInfo& info);
+  Napi::Value Poll(const Napi::CallbackInfo& info);
+  Napi::Value Run(const Napi::CallbackInfo& info);
+  Napi::Value RunKnown(const Napi::CallbackInfo& info);
+  Napi::Value Remember(const Napi::CallbackInfo& info);
+  Napi::Value SetRoute(const Napi::CallbackInfo& info);
+  Napi::Value Link(const Napi::CallbackInfo& info);
+  Napi::Value Unlink(const Napi::CallbackInfo& info);
+  Napi::Value PollRelay(const Napi::CallbackInfo& info);
 
-  void Report(Outcome outcome) { control_.outcome = outcome; }
+  // Ends a call: records its outcome, and returns an object to JavaScript if it is done. `this` is
+  // the only object that costs no call of Node-API.
+  Napi::Value Report(const Napi::CallbackInfo& info, Outcome outcome) {
+    control_.outcome = outcome;
+    return outcome == Outcome::kDone ? info.This() : Napi::Value();
+  }
 
  private:
+  // What a collective's buffer argument was: an array of some class and length, or else IN_PLACE,
+  // or else null, which is allowed only where the argument is ignored.
+  struct Form {
+    ClassTest isOfClass;
+    size_t length;
+    bool inPlace;
+
+    bool operator==(const Form& other) const {
+      return isOfClass == other.isOfClass && length == other.length && inPlace == other.inPlace;
+    }
+  };
+
+  // A blocking collective that has passed its checks, and the steps that it was given.
+  struct KnownCall {
+    int32_t collective;
+    int32_t operatorId;
+    int32_t root;
+    Form forms[2];
+    Kernel kernel;
+    std::vector<Step> steps;
+  };
+
+  // A copy of a Route of actors/route.ts. An unused one has no endpoints.
+  struct Route {
+    int32_t rank = 0;
+    double context = 0;
+    std::vector<int32_t> endpoints;
+    std::vector<double> contexts;
+    std::vector<KnownCall> calls;
+  };
+
+  // The checked arguments of a send or a receive.
+  struct Transfer {
+    int32_t route;
+    int32_t peer;
+    int32_t tag;
+    size_t start = 0;
+    Bytes data;
+  };
+
   // Where a message goes. With a kernel, `target` becomes the message combined with `operand`, and
   // `landing` takes a message that must be copied before it can be combined.
   struct Destination {
@@ -122,17 +117,21 @@ class FastPath {
     return Outcome::kNewPeer;
   }
 
+  bool ReadTransfer(const Napi::CallbackInfo& info, int32_t least, Transfer& transfer) const;
+
   // Sending, in fast-path.cc.
-  bool ReadArguments(Bytes& data, int32_t leastTag) const;
+  Napi::Value AddRequest(const Napi::CallbackInfo& info, Outcome outcome, const Transfer& transfer,
+                         int32_t destination);
   Outcome SendEagerly(size_t peer, double context, int32_t rank, int32_t tag, const Bytes& data);
   Outcome RequestToSend(size_t peer, double context, int32_t rank, int32_t tag, napi_env env,
                         const Bytes& data, Slot& slot);
 
   // Receiving, in fast-receive.cc.
-  Outcome Begin(const RequestArrays& arrays);
-  Outcome Post(size_t slot);
-  Outcome TakeHeld(size_t slot);
-  Outcome PollUntil(const Slot* awaited, int polls);
+  void Begin(const Napi::CallbackInfo& info, bool repeatsArrays = false);
+  Bytes ArrayOfRequest(size_t slot) const;
+  Outcome TakeUnexpected(size_t slot);
+  Outcome PollUntil(const Slot* awaited, int32_t patience);
+  Outcome PollOnce(const Slot* awaited, uint32_t first);
   Outcome DrainRing(size_t peer, const Slot* awaited, bool mayHold);
   Outcome Dispatch(Cell& cell, const uint8_t* payload, size_t peer, bool mayHold);
   Outcome Hold(const Cell& cell, const uint8_t* payload, size_t peer);
@@ -143,7 +142,9 @@ class FastPath {
   Slot* FindSlot(Condition condition);
 
   // Collectives, in fast-schedule.cc.
-  Outcome RunRound(napi_env env, const Bytes (&buffers)[3], Kernel kernel, size_t length);
+  Outcome RunSteps(const Step* steps, size_t count, const Bytes (&buffers)[3], Kernel kernel);
+  Outcome RunRound(const Step* steps, size_t length, const Bytes (&buffers)[3], Kernel kernel);
+  bool HasForm(Napi::Value argument, const Bytes& bytes, const Form& form) const;
 
   Lender& lender_;
   const std::shared_ptr<Mapping> controlMapping_;
@@ -153,15 +154,42 @@ class FastPath {
   const StoreView store_;
   const RingShape shape_;
   const int32_t epoch_;
+  // The list of the pending requests' arrays, by slot. JavaScript may transfer or shrink an array
+  // at any time between two calls, so its address is looked up only when its message has arrived.
+  const Napi::ObjectReference arrays_;
+  // IN_PLACE, once a known call has had it.
+  Napi::Reference<Napi::Symbol> inPlace_;
+  Route routes_[kMostRoutes];
   std::vector<std::unique_ptr<PeerLink>> links_;
   std::vector<std::shared_ptr<Relay>> relays_;
   // The id of the latest large send. These ids are negative, unlike the scheduler's.
   double lastId_ = 0;
+  // No request before this slot is pending.
+  size_t oldestRequest_ = 0;
   // Counts the polls, so that each ring is polled first in turn.
   uint32_t turn_ = 0;
 
-  // The state of the current call: its requests' arrays, and how many of the call slots it uses.
-  const RequestArrays* arrays_ = nullptr;
+  // The current call, whether its arguments repeat the requests' arrays, and how many of the call
+  // slots it uses.
+  const Napi::CallbackInfo* call_ = nullptr;
+  bool repeatsArrays_ = false;
   size_t callSlots_ = 0;
   Destination destinations_[kCallSlots];
 };
+
+// Reads and checks the arguments of a send or a receive. `least` is the least rank and tag. A whole
+// array that is empty may have been transferred, which only the scheduler can tell.
+[[gnu::always_inline]] inline bool FastPath::ReadTransfer(const Napi::CallbackInfo& info,
+                                                          int32_t least, Transfer& transfer) const {
+  Bytes& data = transfer.data = BytesOf(info.Env(), info[1]);
+  if (info.Length() > 4) transfer.start = SizeArgument(info, 4);
+  const bool fits =
+      info.Length() > 4 ? data.Narrow(transfer.start, SizeArgument(info, 5)) : data.length > 0;
+  if (!fits || data.length > INT32_MAX || !ReadInteger(info, 0, 0, transfer.route) ||
+      static_cast<size_t>(transfer.route) >= kMostRoutes ||
+      !ReadInteger(info, 2, least, transfer.peer) || !ReadInteger(info, 3, least, transfer.tag)) {
+    return false;
+  }
+  const int32_t size = routes_[transfer.route].endpoints.size();
+  return size > 0 && transfer.peer < size && Usable();
+}

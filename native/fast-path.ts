@@ -19,27 +19,73 @@ interface Shape {
   readonly payloadBytes: number;
 }
 
+/** A call returns some object if it is done. Otherwise the control memory has its `Outcome`. */
+export type Done = object | undefined;
+
 /**
- * The addon's half of a fast path. Its functions need no `this`.
- *
- * The first six take their numbers from the control memory, and leave an `Outcome` there, because
- * that is faster than arguments and results. `data` may be any value. `arrays` lists the arrays of
- * the pending requests by slot, since a call that receives may complete any of those.
+ * A send or a receive of all of `data`, or else of `bytes` bytes from byte `start`. `route` is an id
+ * from `setRoute`, or -1. The addon checks the other three, so they may be any values.
  */
+type Transfer = (
+  route: number,
+  data: unknown,
+  peer: unknown,
+  tag: unknown,
+  start?: number,
+  bytes?: number,
+) => Done;
+
+/** A blocking collective. `operator` is a predefined one's id, or 0 if the call has none. */
+type Collective<Result> = (
+  route: number,
+  collective: number,
+  send: unknown,
+  recv: unknown,
+  operator: unknown,
+  root: unknown,
+) => Result;
+
+/** The addon's half of a fast path. A call that polls may complete any of the pending requests. */
 export interface NativePath {
   /** Sends an eager message. */
-  send(data: unknown): void;
-  /** Lends `data` and sends a RequestToSend. It records the send in the next request slot. */
-  lend(data: unknown): void;
-  /** Receives into `data`, through the first call slot. The receive ends when the call returns. */
-  receive(arrays: unknown[], data: unknown): void;
-  /** Polls until the awaited request is complete. Repeating `arrays` after the list is optional. */
-  wait(arrays: unknown[], ...repeated: unknown[]): void;
+  send: Transfer;
+  /** Receives through the first call slot. The receive ends when the call returns, done or not. */
+  receive: Transfer;
+  /** Lends the data and sends a RequestToSend. The send takes the next request slot. */
+  lend: Transfer;
+  /** Posts a receive in the next request slot. */
+  post: Transfer;
+  /** Polls until a request is complete. It is faster if the requests' arrays are repeated here. */
+  wait(slot: number, ...arrays: unknown[]): Done;
   /** Polls each watched ring once. */
-  poll(arrays: unknown[]): void;
+  poll(): void;
   /** Runs the schedule in the control memory, from where it has got to. */
-  run(arrays: unknown[], input: unknown, output: unknown, scratch: unknown): void;
+  run(
+    input: unknown,
+    inputStart: number,
+    output: unknown,
+    outputStart: number,
+    scratch: unknown,
+  ): Done;
+  /**
+   * Records the schedule in the control memory as that of every call like this one. The schedule must
+   * lend nothing, and fit the control memory's scratch area.
+   */
+  remember: Collective<void>;
+  /**
+   * Runs a remembered collective from its start. Returns false if it has started and is not done, and
+   * undefined if the call is not known.
+   */
+  runKnown: Collective<Done | false>;
 
+  /** Gives an id to a route. With no other argument, it frees the id. */
+  setRoute(
+    id: number,
+    rank?: number,
+    context?: number,
+    endpoints?: Int32Array,
+    contexts?: Float64Array,
+  ): void;
   /** Makes `peer` reachable through ring number `slot` of `mapping`, at byte `start`. `relay` may be 0. */
   link(
     peer: number,
@@ -50,7 +96,7 @@ export interface NativePath {
     reach: number,
     pid: number,
     start: number,
-  ): void;
+  ): Done;
   /** Forgets the links to the endpoints from `first` on. */
   unlink(first: number): void;
   /** Adds a relay to those that are polled with the rings. An unknown id is ignored. */
@@ -61,7 +107,10 @@ export interface NativePath {
 
 /** The addon's function that creates fast paths. */
 export interface FastPathFunctions {
-  /** `control`, `inbox` and `store` are mappings. The path works while the inbox is at `epoch`. */
+  /**
+   * `control`, `inbox` and `store` are mappings. The path works while the inbox is at
+   * `epoch`. The caller keeps each pending request's array in `arrays`, at its slot.
+   */
   createFastPath(
     control: number,
     inbox: number,
@@ -69,5 +118,6 @@ export interface FastPathFunctions {
     epoch: number,
     store: number,
     layout: StoreLayout,
+    arrays: unknown[],
   ): NativePath;
 }

@@ -2,7 +2,10 @@
 //
 // MPI's rule is that the oldest receive that fits gets a message. The receives in the store are the
 // oldest, then come the requests in slot order, then the current call's own. The messages in the
-// store are likewise older than those held here, and those in the rings are the newest.
+// store are likewise older than those held here, and those in the rings are the newest. No held
+// message matches a posted receive, since each new one of either is compared with the others.
+#include <chrono>
+
 #include "fast-path.h"
 #include "remote-loans.h"
 
@@ -10,92 +13,97 @@ namespace {
 
 // A rank that finds a message at once never polls its relays, so it does so every so many calls.
 constexpr uint32_t kCallsBetweenRelayPolls = 64;
+// Reading the clock takes as long as several polls.
+constexpr uint32_t kPollsBetweenClockReadings = 64;
 
 bool IsComplete(const Slot* slot) { return slot && slot->state == Slot::kComplete; }
 
+// Leaves the core's resources to its other hardware thread for a moment, which may be the peer.
+void Relax() {
+#if defined(__x86_64__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("yield");
+#endif
+}
+
 }  // namespace
 
-Bytes RequestArrays::operator[](size_t slot) const {
-  if (repeatedFrom_ + slot < info_.Length())
-    return BytesOf(info_.Env(), info_[repeatedFrom_ + slot]);
+// Starts a call that may complete any of the requests.
+void FastPath::Begin(const Napi::CallbackInfo& info, bool repeatsArrays) {
+  call_ = &info;
+  repeatsArrays_ = repeatsArrays;
+  callSlots_ = 0;
+}
+
+// An argument is several times faster to read than an element of the list.
+Bytes FastPath::ArrayOfRequest(size_t slot) const {
+  const napi_env env = call_->Env();
+  if (repeatsArrays_ && slot + 1 < call_->Length()) return BytesOf(env, (*call_)[slot + 1]);
   napi_value array;
-  if (napi_get_element(info_.Env(), info_[0], slot, &array) != napi_ok) return {};
-  return BytesOf(info_.Env(), array);
+  if (napi_get_element(env, arrays_.Value(), slot, &array) != napi_ok) return {};
+  return BytesOf(env, array);
 }
 
-Outcome FastPath::Receive(const Napi::CallbackInfo& info) {
-  Bytes data = BytesOf(info.Env(), info[1]);
-  if (!ReadArguments(data, kAny)) return Outcome::kUnusual;
-  const RequestArrays arrays(info);
-  if (const Outcome outcome = Begin(arrays); outcome != Outcome::kDone) return outcome;
-  CallSlot(0) = {control_.context,
-                 0,
-                 0,
-                 0,
-                 Slot::kPosted,
-                 static_cast<int32_t>(control_.rank),
-                 static_cast<int32_t>(control_.tag),
-                 static_cast<int32_t>(data.length)};
-  destinations_[0] = {data.address};
+Napi::Value FastPath::Receive(const Napi::CallbackInfo& info) {
+  Transfer receive;
+  if (!ReadTransfer(info, kAny, receive)) return Report(info, Outcome::kUnusual);
+  Begin(info);
+  CallSlot(0).context = routes_[receive.route].context;
+  CallSlot(0).Set(Slot::kPosted, receive.peer, receive.tag, receive.data.length);
+  destinations_[0] = {receive.data.address};
   callSlots_ = 1;
-  if (const Outcome outcome = Post(kRequestSlots); outcome != Outcome::kDone) return outcome;
-  return PollUntil(&CallSlot(0), control_.polls);
+  const Outcome outcome = TakeUnexpected(kRequestSlots);
+  return Report(info,
+                outcome == Outcome::kDone ? PollUntil(&CallSlot(0), control_.patience) : outcome);
 }
 
-Outcome FastPath::Wait(const Napi::CallbackInfo& info) {
-  const RequestArrays arrays(info, 1);
-  if (!Usable() || control_.awaited >= Requests()) return Outcome::kUnusual;
-  const Slot& awaited = control_.slots[control_.awaited];
-  Outcome outcome = Begin(arrays);
-  // No ring may be read while a request has not been compared with the held messages.
-  if (outcome != Outcome::kDone) return IsComplete(&awaited) ? Outcome::kDone : outcome;
-  outcome = PollUntil(&awaited, control_.polls);
-  if (!IsComplete(&awaited)) return outcome;
+Napi::Value FastPath::Post(const Napi::CallbackInfo& info) {
+  Transfer receive;
+  if (!ReadTransfer(info, kAny, receive) || Requests() == kRequestSlots)
+    return Report(info, Outcome::kUnusual);
+  // Its array is not in the list yet, so it takes an unexpected message as a call's own receive
+  // does.
+  CallSlot(0).context = routes_[receive.route].context;
+  CallSlot(0).Set(Slot::kPosted, receive.peer, receive.tag, receive.data.length);
+  destinations_[0] = {receive.data.address};
+  const Outcome outcome = TakeUnexpected(kRequestSlots);
+  Slot& request = control_.slots[Requests()];
+  request.context = CallSlot(0).context;
+  request.Set(CallSlot(0).state, CallSlot(0).source, CallSlot(0).tag, CallSlot(0).bytes);
+  return AddRequest(info, outcome, receive, -1);
+}
+
+Napi::Value FastPath::Wait(const Napi::CallbackInfo& info) {
+  int32_t slot;
+  if (!Usable() || !ReadInteger(info, 0, 0, slot) || static_cast<size_t>(slot) >= Requests())
+    return Report(info, Outcome::kUnusual);
+  Begin(info, true);
+  const Outcome outcome = PollUntil(&control_.slots[slot], control_.patience);
   // The program will soon wait for its other receives too, so complete those whose messages are
   // here.
-  for (uint32_t position = 0; position < store_.WatchedCount(); position++) {
-    if (!FindSlot([](const Slot& slot) { return slot.state == Slot::kPosted; })) break;
+  for (uint32_t position = 0; outcome == Outcome::kDone && position < store_.WatchedCount();
+       position++) {
+    if (!FindSlot([](const Slot& each) { return each.state == Slot::kPosted; })) break;
     DrainRing(store_.Watched(position), nullptr, false);
   }
-  return Outcome::kDone;
+  return Report(info, outcome);
 }
 
-Outcome FastPath::Poll(const Napi::CallbackInfo& info) {
-  const RequestArrays arrays(info);
-  const Outcome outcome = Usable() ? Begin(arrays) : Outcome::kUnusual;
-  return outcome == Outcome::kDone ? PollUntil(nullptr, 1) : outcome;
-}
-
-// Starts a call that may receive. The requests that were posted since the last such call get the
-// held messages that they match.
-Outcome FastPath::Begin(const RequestArrays& arrays) {
-  arrays_ = &arrays;
-  callSlots_ = 0;
-  for (; control_.held > 0 && control_.checkedRequests < Requests(); control_.checkedRequests++) {
-    const Outcome outcome = TakeHeld(control_.checkedRequests);
-    if (outcome != Outcome::kDone) return outcome;
-  }
-  control_.checkedRequests = Requests();
-  return Outcome::kDone;
+Napi::Value FastPath::Poll(const Napi::CallbackInfo& info) {
+  Begin(info);
+  return Report(info, Usable() ? PollUntil(nullptr, 0) : Outcome::kUnusual);
 }
 
 // Gives a new receive of the current call the oldest unexpected message that it matches, if any.
-Outcome FastPath::Post(size_t slot) {
+Outcome FastPath::TakeUnexpected(size_t slot) {
   const Slot& receive = control_.slots[slot];
   if (store_.HasUnexpected(receive.context, receive.source, receive.tag)) return Outcome::kUnusual;
-  return control_.held > 0 ? TakeHeld(slot) : Outcome::kDone;
-}
-
-Outcome FastPath::TakeHeld(size_t slot) {
   Held* const first = control_.heldMessages;
   Held* const end = first + std::min<size_t>(control_.held, kMostHeld);
-  Held* const held = std::find_if(first, end, [&](const Held& each) {
-    return each.peer >= 0 && control_.slots[slot].Matches(each.cell);
-  });
+  Held* const held = std::find_if(
+      first, end, [&](const Held& each) { return each.peer >= 0 && receive.Matches(each.cell); });
   if (held == end) return Outcome::kDone;
-  // An older request may have moved to the store before it was compared with the held messages.
-  if (store_.HasPosted(held->cell.context, held->cell.source, held->cell.tag))
-    return Outcome::kUnusual;
   const Outcome outcome =
       Deliver(held->cell, control_.heldPayloads + held->payloadAt, held->peer, slot);
   if (outcome != Outcome::kDone) return outcome;
@@ -105,29 +113,47 @@ Outcome FastPath::TakeHeld(size_t slot) {
   return Outcome::kDone;
 }
 
-// Polls the watched rings until `awaited` is complete, `polls` times at most.
-Outcome FastPath::PollUntil(const Slot* awaited, int polls) {
+// Polls the watched rings until `awaited` is complete, for about `patience` microseconds.
+Outcome FastPath::PollUntil(const Slot* awaited, int32_t patience) {
+  using Clock = std::chrono::steady_clock;
   if (IsComplete(awaited)) return Outcome::kDone;
+  const uint32_t first = store_.WatchedCount() > 1 ? turn_ % store_.WatchedCount() : 0;
+  const bool pollsRelaysFirst = ++turn_ % kCallsBetweenRelayPolls == 0 || patience == 0;
   Outcome result = Outcome::kWaiting;
-  const uint32_t rings = store_.WatchedCount();
-  const uint32_t first = rings > 1 ? turn_ % rings : 0;
-  bool pollsRelays = ++turn_ % kCallsBetweenRelayPolls == 0 || polls <= 1;
-  do {
-    if (pollsRelays) {
+  Clock::time_point deadline;
+  for (uint32_t polls = 1;; polls++) {
+    if (polls > 1 || pollsRelaysFirst) {
       for (const auto& relay : relays_) relay->Poll();
     }
-    pollsRelays = true;
-    if (inbox_.pendingSummary) return NewPeer(-1);
-    for (uint32_t position = first; position < first + rings; position++) {
-      const size_t peer = store_.Watched(position < rings ? position : position - rings);
-      const Outcome outcome = DrainRing(peer, awaited, true);
-      if (outcome == Outcome::kAdvanced) {
-        result = outcome;
-      } else if (outcome != Outcome::kWaiting) {
-        return outcome;
-      }
+    const Outcome outcome = PollOnce(awaited, first);
+    if (outcome != Outcome::kWaiting && (outcome != Outcome::kAdvanced || control_.yields))
+      return outcome;
+    if (outcome == Outcome::kAdvanced) result = outcome;
+    if (patience <= 0) return result;
+    if (control_.yields) {
+      sched_yield();
+    } else if (relays_.empty() && polls % kPollsBetweenClockReadings != 0) {
+      Relax();
+      continue;
     }
-  } while (--polls > 0);
+    const auto now = Clock::now();
+    if (deadline == Clock::time_point()) deadline = now + std::chrono::microseconds(patience);
+    // The last poll follows the last yield, during which the message has most likely arrived.
+    if (now >= deadline) patience = 0;
+  }
+}
+
+// Polls each watched ring, starting with the one at position `first`.
+inline Outcome FastPath::PollOnce(const Slot* awaited, uint32_t first) {
+  if (inbox_.pendingSummary) return NewPeer(-1);
+  const uint32_t rings = store_.WatchedCount();
+  Outcome result = Outcome::kWaiting;
+  for (uint32_t position = first; position < first + rings; position++) {
+    const size_t peer = store_.Watched(position < rings ? position : position - rings);
+    const Outcome outcome = DrainRing(peer, awaited, true);
+    if (outcome != Outcome::kWaiting) result = outcome;
+    if (outcome != Outcome::kWaiting && outcome != Outcome::kAdvanced) break;
+  }
   return result;
 }
 
@@ -162,11 +188,11 @@ inline Outcome FastPath::DrainRing(size_t peer, const Slot* awaited, bool mayHol
 template <typename Condition>
 Slot* FastPath::FindSlot(Condition condition) {
   const size_t requests = Requests();
-  for (size_t slot = control_.oldestRequest; slot < requests; slot++) {
+  for (size_t slot = oldestRequest_; slot < requests; slot++) {
     Slot& request = control_.slots[slot];
     if (condition(request)) return &request;
     const bool pending = request.state == Slot::kPosted || request.state == Slot::kLent;
-    if (!pending && slot == control_.oldestRequest) control_.oldestRequest++;
+    if (!pending && slot == oldestRequest_) oldestRequest_++;
   }
   for (size_t slot = 0; slot < callSlots_; slot++) {
     if (condition(CallSlot(slot))) return &CallSlot(slot);
@@ -208,7 +234,7 @@ Outcome FastPath::Deliver(Cell& cell, const uint8_t* payload, size_t peer, size_
   Destination to;
   if (slot >= kRequestSlots) {
     to = destinations_[slot - kRequestSlots];
-  } else if (Bytes data = (*arrays_)[slot]; data.Narrow(ToSize(receive.start), room)) {
+  } else if (Bytes data = ArrayOfRequest(slot); data.Narrow(ToSize(receive.start), room)) {
     to.target = data.address;
   } else {
     return Outcome::kUnusual;
@@ -224,10 +250,7 @@ Outcome FastPath::Deliver(Cell& cell, const uint8_t* payload, size_t peer, size_
     return Outcome::kUnusual;
   }
   if (!eager) link->Answer(Kind::kFinish, cell.reply);
-  receive.state = Slot::kComplete;
-  receive.source = cell.source;
-  receive.tag = cell.tag;
-  receive.bytes = bytes;
+  receive.Set(Slot::kComplete, cell.source, cell.tag, bytes);
   return Outcome::kDone;
 }
 
@@ -265,7 +288,7 @@ Outcome FastPath::AnswerSend(const Cell& cell, PeerLink& link) {
   const size_t loan = ToSize(send->loan);
   if (cell.GetKind() == Kind::kFinish) {
     lender_.Reclaim(loan);
-    *send = {0, 0, 0, 0, Slot::kComplete, kAny, kAny, 0};
+    send->Set(Slot::kComplete, kAny, kAny, 0);
   } else if (link.reach == Reach::kThread) {
     HelpWithLoan(loan);
   } else if (link.reach == Reach::kProcess && !link.Ended()) {

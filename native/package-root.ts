@@ -9,9 +9,11 @@ function findRoot(): string {
   return folder;
 }
 
+let distFolder: string | undefined;
+
 /** The path of a built file that ships in the package's `dist` folder. */
 export function distFile(name: string): string {
-  return join(findRoot(), "dist", name);
+  return join((distFolder ??= join(findRoot(), "dist")), name);
 }
 
 let version: string | undefined;

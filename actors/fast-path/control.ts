@@ -1,8 +1,8 @@
 /*
- * The control memory, through which this thread and the addon's fast path pass arguments, results
+ * The control memory, through which this thread and the addon's fast path share settings, results
  * and pending transfers. native/fast-control.h has the same layout.
  *
- *   | arguments | request slots | call slots | steps | held messages | their payloads |
+ *   | settings | request slots | call slots | steps | held messages | their payloads | scratch |
  *
  * Offsets count 32-bit words, or doubles where the name says so.
  */
@@ -29,29 +29,12 @@ export const enum Count {
   Steps = 1024,
   HeldMessages = 64,
   HeldPayloadBytes = 65536,
+  ScratchBytes = 65536,
+  Routes = 64,
 }
 
-/** The arguments of a send or a receive. They are doubles, so that the addon sees any bad value. */
-export const enum ControlDouble {
-  /** The endpoint of the destination. */
-  Peer,
-  Context,
-  /** The sender's rank in the communicator. */
-  Rank,
-  Tag,
-  /** The byte offset of the data in its array. In a collective, that of the input. */
-  Start,
-  Bytes,
-  OutputStart,
-}
-
-/** Sizes that have a meaning of their own. */
-export const enum Size {
-  /** In place of a size: all of an array, which the addon is to check and measure. */
-  Whole = -1,
-  /** A slot's size is one word. */
-  Most = 0x7fffffff,
-}
+/** The largest message, since a slot's size is one word. */
+export const MOST_BYTES = 0x7fffffff;
 
 /** A send or a receive that is in progress or complete. */
 export const enum SlotWord {
@@ -60,6 +43,9 @@ export const enum SlotWord {
   Source,
   Tag,
   Bytes,
+  /** For a request: the id of its route, and the rank that it sends to, or -1 if it receives. */
+  Route,
+  Destination,
   Size = 16,
 }
 
@@ -108,23 +94,19 @@ export const enum HeldWord {
 
 /** The words of the control memory, and where its tables start. */
 export const enum ControlWord {
-  Outcome = 16,
+  Outcome,
   NewPeer,
   /** While this is nonzero, every call is `Unusual`. */
   Suspended,
-  /** How often a call polls the rings before it returns `Waiting`. */
-  Polls,
+  /** For how many microseconds a call polls before it is `Waiting`, and whether it yields meanwhile. */
+  Patience,
+  Yields,
   /** Whether a receive may copy a loan, and from which sizes it asks the sender to help. */
   CopiesLoans,
   SharedBytesOfThread,
   SharedBytesOfProcess,
   /** How many request slots are in use. */
   Requests,
-  /** The addon's own marks among those. They are reset together with `Requests`. */
-  CheckedRequests,
-  OldestRequest,
-  /** The request slot that `wait` waits for. */
-  Awaited,
   Held,
   HeldBytes,
   /** How many steps the schedule has, and the id of its reduction kernel or -1. */
@@ -139,5 +121,6 @@ export const enum ControlWord {
   Schedule = CallSlots + Count.CallSlots * SlotWord.Size,
   HeldMessages = Schedule + Count.Steps * StepWord.Size,
   HeldPayloads = HeldMessages + Count.HeldMessages * HeldWord.Size,
-  End = HeldPayloads + Count.HeldPayloadBytes / 4,
+  Scratch = HeldPayloads + Count.HeldPayloadBytes / 4,
+  End = Scratch + Count.ScratchBytes / 4,
 }

@@ -1,23 +1,18 @@
 import type { Memory } from "../../datatypes/memory.js";
+import type { Span } from "../../datatypes/span.js";
 import { addon } from "../../native/addon.js";
 import type { NativePath, StoreLayout } from "../../native/fast-path.js";
 import { Envelope } from "../mailbox/envelope.js";
 import { createRegion, releaseRegion, viewRegion } from "../mailbox/region.js";
 import { StoreWord, TableWord } from "../mailbox/store-layout.js";
-import { type Route, Special } from "../route.js";
+import type { Route } from "../route.js";
 import type { Idle } from "../scheduler/idle.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import { leastSharedBytes } from "../scheduler/single-copy.js";
 import { Reach } from "../transport/transport.js";
-import { ControlDouble, ControlWord, HeldWord, Outcome } from "./control.js";
+import { ControlWord, Count, HeldWord, Outcome } from "./control.js";
 import { FastRequests } from "./fast-requests.js";
 import { FastRun } from "./fast-run.js";
-
-/** How often a wait polls the rings in its first native call, if the thread spins at all. */
-const enum Polls {
-  Memory = 3000,
-  Network = 64,
-}
 
 /**
  * After this long without work a wait goes to the scheduler, which notices ended peers and reports
@@ -55,12 +50,14 @@ export class FastPath {
   enabled = true;
   readonly native: NativePath;
   readonly requests: FastRequests;
-  readonly collectives = new FastRun(this);
+  readonly collectives: FastRun;
   readonly words: Int32Array;
-  readonly doubles: Float64Array;
+  /** The routes that have an id. Ids are taken in turn, so the oldest is given up first. */
+  readonly routes = new Array<Route | undefined>(Count.Routes).fill(undefined);
   /** The arrays of the pending requests, by slot. */
   readonly arrays: unknown[] = [];
-  private readonly control: Memory;
+  readonly control: Memory;
+  private lastRouteId = -1;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -77,49 +74,57 @@ export class FastPath {
         epoch,
         store as number,
         STORE_LAYOUT,
+        this.arrays,
       );
     } finally {
       releaseRegion(region);
     }
     const words = (this.words = this.control.i32);
-    this.doubles = this.control.f64;
     this.requests = new FastRequests(this, scheduler);
+    this.collectives = new FastRun(this);
     words[ControlWord.CopiesLoans] = 1;
     words[ControlWord.SharedBytesOfThread] = leastSharedBytes(Reach.Thread, settings);
     words[ControlWord.SharedBytesOfProcess] = leastSharedBytes(Reach.Process, settings);
     if (network) this.native.pollRelay(network.relay);
-    this.resetPolls();
+    this.resetPatience();
   }
 
-  /**
-   * Sends `bytes` bytes from byte `start` of `data` eagerly. With `Size.Whole`, no argument needs to
-   * have been checked. If the ring is full, a `blocking` send waits for room.
-   */
+  /** The id of a route for the native calls. It is valid until the next call of this method. */
+  idOf(route: Route): number {
+    if (route.fastId >= 0) return route.fastId;
+    const id = (this.lastRouteId = (this.lastRouteId + 1) % Count.Routes);
+    if (this.routes[id] !== undefined) this.forget(this.routes[id]);
+    this.native.setRoute(id, route.rank, route.context, route.endpoints, route.contexts);
+    this.routes[id] = route;
+    return (route.fastId = id);
+  }
+
+  /** Takes a route's id away, if it has one. */
+  forget(route: Route): void {
+    if (route.fastId < 0) return;
+    this.requests.handOver();
+    this.native.setRoute(route.fastId);
+    this.routes[route.fastId] = undefined;
+    route.fastId = -1;
+  }
+
+  /** Sends a contiguous span eagerly. If the ring is full, a `blocking` send waits for room. */
   send(
     route: Route,
     dest: number,
     tag: number,
-    data: unknown,
-    start: number,
-    bytes: number,
+    { array, start, bytes }: Span,
     blocking: boolean,
   ): boolean {
-    if (!this.enabled || typeof dest !== "number" || typeof tag !== "number") return false;
-    const { doubles } = this;
-    doubles[ControlDouble.Peer] = route.endpoints[dest];
-    doubles[ControlDouble.Context] = route.contexts[dest];
-    doubles[ControlDouble.Rank] = route.rank;
-    doubles[ControlDouble.Tag] = tag;
-    doubles[ControlDouble.Start] = start;
-    doubles[ControlDouble.Bytes] = bytes;
-    this.native.send(data);
-    return this.words[ControlWord.Outcome] === Outcome.Done || this.finishSend(data, blocking);
+    if (!this.enabled) return false;
+    const id = this.idOf(route);
+    return (
+      this.native.send(id, array, dest, tag, start, bytes) !== undefined ||
+      this.finishSend([id, array, dest, tag, start, bytes], blocking)
+    );
   }
 
-  /**
-   * A blocking receive, with arguments like those of `send`. Its status is then in the first call
-   * slot.
-   */
+  /** A blocking receive into `bytes` bytes of `data`. Its status is then in the first call slot. */
   receive(
     route: Route,
     source: number,
@@ -128,16 +133,12 @@ export class FastPath {
     start: number,
     bytes: number,
   ): boolean {
-    if (!this.enabled || typeof source !== "number" || typeof tag !== "number") return false;
-    const { doubles } = this;
-    doubles[ControlDouble.Peer] = source === Special.Any ? 0 : route.endpoints[source];
-    doubles[ControlDouble.Context] = route.context;
-    doubles[ControlDouble.Rank] = source;
-    doubles[ControlDouble.Tag] = tag;
-    doubles[ControlDouble.Start] = start;
-    doubles[ControlDouble.Bytes] = bytes;
-    this.native.receive(this.arrays, data);
-    return this.words[ControlWord.Outcome] === Outcome.Done || this.finishReceive(data);
+    if (!this.enabled) return false;
+    const id = this.idOf(route);
+    return (
+      this.native.receive(id, data, source, tag, start, bytes) !== undefined ||
+      this.finishReceive([id, data, source, tag, start, bytes])
+    );
   }
 
   /**
@@ -146,22 +147,24 @@ export class FastPath {
    */
   repeat(call: () => void): boolean {
     const { words, idle } = this;
-    if (words[ControlWord.Outcome] === Outcome.Unusual) return false;
-    words[ControlWord.Polls] = 1;
     idle.reset();
     let outcome: Outcome;
     while ((outcome = words[ControlWord.Outcome]) !== Outcome.Done && outcome !== Outcome.Unusual) {
-      if (outcome === Outcome.NewPeer) {
-        if (!this.admitPeers()) break;
-      } else if (outcome === Outcome.Advanced) {
+      if (outcome === Outcome.Waiting) {
+        if (idle.stepAfterPolling()) {
+          if (this.rest(call)) continue;
+          break;
+        }
+        words[ControlWord.Patience] = idle.pollingTime * 1000;
+        words[ControlWord.Yields] = idle.isYielding ? 1 : 0;
+      } else {
+        if (outcome === Outcome.NewPeer && !this.admitPeers()) break;
         idle.reset();
-      } else if (idle.step()) {
-        if (this.rest(call)) continue;
-        break;
+        this.resetPatience();
       }
       call();
     }
-    this.resetPolls();
+    this.resetPatience();
     return outcome === Outcome.Done;
   }
 
@@ -207,7 +210,6 @@ export class FastPath {
     const { handle, transports } = this.scheduler;
     this.native.unlink(handle.size);
     this.native.pollRelay(transports.foreignRanks.relayNumber);
-    this.resetPolls();
   }
 
   /** Ends the fast path. The scheduler must have taken over what it had pending. */
@@ -219,24 +221,24 @@ export class FastPath {
 
   // The closures are made in methods of their own, so that a call that is done at once does not
   // allocate their variables.
-  private finishSend(data: unknown, blocking: boolean): boolean {
+  private finishSend(args: Parameters<NativePath["send"]>, blocking: boolean): boolean {
     const { native, words } = this;
-    if (words[ControlWord.Outcome] === Outcome.Unusual) return false;
-    if (!blocking) return this.retry(() => native.send(data)) === Outcome.Done;
+    if (!blocking) return this.retry(() => native.send(...args)) === Outcome.Done;
     return this.repeat(() => {
-      native.send(data);
+      native.send(...args);
       // The peer may be waiting for room too, so keep receiving.
-      if (words[ControlWord.Outcome] === Outcome.Waiting) native.poll(this.arrays);
+      if (words[ControlWord.Outcome] === Outcome.Waiting) native.poll();
     });
   }
 
-  private finishReceive(data: unknown): boolean {
-    return this.repeat(() => this.native.receive(this.arrays, data));
+  private finishReceive(args: Parameters<NativePath["receive"]>): boolean {
+    return this.repeat(() => this.native.receive(...args));
   }
 
-  private resetPolls(): void {
-    const { networked } = this.scheduler.transports;
-    this.words[ControlWord.Polls] = !this.idle.spins ? 1 : networked ? Polls.Network : Polls.Memory;
+  /** Makes the next call spin, as at the start of a wait. */
+  private resetPatience(): void {
+    this.words[ControlWord.Patience] = this.idle.spinningTime * 1000;
+    this.words[ControlWord.Yields] = 0;
   }
 
   /** Answers `Outcome.NewPeer`. Returns false if the peer cannot be linked. */
@@ -254,8 +256,18 @@ export class FastPath {
     const { mapping, start, slot, relay } = link.location;
     // Over a network, the first announcement asks for the connection.
     if (relay !== 0) link.announce();
-    this.native.link(peer, mapping as number, link.shape, slot, relay, link.reach, link.pid, start);
-    return words[ControlWord.Outcome] !== Outcome.Unusual;
+    return (
+      this.native.link(
+        peer,
+        mapping as number,
+        link.shape,
+        slot,
+        relay,
+        link.reach,
+        link.pid,
+        start,
+      ) !== undefined
+    );
   }
 
   /** Makes the call once more and then sleeps. Returns false if the wait has lasted too long. */
@@ -266,6 +278,7 @@ export class FastPath {
       this.suspend(true);
       return false;
     }
+    this.words[ControlWord.Patience] = 0;
     const seen = scheduler.arm();
     call();
     if (this.words[ControlWord.Outcome] === Outcome.Waiting && idle.shouldSleep) {

@@ -5,7 +5,8 @@ import type { Scheduler } from "./scheduler.js";
 
 /**
  * Writes a whole message into its ring, which completes the send with no request record. Returns
- * false, having changed nothing, if the message is too large or has to wait.
+ * false, having changed nothing, if the message is too large or has to wait. A `blocking` send
+ * may wait a short time for room.
  */
 export function sendEagerly(
   { mailbox, fastPath }: Scheduler,
@@ -13,10 +14,10 @@ export function sendEagerly(
   dest: number,
   tag: number,
   span: Span,
+  blocking = false,
 ): boolean {
-  const { array, start, bytes } = span;
-  if (bytes > Limit.PayloadBytes) return false;
-  if (span.contiguous && fastPath?.send(route, dest, tag, array, start, bytes, false)) return true;
+  if (span.bytes > Limit.PayloadBytes) return false;
+  if (span.contiguous && fastPath?.send(route, dest, tag, span, blocking)) return true;
   // Nothing may throw once a cell is reserved.
   if (!span.intact()) return false;
   mailbox.enter();

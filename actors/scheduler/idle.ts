@@ -19,6 +19,9 @@ const SHORTEST_TURN_OF_PEER = addon ? 0.003 : 0;
 const LONGEST_TURN_OF_PEER = addon ? 0.2 : 0.05;
 const BETWEEN_MOVES = 2;
 const TIME_SLICE = 1;
+/** The longest that a caller which polls by itself may spin, or yield, between two steps. */
+const LONGEST_SPINNING = 0.05;
+const LONGEST_YIELDING = 0.5;
 
 const enum Count {
   /** Reading the clock costs more than an idle pass. */
@@ -105,14 +108,53 @@ export class Idle {
    * follows.
    */
   step(): boolean {
-    if (this.passes++ === 0) {
-      this.since = 0;
-      this.yielding = !this.spins;
-      this.waits++;
-      this.spunInVain = this.spins && this.adapts;
-      if (this.waitsWithoutSpin > 0 && --this.waitsWithoutSpin === 0) this.spins = true;
-    }
+    if (this.passes++ === 0) this.begin(0);
     if (!this.yielding && this.passes % Count.PassesPerClockReading !== 0) return false;
+    return this.advance();
+  }
+
+  /**
+   * Like `step`, for a caller that polls by itself: for `spinningTime` before the first step, and for
+   * `pollingTime` after each. The steps are then so few that V8 need not compile them.
+   */
+  stepAfterPolling(): boolean {
+    if (this.passes++ === 0) this.begin(performance.now() - this.spinningTime);
+    return this.advance();
+  }
+
+  get spinningTime(): number {
+    return this.spins ? Math.min(this.spin, LONGEST_SPINNING) : 0;
+  }
+
+  get pollingTime(): number {
+    return this.yielding ? Math.min(this.waited / 2, LONGEST_YIELDING) : this.spinningTime;
+  }
+
+  /** Whether the caller is to yield between its polls. */
+  get isYielding(): boolean {
+    return this.yielding;
+  }
+
+  /** Adapts the yield time to how long the sleep was. */
+  woke(): void {
+    const now = performance.now();
+    const short = now - this.since < this.spin + 2 * this.mostYieldTime;
+    const wanted = Math.max(short ? this.yieldTime * 2 : this.yieldTime / 2, LEAST_YIELD_TIME);
+    this.yieldTime = Math.min(wanted, this.mostYieldTime);
+    this.yielding = true;
+    if (this.spunInVain) this.regained(now);
+  }
+
+  /** `since` is when the wait began, or 0 for the next reading of the clock. */
+  private begin(since: number): void {
+    this.since = since;
+    this.yielding = !this.spins;
+    this.waits++;
+    this.spunInVain = this.spins && this.adapts;
+    if (this.waitsWithoutSpin > 0 && --this.waitsWithoutSpin === 0) this.spins = true;
+  }
+
+  private advance(): boolean {
     const now = (this.lastReading = performance.now());
     if (this.since === 0) this.since = now;
     const waited = now - this.since;
@@ -125,16 +167,6 @@ export class Idle {
     if (!this.yields) return this.yielding;
     if (this.yielding) this.yieldCore();
     return false;
-  }
-
-  /** Adapts the yield time to how long the sleep was. */
-  woke(): void {
-    const now = performance.now();
-    const short = now - this.since < this.spin + 2 * this.mostYieldTime;
-    const wanted = Math.max(short ? this.yieldTime * 2 : this.yieldTime / 2, LEAST_YIELD_TIME);
-    this.yieldTime = Math.min(wanted, this.mostYieldTime);
-    this.yielding = true;
-    if (this.spunInVain) this.regained(now);
   }
 
   private get yields(): boolean {

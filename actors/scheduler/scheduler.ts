@@ -114,9 +114,9 @@ export class Scheduler {
   }
 
   /** Sends a small message if it can leave at once, in which case the send is complete. */
-  trySend(route: Route, dest: number, tag: number, span: Span): boolean {
+  trySend(route: Route, dest: number, tag: number, span: Span, blocking = false): boolean {
     const { observer } = this;
-    if (observer === undefined) return sendEagerly(this, route, dest, tag, span);
+    if (observer === undefined) return sendEagerly(this, route, dest, tag, span, blocking);
     // The caller goes on to `send`, which shows the message to the observer.
     if (observer.watches(route) || !sendEagerly(this, route, dest, tag, span)) return false;
     observer.sent(route, dest, span.bytes);

@@ -9,7 +9,7 @@ import { warmUp } from "./warm-up.js";
 const WINDOW = 64;
 const STRIDE = 1000;
 const PAGE = 4096;
-const LINE = 64;
+const DOUBLES_PER_LINE = 8;
 const COMPUTING_SECONDS = 0.3;
 
 /** The communicator to measure. With --spawn, it merges the job's one rank with a spawned child. */
@@ -64,6 +64,17 @@ function bounce(send, receive, iterations) {
   }
 }
 
+function writeLines(doubles, value) {
+  for (let i = 0, { length } = doubles; i < length; i += DOUBLES_PER_LINE) doubles[i] = value;
+  return doubles;
+}
+
+function readLines(doubles) {
+  let sum = 0;
+  for (let i = 0, { length } = doubles; i < length; i += DOUBLES_PER_LINE) sum += doubles[i];
+  return sum;
+}
+
 /** The ranks write `bytes` in all to the page cache, taking turns every `block` doubles. */
 async function writeInterleaved(bytes, iterations, block) {
   const [send, receive] = buffers(bytes / size, Float64Array);
@@ -115,24 +126,15 @@ const kernels = {
   async "used-data"(bytes, iterations) {
     const [send, receive] = buffers(bytes, Float64Array);
     let sum = 0;
-    const writeAndSend = () => {
-      for (let i = 0; i < send.length; i += LINE / 8) send[i] = rank + 1;
-      world.send(send, peer);
-    };
-    const receiveAndRead = () => {
-      world.recv(receive, peer, 0);
-      let read = 0;
-      for (let i = 0; i < receive.length; i += LINE / 8) read += receive[i];
-      sum = read;
-    };
     const seconds = await time(iterations, 2, (count) => {
       for (let i = 0; i < count; i++) {
-        if (rank === 0) writeAndSend();
-        receiveAndRead();
-        if (rank === 1) writeAndSend();
+        if (rank === 0) world.send(writeLines(send, rank + 1), peer);
+        world.recv(receive, peer, 0);
+        sum = readLines(receive);
+        if (rank === 1) world.send(writeLines(send, rank + 1), peer);
       }
     });
-    assert.equal(sum, ((peer + 1) * bytes) / LINE);
+    assert.equal(sum, ((peer + 1) * send.length) / DOUBLES_PER_LINE);
     return seconds;
   },
 

@@ -1,7 +1,7 @@
 import {
   ControlWord,
   Count,
-  Size,
+  MOST_BYTES,
   SlotState,
   SlotWord,
   StepWord,
@@ -9,7 +9,6 @@ import {
 import type { NativeSchedule, RunBuffer } from "../../actors/fast-path/fast-run.js";
 import { Limit } from "../../actors/mailbox/inbox-layout.js";
 import type { Send } from "../../actors/scheduler/send.js";
-import type { Memory } from "../../datatypes/memory.js";
 import type { Span } from "../../datatypes/span.js";
 import { Action, type Step } from "../pipeline/steps.js";
 import type { Schedule, Stage } from "../schedule.js";
@@ -73,21 +72,21 @@ export class BoundSchedule implements NativeSchedule {
       bound.steps[at - StepWord.Size + StepWord.EndsRound] = 1;
     }
     buffers.close(true);
-    return bound.scratchBytes <= Size.Most ? bound : undefined;
+    return bound.scratchBytes <= MOST_BYTES ? bound : undefined;
   }
 
   /**
    * After a native run has stopped half-way: hands its large sends to the scheduler, and returns
    * what is left to do.
    */
-  remainder(input: RunBuffer, output: RunBuffer, scratch: Memory | undefined): Remainder {
+  remainder(input: RunBuffer, output: RunBuffer, scratch: Uint8Array): Remainder {
     const { words, requests } = this.channel.scheduler.fastPath!;
     const { stages } = this.schedule;
     const roundStart = words[ControlWord.RoundStart];
     let stage = 0;
     for (let first = 0; first < roundStart; stage++) first += stepsOf(stages[stage]).length;
 
-    const buffers = [input, output, { array: scratch?.u8, start: 0 }];
+    const buffers = [input, output, { array: scratch, start: 0 }];
     const sends: [Send, Step][] = [];
     let index = -1;
     const isLeft = (step: Step): boolean => {
@@ -110,7 +109,11 @@ export class BoundSchedule implements NativeSchedule {
         locals: locals.filter(isLeft),
       };
     }
-    return { stages: rest, sends, scratch: scratch?.u8.subarray(0, this.scratchBytes) };
+    return {
+      stages: rest,
+      sends,
+      scratch: this.scratchBytes > 0 ? scratch.subarray(0, this.scratchBytes) : undefined,
+    };
   }
 
   private routeOf(step: Step): Channel["local"] {

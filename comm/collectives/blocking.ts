@@ -1,4 +1,4 @@
-import { Size } from "../../actors/fast-path/control.js";
+import { Count, MOST_BYTES } from "../../actors/fast-path/control.js";
 import type { RunBuffer } from "../../actors/fast-path/fast-run.js";
 import type { BoundSchedule } from "../../collectives/execution/bound-schedule.js";
 import { returnScratch, takeScratch } from "../../collectives/execution/scratch.js";
@@ -59,13 +59,13 @@ function operandOf(data: Argument): Operand | undefined {
   if (form === ArrayKind.None) return describedOperand(data);
   const array = data as TypedArray;
   const bytes = byteLengthOf(array);
-  return bytes > 0 && bytes <= Size.Most ? { array, start: 0, form, bytes } : undefined;
+  return bytes > 0 && bytes <= MOST_BYTES ? { array, start: 0, form, bytes } : undefined;
 }
 
 function describedOperand(data: Data): Operand | undefined {
   try {
     const { array, start, type, bytes, contiguous } = new Span().describe(data);
-    const plain = contiguous && bytes > 0 && bytes <= Size.Most;
+    const plain = contiguous && bytes > 0 && bytes <= MOST_BYTES;
     return plain ? { array, start, form: type, bytes } : undefined;
   } catch {
     // The collective's own checks report it, unless this rank's argument is ignored.
@@ -76,7 +76,8 @@ function describedOperand(data: Data): Operand | undefined {
 /**
  * Runs a communicator's blocking collectives, except for the v and w forms. A call whose arguments
  * are like those of an earlier one skips the checks and the planner, and its bound schedule goes
- * straight to the fast path.
+ * straight to the fast path. The addon itself remembers the calls on small plain arrays, which then
+ * need no JavaScript beyond `run`.
  */
 export class BlockingCollectives {
   private context: CollectiveContext | undefined = undefined;
@@ -92,7 +93,28 @@ export class BlockingCollectives {
 
   /** An argument that the collective does not have is null, and so is 0 for a root. */
   run(collective: Collective, send: Argument, recv: Argument, op: Op | null, root: number): void {
-    const { fastPath } = this.core;
+    const { native, route } = this.core;
+    const done = native?.runKnown(
+      route.fastId,
+      collective,
+      send,
+      recv,
+      op === null ? 0 : op?.id,
+      root,
+    );
+    if (!done) this.runBound(collective, send, recv, op, root, done === false);
+  }
+
+  /** `started` means that the addon knows the call, and has run a part of it. */
+  private runBound(
+    collective: Collective,
+    send: Argument,
+    recv: Argument,
+    op: Op | null,
+    root: number,
+    started: boolean,
+  ): void {
+    const { fastPath, route } = this.core;
     const input = fastPath?.enabled ? operandOf(send) : undefined;
     const output = input && operandOf(recv);
     if (output === undefined || (output.array === input!.array && output.array !== undefined))
@@ -115,12 +137,22 @@ export class BlockingCollectives {
     if (bound === undefined || (bound.lends && !(canLend(input!) && canLend(output))))
       return this.plan(collective, send, recv, op, root).run();
 
-    const scratch = bound.scratchBytes > 0 ? takeScratch(bound.scratchBytes) : undefined;
-    if (!fastPath!.collectives.run(bound, input!, output, scratch?.u8)) {
+    const { collectives, native } = fastPath!;
+    const isSmall = !bound.lends && bound.scratchBytes <= Count.ScratchBytes;
+    const area = isSmall || bound.scratchBytes === 0 ? undefined : takeScratch(bound.scratchBytes);
+    const scratch = area?.u8 ?? collectives.scratch;
+    collectives.load(bound);
+    if (isSmall && !started && isPlain(input!) && isPlain(output))
+      native.remember(fastPath!.idOf(route), collective, send, recv, op?.id ?? 0, root);
+    if (
+      !(started
+        ? collectives.finish(input!, output, scratch)
+        : collectives.run(input!, output, scratch))
+    ) {
       const remainder = bound.remainder(input!, output, scratch);
       this.plan(collective, send, recv, op, root).run(remainder);
     }
-    if (scratch !== undefined) returnScratch(scratch);
+    if (area !== undefined) returnScratch(area);
   }
 
   private learn(
@@ -179,6 +211,10 @@ export class BlockingCollectives {
         return planReduction(call, collective, send!, recv as Data, op!);
     }
   }
+}
+
+function isPlain({ form }: Operand): boolean {
+  return typeof form !== "object" || form === null;
 }
 
 function canLend({ array }: Operand): boolean {

@@ -1,4 +1,4 @@
-import { ControlWord, Size, SlotWord } from "../../actors/fast-path/control.js";
+import { ControlWord, SlotWord } from "../../actors/fast-path/control.js";
 import type { SlotOwner } from "../../actors/fast-path/fast-requests.js";
 import { Special } from "../../actors/route.js";
 import type { Probe } from "../../actors/scheduler/probe.js";
@@ -7,7 +7,7 @@ import type { Send } from "../../actors/scheduler/send.js";
 import { checkObject } from "../../datatypes/checks.js";
 import { type Data, Span } from "../../datatypes/span.js";
 import type { CommCore } from "../core.js";
-import { MpiRequest, PersistentRequest } from "../request.js";
+import { MpiRequest, NoSlot, PersistentRequest } from "../request.js";
 import { nullStatus, Status } from "../status.js";
 import { MatchedMessage } from "./matched-message.js";
 import { receiveStatus } from "./receiving.js";
@@ -62,9 +62,8 @@ export abstract class PointToPoint {
    * normally buffered, but a large one may block until `dest` receives it.
    */
   send(data: Data, dest: number, tag = 0): void {
-    const { fastPath, route } = this.core;
-    if (fastPath?.send(route, dest, tag, data, 0, Size.Whole, true)) return;
-    this.sendIn(Mode.Standard, data, dest, tag);
+    const { native, route } = this.core;
+    if (!native?.send(route.fastId, data, dest, tag)) this.sendIn(Mode.Standard, data, dest, tag);
   }
 
   /** Synchronous send: like `send`, but returns only after a receive has matched the message. */
@@ -91,28 +90,23 @@ export abstract class PointToPoint {
    * one throws `MPI_ERR_TRUNCATE`.
    */
   recv(data: Data, source: number = Special.Any, tag: number = Special.Any): Status {
-    const { fastPath, route } = this.core;
-    if (fastPath?.receive(route, source, tag, data, 0, Size.Whole)) {
-      const { words } = fastPath;
-      return new Status(
-        words[ControlWord.CallSlots + SlotWord.Source],
-        words[ControlWord.CallSlots + SlotWord.Tag],
-        words[ControlWord.CallSlots + SlotWord.Bytes],
-      );
-    }
-    const real = this.core.checkSource(source, tag);
-    const span = this.span.describe(data);
-    const status = real ? this.receiveInto(span, source, tag) : nullStatus();
-    span.release();
-    return status;
+    const { native, route } = this.core;
+    if (!native?.receive(route.fastId, data, source, tag))
+      return this.checkAndReceive(data, source, tag);
+    const { words } = this.core.fastPath!;
+    return new Status(
+      words[ControlWord.CallSlots + SlotWord.Source],
+      words[ControlWord.CallSlots + SlotWord.Tag],
+      words[ControlWord.CallSlots + SlotWord.Bytes],
+    );
   }
 
   /** The nonblocking form of `send`. Do not change `data` until the request is complete. */
   isend(data: Data, dest: number, tag = 0): MpiRequest<Status> {
-    const { fastPath, route, scheduler } = this.core;
-    if (fastPath?.send(route, dest, tag, data, 0, Size.Whole, false))
-      return new MpiRequest(scheduler, undefined, sendStatus);
-    return this.startSendIn(Mode.Standard, data, dest, tag);
+    const { native, route, scheduler } = this.core;
+    return native?.send(route.fastId, data, dest, tag)
+      ? new MpiRequest(scheduler, undefined, sendStatus, NoSlot.Sent)
+      : this.startSendIn(Mode.Standard, data, dest, tag);
   }
 
   /** The nonblocking form of `ssend`. */
@@ -132,13 +126,10 @@ export abstract class PointToPoint {
 
   /** The nonblocking form of `recv`. Do not use `data` until the request is complete. */
   irecv(data: Data, source: number = Special.Any, tag: number = Special.Any): MpiRequest<Status> {
-    const { fastPath, route, scheduler } = this.core;
+    const { native, route, scheduler } = this.core;
+    if (!native?.post(route.fastId, data, source, tag)) return this.checkAndPost(data, source, tag);
     const request = new MpiRequest(scheduler, undefined, receiveStatus);
-    if (fastPath?.requests.post(request, route, source, tag, data, 0, Size.Whole)) return request;
-    const real = this.core.checkSource(source, tag);
-    const span = this.span.describe(data);
-    if (real) request.scheduled = this.startReceive(request, span, source, tag);
-    span.release();
+    scheduler.fastPath!.requests.add(request, data);
     return request;
   }
 
@@ -243,6 +234,23 @@ export abstract class PointToPoint {
     return new PersistentRequest(core.scheduler, start, sendStatus);
   }
 
+  private checkAndReceive(data: Data, source: number, tag: number): Status {
+    const real = this.core.checkSource(source, tag);
+    const span = this.span.describe(data);
+    const status = real ? this.receiveInto(span, source, tag) : nullStatus();
+    span.release();
+    return status;
+  }
+
+  private checkAndPost(data: Data, source: number, tag: number): MpiRequest<Status> {
+    const real = this.core.checkSource(source, tag);
+    const span = this.span.describe(data);
+    const request = new MpiRequest(this.core.scheduler, undefined, receiveStatus);
+    if (real) request.scheduled = this.startReceive(request, span, source, tag);
+    span.release();
+    return request;
+  }
+
   /** Starts a receive, and returns it unless it is on the fast path for `owner`. */
   private startReceive(
     owner: SlotOwner,
@@ -251,9 +259,7 @@ export abstract class PointToPoint {
     tag: number,
   ): Receive | undefined {
     const { fastPath, route, scheduler } = this.core;
-    const { array, start, bytes } = span;
-    if (span.contiguous && fastPath?.requests.post(owner, route, source, tag, array, start, bytes))
-      return undefined;
+    if (fastPath?.requests.post(owner, route, source, tag, span)) return undefined;
     return scheduler.postReceive(route, source, tag, span);
   }
 

@@ -89,7 +89,7 @@ export function beginSend(
 
 /** Like `finishSend`, for the result of `beginSend`. */
 export function finishOwnedSend(core: CommCore, owner: SlotOwner): void {
-  if (owner.slot >= 0) core.scheduler.fastPath!.requests.wait(owner);
+  if (owner.slot >= 0) core.scheduler.fastPath!.requests.collect(owner);
   finishSend(core, owner.scheduled);
 }
 
@@ -110,7 +110,7 @@ export function blockingSend(
 ): void {
   const { scheduler, route } = core;
   if (mode === Mode.Standard && !scheduler.settings.zeroBuffering) {
-    if (scheduler.trySend(route, dest, tag, span)) return;
+    if (scheduler.trySend(route, dest, tag, span, true)) return;
     // A single-threaded rank that sends to itself cannot post the receive while it is blocked here,
     // so the message is buffered.
     const alone = !scheduler.mailbox.store.shared;

@@ -158,6 +158,8 @@ export abstract class ValuePointToPoint {
   private tryEager(value: unknown, dest: number, tag: number, mode: Mode): Span | undefined {
     const { scheduler, route } = this.core;
     const bytes = encode(value);
+    if (mode === Mode.Standard && this.core.native?.send(route.fastId, bytes, dest, tag))
+      return undefined;
     const span = new Span().setBytes(bytes, 0, bytes.length);
     const eager = mode === Mode.Standard && !scheduler.settings.zeroBuffering;
     return eager && scheduler.trySend(route, dest, tag, span) ? undefined : packedCopy(span);
