@@ -98,7 +98,15 @@ Napi::Value SizeOf(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), mapping ? mapping->bytes : 0);
 }
 
-void CloseView(const Napi::CallbackInfo& info) { info[0].As<Napi::ArrayBuffer>().Detach(); }
+// A view's share in its mapping. The view's finalizer owns it, and runs some turns after a detach.
+using Share = std::shared_ptr<Mapping>;
+
+void CloseView(const Napi::CallbackInfo& info) {
+  void* share;
+  if (napi_remove_wrap(info.Env(), info[0], &share) != napi_ok) return;
+  info[0].As<Napi::ArrayBuffer>().Detach();
+  static_cast<Share*>(share)->reset();
+}
 
 // Returns the mapping whose id is the first argument, if it contains the range given by the next
 // two.
@@ -109,8 +117,11 @@ std::shared_ptr<Mapping> Find(const Napi::CallbackInfo& info) {
 Napi::Value View(const Napi::CallbackInfo& info) {
   const auto mapping = Find(info);
   if (!mapping) return info.Env().Undefined();
-  return Napi::ArrayBuffer::New(info.Env(), mapping->address + SizeArgument(info, 1),
-                                SizeArgument(info, 2), [mapping](Napi::Env, void*) {});
+  const auto share = std::make_shared<Share>(mapping);
+  const auto view = Napi::ArrayBuffer::New(info.Env(), mapping->address + SizeArgument(info, 1),
+                                           SizeArgument(info, 2), [share](Napi::Env, void*) {});
+  napi_wrap(info.Env(), view, share.get(), nullptr, nullptr, nullptr);
+  return view;
 }
 
 Napi::Value ViewReserved(const Napi::CallbackInfo& info) {

@@ -10,10 +10,10 @@ const FOREIGN_FRAME = /\n +at .*(?:node:internal\/|[\\/]dist[\\/]loader\.cjs:).*
  * Matches this library's frames at the bottom of a stack, which started the program. Frames of
  * library functions that the program called do not match.
  */
-const LAUNCHER_FRAMES = /(?:\n +at .*\blibrary\.cjs:\d+:\d+\)?(?=(?: \{)?$))+(?!\n +at )/gm;
+const LAUNCHER_FRAMES = /(?:\n +at .*\blibrary\.code\.js:\d+:\d+\)?(?=(?: \{)?$))+(?!\n +at )/gm;
 /** Matches each of this library's frames that another of them called. */
 const INNER_FRAME =
-  /\n +at .*\b(?:library|tools)\.cjs:\d+:\d+\)?(?=\n +at .*\b(?:library|tools)\.cjs:)/g;
+  /\n +at .*\b(?:library\.code\.js|tools\.cjs):\d+:\d+\)?(?=\n +at .*\b(?:library\.code\.js|tools\.cjs):)/g;
 
 /**
  * Formats a thrown value as Node would, without the stack frames that are not about the program.

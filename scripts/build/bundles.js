@@ -53,6 +53,9 @@ const running = `globalThis[Symbol.for("actor-mpi.running")]`;
 /** The bundles that every job loads. */
 const cachedBundles = ["library", "mpirun", "mpiexec", "host", "agent"];
 
+/** launcher/job/wrapper.ts looks for this name in the text of a command that is run as a rank. */
+const STARTS_PROCESSES = '\n// This command starts processes, with "node:child_process".';
+
 /** Moves a bundle's code to a file of its own, and leaves a stub that runs it by `runCached`. */
 function cacheBundle(name) {
   const [, shebang = "", bundle] = /^(#!.*\n)?([^]*)/.exec(
@@ -68,7 +71,7 @@ function cacheBundle(name) {
   fs.writeFileSync(`dist/${name}.code.js`, code);
   fs.writeFileSync(
     `dist/${name}.cjs`,
-    `${shebang}"use strict";
+    `${shebang}"use strict";${shebang && STARTS_PROCESSES}
 require("./code-cache.cjs")(require.resolve("./${name}.code.js"), "${digest}", module, require);
 `,
   );

@@ -33,13 +33,22 @@ const sameWithoutAddon = [
   "test/system/soak/checks.test.js",
 ].map(normalize);
 
-/** Tests that keep two cores busy for a long time. */
+/** Tests that keep two cores busy for a long time, or start many jobs. */
 const slow = [
+  "test/actors/limits.test.js",
   "test/comm/collectives/huge.test.js",
-  "test/launcher/rank/crowding.test.js",
+  "test/comm/collectives/progress-thread.test.js",
+  "test/launcher/coordinator/process-failures.test.js",
+  "test/launcher/coordinator/spawned-worlds.test.js",
+  "test/launcher/deadlock/awaited.test.js",
+  "test/launcher/deadlock/deadlock.test.js",
   "test/launcher/pool/pool-failures.test.js",
+  "test/launcher/pool/pool-processes.test.js",
   "test/launcher/pool/pool-stress.test.js",
+  "test/launcher/rank/crowding.test.js",
+  "test/launcher/rank/signals.test.js",
   "test/launcher/rank/thread-stress.test.js",
+  "test/launcher/stdio/stdio.test.js",
 ].map(normalize);
 
 /** Tests that are run again on ranks under mpirun: see test/support/ranks.js. */

@@ -55,7 +55,6 @@ if (canLimit && addon) {
         const pool = await RankPool.start(new URL("ranks.mjs", import.meta.url), { size: 2 });
         await pool.call("meet");
         await pool.close();
-        await new Promise(setImmediate);
         const large = fs.readFileSync("/proc/self/maps", "utf8").split("\\n").filter((line) => {
           const [from, to] = line.split(/[- ]/, 2).map((text) => parseInt(text, 16));
           return line.includes("memfd:actor-mpi") || (line.includes("rw-p") && to - from >= 2 ** 30);

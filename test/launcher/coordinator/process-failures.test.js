@@ -99,7 +99,12 @@ withAddon("a host that falls silent ends the job", async (t) => {
 withAddon("a host that cannot start its ranks is named, with the cause", async (t) => {
   const older = project(t, {
     "package.json": '{ "version": "0.0.1" }',
-    "dist/agent.cjs": readFileSync(join(root, "dist/agent.cjs"), "utf8"),
+    ...Object.fromEntries(
+      ["dist/agent.cjs", "dist/agent.code.js", "dist/code-cache.cjs"].map((file) => [
+        file,
+        readFileSync(join(root, file), "utf8"),
+      ]),
+    ),
   });
   for (const [entry, env, message] of [
     ["-h down main.mjs", {}, /on down: connect to host down: Connection refused/],
