@@ -212,6 +212,14 @@ export const cases = [
     ),
   ),
 
+  row(setUps.tasks, "empty run", "run", 0, { against: ["piscina"] }),
+  ...[
+    ["map of 100,000 tiny tasks", "tiny"],
+    ["map of 1,000 uneven tasks", "uneven"],
+  ].map(([name, kernel]) =>
+    row(setUps.tasks, name, kernel, 0, { against: ["piscina"], iterations: 1, rounds: 3 }),
+  ),
+
   row(service, "empty call", "empty", 0, { against: ["piscina"] }),
   row(service, "CG solve, 1,024 unknowns", "solve", 8 * KiB, { against: ["piscina"] }),
   row(service, "CG solve, 16,384 unknowns", "solve", 128 * KiB, { against: ["piscina"] }),

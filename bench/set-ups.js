@@ -163,6 +163,14 @@ export const service = {
   },
 };
 
+export const tasks = {
+  name: "tasks on 2 threads",
+  contenders: {
+    "actor-mpi": () => new StandingJob(node("service/pool-tasks.js"), 1),
+    piscina: () => new StandingJob([...node("service/pool-tasks.js"), "--piscina"], 1),
+  },
+};
+
 export const progression = {
   name: "progress thread",
   contenders: {

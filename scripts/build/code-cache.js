@@ -21,7 +21,12 @@ export function runCached(file, digest, module, require) {
   const { XDG_CACHE_HOME, HOME, LOCALAPPDATA, NODE_DISABLE_COMPILE_CACHE } = process.env;
   const home = XDG_CACHE_HOME || LOCALAPPDATA || (HOME && join(HOME, ".cache"));
   const folder = home && !NODE_DISABLE_COMPILE_CACHE && join(home, "actor-mpi", "code");
-  const name = [digest, process.version, process.arch, isMainThread ? "main" : "worker"].join("-");
+  // Cached code keeps the path that it was compiled under, and reports rely on the paths in stacks.
+  let place = 0n;
+  for (const byte of Buffer.from(file))
+    place = BigInt.asUintN(64, (place ^ BigInt(byte)) * 0x100000001b3n);
+  const thread = isMainThread ? "main" : "worker";
+  const name = [digest, place.toString(36), process.version, process.arch, thread].join("-");
 
   function read() {
     let descriptor;

@@ -84,7 +84,7 @@ sideBySide("mpijob shows what ranks await or poll for", async (t) => {
   t.teardown(() => child.kill("SIGKILL"));
   await printed(/polling/);
   let view = "";
-  while (view.match(/main.mjs:\d/g)?.length !== 3 && child.exitCode === null)
+  for (let tries = 0; tries < 200 && view.match(/main.mjs:\d/g)?.length !== 3; tries++)
     view = (await place.run("mpijob", ["-j", child.pid])).stdout;
   t.regex(view, /rank 0: in await at .*:3\n +waiting for a message from rank 2 with tag 7/);
   t.regex(view, /rank 1: running, and last polled with test at .*:4\n.* from rank 2 with tag 8/);

@@ -1,7 +1,16 @@
-import { chmodSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import {
+  chmodSync,
+  cpSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { mpirun, project } from "../../support/mpirun.js";
+import { mpirun, project, root } from "../../support/mpirun.js";
 
 test("compiled code is saved once, and a cache that is damaged or unusable does no harm", async (t) => {
   const cwd = project(t, {
@@ -31,4 +40,21 @@ test("compiled code is saved once, and a cache that is damaged or unusable does 
   await run(env);
   if (process.geteuid) t.is(statSync(launcher).mode & 0o777, 0o600);
   await run({ XDG_CACHE_HOME: join(cwd, "main.mjs") });
+});
+
+test("two installed copies do not share code, so each names its own files in stacks", (t) => {
+  const cwd = project(t, {});
+  for (const copy of ["one", "other"].map((name) => join(cwd, name))) {
+    for (const part of ["package.json", "dist"])
+      cpSync(join(root, part), join(copy, part), { recursive: true });
+    const program = `try { require("./dist/index.cjs").init().send(0, 0); } catch (error) { error.stack; }`;
+    const env = { ...process.env, XDG_CACHE_HOME: cwd };
+    const stack = execFileSync(process.execPath, ["-p", program], {
+      cwd: copy,
+      env,
+      encoding: "utf8",
+      timeout: 60_000,
+    });
+    t.true(stack.includes(join(copy, "dist", "library.code.js")), stack);
+  }
 });
