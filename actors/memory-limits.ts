@@ -31,6 +31,7 @@ function readProcFile(name: string): string {
   }
 }
 
+/** Reads the limits. Off Linux there are none. */
 export function memoryLimits(): MemoryLimits {
   const text = readProcFile("limits");
   const soft = (row: RegExp): number => Number(row.exec(text)?.[1] ?? Infinity);

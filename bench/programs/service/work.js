@@ -1,4 +1,4 @@
-// The tasks of bench/tasks.js. A pool passes a communicator first, and Piscina only the input.
+// The tasks of pool-tasks.js. A pool passes a communicator first, and Piscina only the input.
 
 /** Does `steps` dependent multiplications. It counts work and not time, so a pause costs nothing. */
 export function work(steps) {

@@ -189,9 +189,8 @@ test.serial("files that cannot run as CommonJS run as ES modules, in any package
     "main.mjs": "console.log(1, 1, Number(import.meta.main));",
   });
   const programs = ["awaits.ts", "import-only.ts", "slow-package.ts", "live.mts", "main.mjs"];
-  writeFileSync(join(cwd, "appfile"), programs.join("\n"));
-  const job = await mpirun(["-f", "appfile"], { cwd });
-  t.like(job, { code: 0, stderr: "", stdout: "1 1 1\n".repeat(programs.length) });
+  for (const program of programs)
+    t.like(await mpirun([program], { cwd }), { code: 0, stderr: "", stdout: "1 1 1\n" }, program);
 });
 
 test.serial("a file that a program writes is compiled as it then is", async (t) => {
