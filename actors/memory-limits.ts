@@ -38,9 +38,11 @@ export function memoryLimits(): MemoryLimits {
   return { addressSpace: soft(/^Max address space +(\d+)/m), data: soft(/^Max data size +(\d+)/m) };
 }
 
-/** The bytes of address space that this process has in use. */
-export function usedAddressSpace(): number {
-  return Number(/^VmSize:\s+(\d+)/m.exec(readProcFile("status"))?.[1] ?? 0) * 1024;
+/** The bytes that this process has in use of what each limit counts. */
+export function usedMemory(): MemoryLimits {
+  const text = readProcFile("status");
+  const used = (row: RegExp): number => Number(row.exec(text)?.[1] ?? 0) * 1024;
+  return { addressSpace: used(/^VmSize:\s+(\d+)/m), data: used(/^VmData:\s+(\d+)/m) };
 }
 
 /** The size of the store, and the number of rings for foreign ranks, of each of `ranks` ranks. */

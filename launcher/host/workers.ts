@@ -1,12 +1,7 @@
 import { createRequire } from "node:module";
 import type { ResourceLimits } from "node:worker_threads";
 import type { Piscina } from "piscina";
-import {
-  memoryLimits,
-  MIB,
-  outOfAddressSpace,
-  usedAddressSpace,
-} from "../../actors/memory-limits.js";
+import { memoryLimits, MIB, outOfAddressSpace, usedMemory } from "../../actors/memory-limits.js";
 import { distFile } from "../../native/package-root.js";
 
 /** What the workers get in place of this thread's environment and the default limits. */
@@ -17,20 +12,25 @@ export interface WorkerOptions {
   workerData?: unknown;
 }
 
-/** By default V8 reserves up to 512 MiB of addresses for the compiled code of each worker. */
+/**
+ * By default V8 reserves up to 512 MiB of addresses for the compiled code of each worker. From
+ * Node 24 on, they also count as data.
+ */
 const LIMITED_CODE_RANGE_MIB = 64;
 /** With that, a rank needs this much for its code, its stack, its malloc arena and its mailbox. */
-const LEAST_RANK_MIB = 256;
+const LEAST_RANK_MIB = { addressSpace: 256, data: 96 };
 
 /**
- * The resource limits of `count` workers under `ulimit -v`. Throws if they cannot fit, since V8
- * would abort the process.
+ * The resource limits of `count` workers under `ulimit -v` or `-d`. Throws if they cannot fit,
+ * since V8 would abort the process.
  */
 function fitWorkers(count: number, given: ResourceLimits | undefined): ResourceLimits | undefined {
-  const { addressSpace } = memoryLimits();
-  if (addressSpace === Infinity) return given;
-  const needed = usedAddressSpace() + count * LEAST_RANK_MIB * MIB;
-  if (needed > addressSpace) {
+  const limits = memoryLimits();
+  const kinds = (["addressSpace", "data"] as const).filter((kind) => limits[kind] !== Infinity);
+  if (kinds.length === 0) return given;
+  for (const kind of kinds) {
+    const needed = usedMemory()[kind] + count * LEAST_RANK_MIB[kind] * MIB;
+    if (needed <= limits[kind]) continue;
     const ranks = count === 1 ? "a rank" : `${count} ranks`;
     throw outOfAddressSpace(
       `${ranks}, for which the process needs ${Math.ceil(needed / 1024)} KiB,`,

@@ -19,7 +19,7 @@ limited("jobs fit under limits on address space and data", async (t) => {
   const cwd = project(t, { "main.mjs": SUMS });
   const runs = [
     ["-v 4000000", 4],
-    ["-d 800000", 2],
+    ["-d 1000000", 2],
     ...(addon ? [["-v 2000000", 3, "-isolate"]] : []),
   ];
   for (const [limit, ranks, ...options] of runs) {
