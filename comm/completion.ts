@@ -114,9 +114,6 @@ export function waitAll<const Requests extends readonly RequestSlot[]>(
     }
   }
   if (failures === undefined) return results as Results<Requests>;
-  for (const request of requests) {
-    if (request instanceof PersistentRequest) request.keepsOutcome = true;
-  }
   throw failureOfList(failures, results);
 }
 

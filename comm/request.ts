@@ -71,7 +71,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
 
   /**
    * Blocks until the operation is complete, and returns its result or throws its error. Later calls
-   * give the same result or error, except that a persistent request then gives an empty status.
+   * give the same result or error, until a persistent request is started again.
    */
   wait(): T {
     if (this.slot === NoSlot.Scheduled || this.phase !== Phase.Active)
@@ -139,7 +139,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
   ): Promise<Fulfilled | Rejected> {
     this.promise ??= new Promise((resolve, reject) => {
       this.checkUsable();
-      if (this.phase === Phase.Inactive && this.isIdle()) return resolve(this.inactiveResult());
+      if (this.isUnstarted()) return resolve(this.inactiveResult());
       this.whenDone(() => {
         try {
           resolve(this.conclude());
@@ -183,11 +183,8 @@ export class MpiRequest<T> implements PromiseLike<T> {
     return (this.value instanceof Status ? new Status() : this.value) as T;
   }
 
-  /**
-   * @internal Called when the program asks an inactive request for its result. Returns whether the
-   * request has nothing more to report.
-   */
-  protected isIdle(): boolean {
+  /** @internal Whether it has no outcome to give, because it has never been started. */
+  protected isUnstarted(): boolean {
     return false;
   }
 
@@ -201,7 +198,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
 
   private waitInScheduler(): T {
     this.checkUsable();
-    if (this.phase === Phase.Inactive && this.isIdle()) return this.inactiveResult();
+    if (this.isUnstarted()) return this.inactiveResult();
     const { operation } = this;
     if (operation !== undefined && !operation.done) this.scheduler.wait(operation);
     return this.conclude();
@@ -224,11 +221,7 @@ export class MpiRequest<T> implements PromiseLike<T> {
  * nothing until `start()`, and can be started again each time it has completed.
  */
 export class PersistentRequest<T> extends MpiRequest<T> {
-  /**
-   * @internal Whether a `waitAll` of this run has thrown. The request then keeps its result or its
-   * error, so that the program can still ask for it once.
-   */
-  keepsOutcome = false;
+  private started = false;
   private readonly begin: (owner: SlotOwner) => Operation | undefined;
 
   /**
@@ -249,7 +242,7 @@ export class PersistentRequest<T> extends MpiRequest<T> {
   start(): void {
     this.checkStartable();
     this.renew(this.begin(this));
-    this.keepsOutcome = false;
+    this.started = true;
   }
 
   /** @internal */
@@ -259,10 +252,8 @@ export class PersistentRequest<T> extends MpiRequest<T> {
   }
 
   /** @internal */
-  protected override isIdle(): boolean {
-    const { keepsOutcome } = this;
-    this.keepsOutcome = false;
-    return !keepsOutcome;
+  protected override isUnstarted(): boolean {
+    return this.phase === Phase.Inactive && !this.started;
   }
 
   /** @internal */

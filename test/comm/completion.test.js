@@ -3,7 +3,7 @@ import test from "ava";
 import { mpirun, project } from "../support/mpirun.js";
 import { onRanks } from "../support/ranks.js";
 
-test("an inactive request gives an empty status, but a tested one still has its result", async (t) => {
+test("an inactive request has an empty status in a list, but its wait() repeats its result", async (t) => {
   const [got] = await onRanks(1, async (comm, { testAll, waitAll, waitAny }) => {
     const data = new Int32Array(1);
     const persistent = comm.recvInit(data, 0, 3);
@@ -16,6 +16,7 @@ test("an inactive request gives an empty status, but a tested one still has its 
       return request;
     };
     const statuses = [
+      [persistent.wait(), await persistent],
       [run().wait(), persistent.wait(), await persistent, ...waitAll([persistent])],
       [waitAny([run()]).result, ...testAll([persistent]), persistent.wait()],
       [tested(tested(run())).wait(), persistent.wait()],
@@ -29,9 +30,10 @@ test("an inactive request gives an empty status, but a tested one still has its 
   });
   const [full, empty] = ["0 3 4", "-1 -1 0"];
   t.deepEqual(got, [
-    [full, empty, empty, empty],
-    [full, empty, empty],
-    [full, empty],
+    [empty, empty],
+    [full, full, full, empty],
+    [full, empty, full],
+    [full, full],
     [full, empty],
     [full, empty, full],
   ]);
@@ -63,7 +65,7 @@ test("the error of a truncated receive tells the source, the tag and which reque
       },
       () => [waitAll(list), testAll(list)],
       () => persistent.wait(),
-      () => [persistent.wait(), persistent.test()],
+      () => persistent.test(),
       () => comm.recv(new Int32Array(2)),
     ]) {
       try {

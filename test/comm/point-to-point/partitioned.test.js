@@ -182,8 +182,8 @@ test("misuse is refused, and loses nothing", async (t) => {
     return codes.join(" ");
   });
   t.deepEqual(got, [
-    "REQUEST TRUNCATE COUNT ok ARG REQUEST ARG REQUEST REQUEST ok REQUEST COUNT ARG RANK TAG REQUEST true true",
-    "REQUEST TRUNCATE COUNT ok true true",
+    "REQUEST TRUNCATE COUNT TRUNCATE ARG REQUEST ARG REQUEST REQUEST ok REQUEST COUNT ARG RANK TAG REQUEST true true",
+    "REQUEST TRUNCATE COUNT TRUNCATE true true",
   ]);
 });
 
