@@ -57,6 +57,12 @@ function readyFinding(when: string, calls: string[]): Finding {
   return { code: "MPI_ERR_OTHER", summary: `ready send with no receive: ${when}`, calls };
 }
 
+/**
+ * Whether a message that nobody receives is a mistake. After a failure or a revocation it is not,
+ * since a program that recovers has to abandon the messages that were under way.
+ */
+const lossIsMistake = ({ mailbox }: Scheduler): boolean => !mailbox.alarmed;
+
 function lossOf({ sender, bytes, tag }: Note, receiver: number): Omit<Finding, "code"> {
   return {
     summary: `message never received: ${bytes} bytes with tag ${tag}`,
@@ -141,7 +147,7 @@ export class MessageChecks implements MessageWatcher {
       this.dumps.get(scheduler)?.write(heading, span, span.bytes, signature);
       const { link } = scheduler.mailbox.outbox.ring(receiver);
       if (!link.ended) warning = () => textOf(lossOf(note, receiver));
-      else if (!link.failed) this.reportLost(note, receiver);
+      else if (!link.failed && lossIsMistake(scheduler)) this.reportLost(note, receiver);
     }
     sendNote(scheduler, receiver, note, checksumOf(span), warning);
   }
@@ -168,6 +174,7 @@ export class MessageChecks implements MessageWatcher {
   /** Reports the messages that were never received. It is called just before the rank ends. */
   finish(scheduler: Scheduler): void {
     drainIncoming(scheduler);
+    if (!lossIsMistake(scheduler)) return;
     takeRemainingNotes(scheduler, (note) => {
       const { context, source, tag, sender } = note;
       // A cancelled send leaves a note without a message, so the probe checks that one is there.
@@ -180,6 +187,7 @@ export class MessageChecks implements MessageWatcher {
   finished(scheduler: Scheduler): void {
     // With several threads, this one has not seen all the notes.
     if (scheduler.handle.size === 1 || scheduler.mailbox.store.shared) return;
+    if (!lossIsMistake(scheduler)) return;
     const texts = membership.launcher.ask("lostMessages", noteCounts.report(), scheduler);
     for (const text of texts as string[]) this.findings.warn(text, text, []);
   }

@@ -170,6 +170,17 @@ test.serial("a message that arrives while its receiver ends is reported once", a
   ]);
 });
 
+test.serial("a message that a revocation leaves behind is not reported", async (t) => {
+  const body = [
+    "const comm = world.dup();",
+    "if (world.rank === 0) comm.send(new Int32Array(4), 1, 3), comm.revoke();",
+    "while (!comm.isRevoked()) world.iprobe();",
+    "console.log(comm.shrink().size);",
+  ];
+  const { code, stdout, stderr } = await run(t, body, ["-diag", "-ha"]);
+  t.deepEqual([code, lines(stdout), stderr], [0, ["2", "2"], ""]);
+});
+
 test.serial("ns, nmsg and nwarn turn their checks off, and messages are dumped", async (t) => {
   const folder = project(t, {});
   const careless = (comm) => {
