@@ -148,6 +148,13 @@ export const TYPES_BY_KIND: readonly Datatype[] = [
   UINT64,
 ];
 
+/** Every predefined type, once. Threads and ranks name a type to each other by its index here. */
+export const BASIC_TYPES: readonly Datatype[] = [
+  ...new Set(TYPES_BY_KIND),
+  ...EXPLICIT_TYPES,
+  ...PAIR_TYPES,
+];
+
 const SIZED = {
   integer: [INT8, INT16, INT32, INT64],
   real: [FLOAT16, FLOAT32, FLOAT64, FLOAT128],

@@ -8,14 +8,14 @@ import {
 import { checkCount, checkObject } from "../../datatypes/checks.js";
 import { checkDatatype, type Datatype } from "../../datatypes/datatype.js";
 import { MpiError } from "../../datatypes/errors.js";
-import { TYPES_BY_KIND } from "../../datatypes/predefined.js";
+import { BASIC_TYPES, TYPES_BY_KIND } from "../../datatypes/predefined.js";
 import { type Data, Span } from "../../datatypes/span.js";
 import { OpCode, reducerOf, update } from "./accumulation.js";
 import { NOTHING } from "./channel.js";
 import { type RemoteOperation, RemoteAccess, refusedAccessError } from "./origin.js";
 import { Verb } from "./protocol.js";
 import type { Target } from "./target.js";
-import { BASIC_TYPES, basicCodeOf } from "./type-codes.js";
+import { basicCodeOf } from "./type-codes.js";
 import type { WindowCore } from "./window-core.js";
 
 /** The layout of the data in the target's window. By default the elements are contiguous there. */

@@ -5,8 +5,8 @@ import { MpiError } from "../../datatypes/errors.js";
 import { Memory } from "../../datatypes/memory.js";
 import * as ops from "../../datatypes/op.js";
 import type { Reducer } from "../../datatypes/reducers.js";
+import { BASIC_TYPES } from "../../datatypes/predefined.js";
 import type { Span } from "../../datatypes/span.js";
-import { BASIC_TYPES } from "./type-codes.js";
 
 /** The codes of the operators that need special handling. A code is an index in `OPERATORS`. */
 export const enum OpCode {

@@ -2,13 +2,14 @@ import { Special } from "../../actors/route.js";
 import { Operation } from "../../actors/scheduler/operation.js";
 import type { Receive } from "../../actors/scheduler/receive.js";
 import { ArrayKind } from "../../datatypes/arrays.js";
+import { BASIC_TYPES } from "../../datatypes/predefined.js";
 import { Span } from "../../datatypes/span.js";
 import { packedCopy } from "../point-to-point/sending.js";
 import { reducerOf, update } from "./accumulation.js";
 import { type Channel, newBytes, NOTHING } from "./channel.js";
 import { Header, Inline, LockReply, Tag, Verb } from "./protocol.js";
 import type { Direct } from "./target.js";
-import { BASIC_TYPES, rebuildType } from "./type-codes.js";
+import { rebuildType } from "./type-codes.js";
 
 const DONE = new Span().describe(Uint8Array.of(1));
 

@@ -2,21 +2,14 @@
 import { Datatype } from "../../datatypes/datatype.js";
 import type { Basic } from "../../datatypes/layout.js";
 import { Plan } from "../../datatypes/plan.js";
-import * as predefined from "../../datatypes/predefined.js";
-
-/** The predefined types. A type's code is its index in this list. */
-export const BASIC_TYPES: readonly Datatype[] = [
-  ...predefined.TYPES_BY_KIND.filter((type, kind, all) => all.indexOf(type) === kind),
-  ...predefined.EXPLICIT_TYPES,
-  ...predefined.PAIR_TYPES,
-];
+import { BASIC_TYPES, BYTE } from "../../datatypes/predefined.js";
 
 const codes = new Map<Basic | undefined, number>(
   BASIC_TYPES.map((type, code) => [type.layout.basic, code]),
 );
 
 /**
- * Returns the code of the predefined type that `type` consists of, or of `BYTE` if it has several.
+ * Returns the index in `BASIC_TYPES` of the type that `type` consists of, or of `BYTE` if it has several.
  */
 export function basicCodeOf(type: Datatype): number {
   return codes.get(type.layout.basic) ?? 0;
@@ -77,5 +70,5 @@ export function rebuildType(description: Float64Array): Datatype {
   }
   const plan = plans.at(-1)!;
   const bounds = { size: plan.size, lowerBound, upperBound, trueLowerBound, trueUpperBound };
-  return Datatype.named("the origin's type", { ...predefined.BYTE.layout, ...bounds, plan });
+  return Datatype.named("the origin's type", { ...BYTE.layout, ...bounds, plan });
 }

@@ -1,6 +1,5 @@
 /** What the commands' entry points share. */
-import { readFileSync } from "node:fs";
-import { distFile } from "../../native/package-root.js";
+import { releaseVersion } from "../../native/package-root.js";
 import { helpText, type Manual } from "./manual.js";
 import { UsageError } from "./usage-error.js";
 
@@ -9,8 +8,7 @@ export type Printout = "help" | "version";
 
 /** The package's name and version. */
 export function versionText(): string {
-  const { name, version } = JSON.parse(readFileSync(distFile("../package.json"), "utf8"));
-  return `${name} ${version}`;
+  return `actor-mpi ${releaseVersion()}`;
 }
 
 /**

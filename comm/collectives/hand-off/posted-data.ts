@@ -7,10 +7,9 @@ import { ValueBuffers } from "../../../collectives/execution/value-buffers.js";
 import { Store } from "../../../collectives/pipeline/regions.js";
 import { Action, type Step } from "../../../collectives/pipeline/steps.js";
 import type { Schedule } from "../../../collectives/schedule.js";
-import type { Datatype } from "../../../datatypes/datatype.js";
 import { Memory } from "../../../datatypes/memory.js";
 import { NO_OP, REDUCTION_OPS } from "../../../datatypes/op.js";
-import { BYTE, EXPLICIT_TYPES, PAIR_TYPES, TYPES_BY_KIND } from "../../../datatypes/predefined.js";
+import { BASIC_TYPES, BYTE } from "../../../datatypes/predefined.js";
 
 const enum Limit {
   /**
@@ -23,10 +22,7 @@ const enum Limit {
 /** Stands for the operator or the type of a schedule that has nothing to reduce. */
 const NONE = -1;
 
-/** Threads name a predefined type by its index here, and an operator by its index in `REDUCTION_OPS`. */
-const BASIC_TYPES: readonly Datatype[] = [...TYPES_BY_KIND, ...EXPLICIT_TYPES, ...PAIR_TYPES];
-
-/** The buffers of one call, in a form that can be posted. */
+/** The buffers of one call, in a form that can be posted. `op` is an index in `REDUCTION_OPS`. */
 export type PostedData =
   | { kind: "typed"; buffer: ArrayBuffer; layout: PackedLayout; op: number; type: number }
   | { kind: "values"; stores: Uint8Array[][]; blockCount: number; op: number };
