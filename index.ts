@@ -239,3 +239,4 @@ export type {
   SpawnMultipleOptions,
   SpawnOptions,
 } from "./comm/dynamic/spawn.js";
+export { commFromNative, loadNativeMpi } from "./comm/native-code.js";

@@ -22,6 +22,8 @@ export class Route {
   pointToPoint = false;
   /** The id by which the fast path knows it at present, or -1. */
   fastId = -1;
+  /** Its communicator's handle in a C program that may use the fast path directly, or 0. */
+  nativeHandle = 0;
 
   constructor(
     /** This rank, as its peers see it in a status. */

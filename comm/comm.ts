@@ -76,6 +76,11 @@ export abstract class Comm extends ExtendedPointToPoint implements Disposable {
     return Group.of(this.core.members, this.core.members[this.rank]).within(this.session);
   }
 
+  /** The `MPI_Comm` to pass to C, or to Fortran. Reading it calls `loadNativeMpi`. */
+  get nativeHandle(): number {
+    return membership.launcher.loadCBinding().handleOf(this);
+  }
+
   /** Whether this is an intercommunicator. */
   get isInter(): boolean {
     return this.core.local !== undefined;

@@ -5,6 +5,7 @@ import { Scheduler } from "../actors/scheduler/scheduler.js";
 import { type ErrorClass, type MpiError, observeErrors } from "../datatypes/errors.js";
 import { closeHandOff } from "./collectives/hand-off/hand-off.js";
 import type { ProgressLink } from "./collectives/hand-off/protocol.js";
+import type { Comm } from "./comm.js";
 import type { Tools } from "./tools/interface.js";
 
 /**
@@ -29,6 +30,15 @@ export interface RankLauncher {
   startProgressThread(handle: RankHandle, link: ProgressLink): void;
   /** Loads the bundle of interceptors, profiles and diagnostics, once for each thread. */
   loadTools(): Tools;
+  /** Loads the bundle that serves the C library. */
+  loadCBinding(): CBinding;
+}
+
+/** What the bundle that serves the C library does for a TypeScript rank. */
+export interface CBinding {
+  load(): void;
+  handleOf(comm: Comm): number;
+  commOf(handle: number): Comm;
 }
 
 /** The rank that this thread belongs to, and its way to reach the launcher. */

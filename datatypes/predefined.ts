@@ -102,6 +102,9 @@ export const FLOAT128_INT32 = pair(FLOAT128, INT32);
 /** A value and its index, for `MINLOC` and `MAXLOC`: two `FLOAT128`. */
 export const FLOAT128_FLOAT128 = pair(FLOAT128, FLOAT128);
 
+/** Fortran's `MPI_2INTEGER` in a program whose integers have 8 bytes. */
+export const INT64_INT64 = pair(INT64, INT64);
+
 /** The predefined types of one element that no class of typed array implies. */
 export const EXPLICIT_TYPES: readonly Datatype[] = [
   PACKED,
@@ -130,6 +133,7 @@ export const PAIR_TYPES: readonly Datatype[] = [
   LONG_DOUBLE_INT32,
   FLOAT128_INT32,
   FLOAT128_FLOAT128,
+  INT64_INT64,
 ];
 
 /** The datatype of a typed array's elements, indexed by `ArrayKind`. */

@@ -185,6 +185,7 @@ function readNumber(view: DataView, kind: ArrayKind, at: number): number {
   if (kind === ArrayKind.Int32) return view.getInt32(at, LITTLE_ENDIAN);
   if (kind === ArrayKind.Float64) return view.getFloat64(at, LITTLE_ENDIAN);
   if (kind === ArrayKind.Float32) return view.getFloat32(at, LITTLE_ENDIAN);
+  if (kind === ArrayKind.BigInt64) return Number(view.getBigInt64(at, LITTLE_ENDIAN));
   return view.getInt16(at, LITTLE_ENDIAN);
 }
 

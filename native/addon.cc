@@ -8,6 +8,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportAffinity(env, exports);
   ExportBacktrace(env, exports);
   ExportCopy(env, exports);
+  ExportCoroutines(env, exports);
   ExportExecute(env, exports);
   ExportExit(env, exports);
   ExportFastPath(env, exports, lender);
@@ -21,6 +22,7 @@ static Napi::Object Initialize(Napi::Env env, Napi::Object exports) {
   ExportMappings(env, exports);
   ExportPipes(env, exports);
   ExportPmix(env, exports);
+  ExportProgramMemory(env, exports);
   ExportRelays(env, exports);
   ExportRemoteLoans(env, exports);
   ExportSockets(env, exports);

@@ -1,3 +1,4 @@
+import type { CLibraryFunctions } from "./c-library.js";
 import type { FabricFunctions } from "./fabric.js";
 import type { FastPathFunctions } from "./fast-path.js";
 import type { Files } from "./files.js";
@@ -12,7 +13,8 @@ import { guardTransfers } from "./transfer-guard.js";
  * The functions of the C++ addon. Every offset and length is in bytes, and the addon checks it. A
  * parameter named `xAt` is an offset into the array `x`.
  */
-export interface Addon extends FabricFunctions, FastPathFunctions, Files, Kernels, PmixFunctions {
+export interface Addon
+  extends CLibraryFunctions, FabricFunctions, FastPathFunctions, Files, Kernels, PmixFunctions {
   /** Copies bytes between two typed arrays. As with memmove, the ranges may overlap. */
   copy(
     from: ArrayBufferView,

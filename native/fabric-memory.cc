@@ -77,7 +77,7 @@ bool RegistrationCache::Register(HeldMemory& memory, uint64_t access) {
                               counts_.pinnedBytes -= ended->bytes;
                               delete ended;
                             });
-  if (defers_ && (entries_.size() < kMostEntries || EvictOne()))
+  if (defers_ && !viewsProgramMemory && (entries_.size() < kMostEntries || EvictOne()))
     entries_.push_front(memory.registration);
   return true;
 }

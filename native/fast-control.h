@@ -86,6 +86,10 @@ struct Control {
   int32_t kernel;
   uint32_t roundStart;
   uint32_t started;
+  int32_t paused;
+  uint32_t directRequests;
+  uint32_t firstDirectSlot;
+  int32_t firstDirectHandle;
 
   alignas(256) Slot slots[kRequestSlots + kCallSlots];
   Step schedule[kMostSteps];

@@ -35,6 +35,7 @@ Napi::Value FastPath::SetRoute(const Napi::CallbackInfo& info) {
   const size_t size = std::min(endpoints.ElementLength(), contexts.ElementLength());
   route.rank = IntegerArgument(info, 1);
   route.context = info[2].As<Napi::Number>();
+  route.handle = IntegerArgument(info, 5);
   route.endpoints.assign(endpoints.Data(), endpoints.Data() + size);
   route.contexts.assign(contexts.Data(), contexts.Data() + size);
   return {};
@@ -183,10 +184,12 @@ Napi::Value Create(const Napi::CallbackInfo& info) {
   object["run"] = Bind<&FastPath::Run>(env, holder);
   object["runKnown"] = Bind<&FastPath::RunKnown>(env, holder);
   object["remember"] = Bind<&FastPath::Remember>(env, holder);
+  object["rememberDirect"] = Bind<&FastPath::RememberDirect>(env, holder);
   object["setRoute"] = Bind<&FastPath::SetRoute>(env, holder);
   object["link"] = Bind<&FastPath::Link>(env, holder);
   object["unlink"] = Bind<&FastPath::Unlink>(env, holder);
   object["pollRelay"] = Bind<&FastPath::PollRelay>(env, holder);
+  object["address"] = static_cast<double>(reinterpret_cast<uintptr_t>(holder.get()));
   object["close"] = Napi::Function::New(env, [holder](const Napi::CallbackInfo& call) {
     if (*holder) (*holder)->Report(call, Outcome::kUnusual);
     holder->reset();

@@ -12,6 +12,7 @@
 
 #include "fast-arguments.h"
 #include "fast-control.h"
+#include "libmpi/link.h"
 #include "loans.h"
 #include "peer-link.h"
 
@@ -30,10 +31,14 @@ class FastPath {
   Napi::Value Run(const Napi::CallbackInfo& info);
   Napi::Value RunKnown(const Napi::CallbackInfo& info);
   Napi::Value Remember(const Napi::CallbackInfo& info);
+  Napi::Value RememberDirect(const Napi::CallbackInfo& info);
   Napi::Value SetRoute(const Napi::CallbackInfo& info);
   Napi::Value Link(const Napi::CallbackInfo& info);
   Napi::Value Unlink(const Napi::CallbackInfo& info);
   Napi::Value PollRelay(const Napi::CallbackInfo& info);
+
+  // The calls for C, in fast-direct.cc. Their `path` is the address of a pointer to this object.
+  static const DirectCalls kDirectCalls;
 
   // Ends a call: records its outcome, and returns an object to JavaScript if it is done. `this` is
   // the only object that costs no call of Node-API.
@@ -65,6 +70,14 @@ class FastPath {
     std::vector<Step> steps;
   };
 
+  // Like KnownCall, for a call from C.
+  struct DirectCall {
+    CollectiveKey key;
+    size_t bytes[2];
+    Kernel kernel;
+    std::vector<Step> steps;
+  };
+
   // A copy of a Route of actors/route.ts. An unused one has no endpoints.
   struct Route {
     int32_t rank = 0;
@@ -72,6 +85,9 @@ class FastPath {
     std::vector<int32_t> endpoints;
     std::vector<double> contexts;
     std::vector<KnownCall> calls;
+    // Its communicator's handle in C, or 0.
+    int32_t handle = 0;
+    std::vector<DirectCall> directCalls;
   };
 
   // The checked arguments of a send or a receive.
@@ -100,12 +116,14 @@ class FastPath {
     }
   };
 
+  // How many collectives of each kind of call are known for each route.
+  static constexpr size_t kMostKnownCalls = 32;
   // How many cells one ring may deliver before the others get a turn.
   static constexpr int kBatch = 64;
 
   bool Usable() const {
-    return !control_.suspended && inbox_.epoch == epoch_ && !inbox_.ended && !inbox_.alarms &&
-           !store_.HasBacklog();
+    return !(control_.suspended | control_.paused) && inbox_.epoch == epoch_ && !inbox_.ended &&
+           !inbox_.alarms && !store_.HasBacklog();
   }
 
   size_t Requests() const { return std::min<size_t>(control_.requests, kRequestSlots); }
@@ -146,6 +164,9 @@ class FastPath {
   Outcome RunRound(const Step* steps, size_t length, const Bytes (&buffers)[3], Kernel kernel);
   bool HasForm(Napi::Value argument, const Bytes& bytes, const Form& form) const;
 
+  // Calls from C, in fast-direct.cc.
+  class Direct;
+
   Lender& lender_;
   const std::shared_ptr<Mapping> controlMapping_;
   const std::shared_ptr<Mapping> inboxMapping_;
@@ -175,6 +196,15 @@ class FastPath {
   bool repeatsArrays_ = false;
   size_t callSlots_ = 0;
   Destination destinations_[kCallSlots];
+
+  // Whether the current call comes straight from C.
+  bool direct_ = false;
+  // The id of the route that C used last.
+  size_t directRoute_ = 0;
+  // A collective from C that has gone on to TypeScript: because it is unknown, or else after a part
+  // of it has run.
+  enum class Handover { kNone, kUnknown, kStarted } handover_ = Handover::kNone;
+  CollectiveKey handedOver_;
 };
 
 // Reads and checks the arguments of a send or a receive. `least` is the least rank and tag. A whole

@@ -78,6 +78,14 @@ export interface NativePath {
    */
   runKnown: Collective<Done | false>;
 
+  /**
+   * Like `remember`, if the running collective is one that C has just tried on the fast path. The
+   * sizes are those of its two buffers.
+   */
+  rememberDirect(route: number, inputBytes: number, outputBytes: number): void;
+  /** The `path` of the calls from C. */
+  readonly address: number;
+
   /** Gives an id to a route. With no other argument, it frees the id. */
   setRoute(
     id: number,
@@ -85,6 +93,7 @@ export interface NativePath {
     context?: number,
     endpoints?: Int32Array,
     contexts?: Float64Array,
+    nativeHandle?: number,
   ): void;
   /** Makes `peer` reachable through ring number `slot` of `mapping`, at byte `start`. `relay` may be 0. */
   link(

@@ -203,7 +203,8 @@ Slot* FastPath::FindSlot(Condition condition) {
 // Handles one envelope. Unless it returns kDone, the envelope stays in its ring.
 Outcome FastPath::Dispatch(Cell& cell, const uint8_t* payload, size_t peer, bool mayHold) {
   const Kind kind = cell.GetKind();
-  if (kind == Kind::kFinish || kind == Kind::kShareCopy) return AnswerSend(cell, *links_[peer]);
+  if (kind == Kind::kFinish || kind == Kind::kShareCopy)
+    return direct_ ? Outcome::kUnusual : AnswerSend(cell, *links_[peer]);
   // Negative tags belong to the recovery from failures.
   if ((kind != Kind::kEager && kind != Kind::kRequestToSend) || cell.tag < 0 ||
       !cell.IsWellFormed() || store_.HasPosted(cell.context, cell.source, cell.tag)) {
@@ -231,9 +232,13 @@ Outcome FastPath::Deliver(Cell& cell, const uint8_t* payload, size_t peer, size_
   const bool eager = cell.GetKind() == Kind::kEager;
   const size_t bytes = eager ? cell.PayloadBytes() : ToSize(cell.length);
   const size_t room = static_cast<uint32_t>(receive.bytes);
+  if (direct_ && !eager) return Outcome::kUnusual;
   Destination to;
   if (slot >= kRequestSlots) {
     to = destinations_[slot - kRequestSlots];
+  } else if (direct_) {
+    if (control_.directRequests == 0 || slot < control_.firstDirectSlot) return Outcome::kUnusual;
+    to.target = reinterpret_cast<uint8_t*>(ToSize(receive.start));
   } else if (Bytes data = ArrayOfRequest(slot); data.Narrow(ToSize(receive.start), room)) {
     to.target = data.address;
   } else {

@@ -4,9 +4,6 @@
 
 namespace {
 
-// How many calls are known for each route.
-constexpr size_t kMostKnownCalls = 32;
-
 // The bytes of a step in the call's buffers. The result has no array if they lie outside.
 Bytes Locate(const Bytes (&buffers)[3], Step::Place place, size_t bytes) {
   if (place.buffer >= std::size(buffers)) return {};
@@ -70,6 +67,10 @@ bool FastPath::HasForm(Napi::Value argument, const Bytes& bytes, const Form& for
 }
 
 Napi::Value FastPath::RunKnown(const Napi::CallbackInfo& info) {
+  if (handover_ == Handover::kStarted) {
+    handover_ = Handover::kNone;
+    return Napi::Boolean::New(info.Env(), false);
+  }
   int32_t route, collective, operatorId, root;
   if (!ReadInteger(info, 0, 0, route) || static_cast<size_t>(route) >= kMostRoutes || !Usable() ||
       !ReadInteger(info, 1, 0, collective) || !ReadInteger(info, 4, 0, operatorId) ||

@@ -16,6 +16,11 @@ export function distFile(name: string): string {
   return join((distFolder ??= join(findRoot(), "dist")), name);
 }
 
+/** The path of one of the C library's files, which are built only for Linux on x86-64. */
+export function cLibraryFile(name: string): string {
+  return distFile(`../lib/${name}`);
+}
+
 let version: string | undefined;
 
 /** The version in the package's manifest. */

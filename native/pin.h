@@ -9,9 +9,14 @@
 #include <dlfcn.h>
 #include <napi.h>
 
+#include <atomic>
 #include <memory>
 
 using Pin = std::shared_ptr<void>;
+
+// Whether some arrays are views of a C program's memory. The program may free that memory while a
+// pin exists, so a pin then protects it only for the length of a transfer.
+inline std::atomic<bool> viewsProgramMemory{false};
 
 // Returns an empty Pin if the memory cannot be pinned. That includes a resizable buffer, which
 // unmaps its tail when it shrinks.

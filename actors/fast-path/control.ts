@@ -115,6 +115,15 @@ export const enum ControlWord {
   /** The first step of the current round, and how many of the round's steps have started. */
   RoundStart,
   Started,
+  /** Like `Suspended`, while several threads of a C program are in calls. */
+  Paused,
+  /**
+   * How many receives C has posted that have no owner, the first slot that may hold one, and the
+   * handle that such a receive would have in slot 0.
+   */
+  DirectRequests,
+  FirstDirectSlot,
+  FirstDirectHandle,
 
   RequestSlots = 64,
   CallSlots = RequestSlots + Count.RequestSlots * SlotWord.Size,

@@ -46,7 +46,7 @@ const STORE_LAYOUT: StoreLayout = {
  * The scheduler takes those over before it adds anything newer.
  */
 export class FastPath {
-  /** False for good once the rank has a second thread, or its mailbox is revoked. */
+  /** False while it is paused, and for good once it is closed. */
   enabled = true;
   readonly native: NativePath;
   readonly requests: FastRequests;
@@ -58,6 +58,7 @@ export class FastPath {
   readonly arrays: unknown[] = [];
   readonly control: Memory;
   private lastRouteId = -1;
+  private closed = false;
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -94,7 +95,8 @@ export class FastPath {
     if (route.fastId >= 0) return route.fastId;
     const id = (this.lastRouteId = (this.lastRouteId + 1) % Count.Routes);
     if (this.routes[id] !== undefined) this.forget(this.routes[id]);
-    this.native.setRoute(id, route.rank, route.context, route.endpoints, route.contexts);
+    const { rank, context, endpoints, contexts, nativeHandle } = route;
+    this.native.setRoute(id, rank, context, endpoints, contexts, nativeHandle);
     this.routes[id] = route;
     return (route.fastId = id);
   }
@@ -151,6 +153,10 @@ export class FastPath {
     let outcome: Outcome;
     while ((outcome = words[ControlWord.Outcome]) !== Outcome.Done && outcome !== Outcome.Unusual) {
       if (outcome === Outcome.Waiting) {
+        if (this.scheduler.mailbox.callers?.waiting) {
+          this.suspend(true);
+          break;
+        }
         if (idle.stepAfterPolling()) {
           if (this.rest(call)) continue;
           break;
@@ -178,6 +184,12 @@ export class FastPath {
   /** Stops or resumes the fast path, for while the scheduler has work that needs its passes. */
   suspend(suspended: boolean): void {
     this.words[ControlWord.Suspended] = suspended ? 1 : 0;
+  }
+
+  /** Stops or resumes the fast path, for while several threads of a C program are in calls. */
+  pause(paused: boolean): void {
+    this.words[ControlWord.Paused] = paused ? 1 : 0;
+    this.enabled = !paused && !this.closed;
   }
 
   /** Leaves large messages to the scheduler, which can tell waiting from copying. */
@@ -212,8 +224,12 @@ export class FastPath {
     this.native.pollRelay(transports.foreignRanks.relayNumber);
   }
 
-  /** Ends the fast path. The scheduler must have taken over what it had pending. */
+  /**
+   * Ends the fast path, when the rank gains a thread or its mailbox is revoked. The scheduler must have
+   * taken over what it had pending.
+   */
   close(): void {
+    this.closed = true;
     this.enabled = false;
     this.words[ControlWord.Held] = 0;
     this.native.close();
@@ -282,7 +298,7 @@ export class FastPath {
     const seen = scheduler.arm();
     call();
     if (this.words[ControlWord.Outcome] === Outcome.Waiting && idle.shouldSleep) {
-      scheduler.mailbox.inbox.header.sleep(seen, PATIENCE_MILLISECONDS);
+      scheduler.mailbox.sleep(seen, PATIENCE_MILLISECONDS, false);
       idle.woke();
       call();
     }

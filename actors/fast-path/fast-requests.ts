@@ -47,9 +47,8 @@ export class FastRequests {
     return this.owned === 0;
   }
 
-  /** Gives `owner` the slot that a native call has just taken for a transfer of `array`. */
-  add(owner: SlotOwner, array: unknown): void {
-    const slot = this.words[ControlWord.Requests] - 1;
+  /** Gives `owner` the slot that a native call has taken for a transfer of `array`. */
+  add(owner: SlotOwner, array: unknown, slot = this.words[ControlWord.Requests] - 1): void {
     this.arrays[slot] = array;
     this.owners[slot] = owner;
     this.owned++;

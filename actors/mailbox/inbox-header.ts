@@ -1,6 +1,6 @@
 import { RankState, InboxWord, Limit } from "./inbox-layout.js";
 import { loadAcquire } from "./ordering.js";
-import { type Region, sleepOn, viewRegion, wakeAll } from "./region.js";
+import { type Region, viewRegion, wakeAll } from "./region.js";
 
 /** The doorbell's lowest bit is set while a thread sleeps on it, or is about to. */
 const enum DoorbellBit {
@@ -22,13 +22,9 @@ export class InboxHeader {
     this.words = viewRegion(inbox, 0, Limit.InboxHeaderBytes).i32;
   }
 
-  /** Marks that a thread is about to sleep. Returns the value to pass to `sleep`. */
+  /** Marks that a thread is about to sleep. Returns the value to pass to `Mailbox.sleep`. */
   arm(): number {
     return Atomics.or(this.words, InboxWord.Doorbell, DoorbellBit.Armed) | DoorbellBit.Armed;
-  }
-
-  sleep(seen: number, milliseconds?: number): void {
-    sleepOn(this.words, InboxWord.Doorbell, seen, milliseconds);
   }
 
   /** Wakes the rank's sleeping threads. When none sleeps, this costs one load. */

@@ -6,6 +6,8 @@ import type { InboundRing } from "./inbound-ring.js";
 import { Inbox } from "./inbox.js";
 import { InboxWord } from "./inbox-layout.js";
 import { Matching } from "./matching.js";
+import { LONGEST_SLEEP, sleepOn } from "./region.js";
+import type { Callers } from "./callers.js";
 import { Outbox } from "./outbox.js";
 import { Records } from "./records.js";
 import { viewReservedRegion } from "./region.js";
@@ -35,6 +37,8 @@ export class Mailbox<Ways extends Transport = Transport> {
   readonly records: Records;
   readonly matching: Matching;
   readonly inbox: Inbox;
+  /** Set if the rank is a C program. */
+  callers: Callers | undefined = undefined;
   readonly outbox: Outbox;
   readonly threads: Threads;
   private readonly lock: RobustMutex;
@@ -81,6 +85,16 @@ export class Mailbox<Ways extends Transport = Transport> {
   /** Whether a rank has ever failed, or a communicator been revoked, as far as this rank knows. */
   get alarmed(): boolean {
     return this.headerWords[InboxWord.Alarms] !== 0;
+  }
+
+  /**
+   * Sleeps on the doorbell, whose value `arm` has returned. With `givesWay`, the other threads of a C
+   * program may call MPI meanwhile.
+   */
+  sleep(seen: number, milliseconds = LONGEST_SLEEP, givesWay: boolean): void {
+    const { callers, headerWords } = this;
+    if (callers) callers.sleep(headerWords, InboxWord.Doorbell, seen, milliseconds, givesWay);
+    else if (milliseconds > 0) sleepOn(headerWords, InboxWord.Doorbell, seen, milliseconds);
   }
 
   /**

@@ -52,6 +52,9 @@ export function releaseRegion(region: Region): void {
   if (typeof region === "number") addon!.releaseMapping(region);
 }
 
+/** The default limit of a sleep, in milliseconds. */
+export const LONGEST_SLEEP = 100;
+
 /**
  * Sleeps while a word holds `expected`, for `milliseconds` at most. A limit is needed because
  * `worker.terminate()` cannot interrupt a native sleep, and because the thread that should wake
@@ -61,7 +64,7 @@ export function sleepOn(
   words: Int32Array,
   index: number,
   expected: number,
-  milliseconds = 100,
+  milliseconds = LONGEST_SLEEP,
 ): void {
   if (isMapped(words)) addon!.futexWait(words, index * 4, expected, milliseconds);
   else Atomics.wait(words, index, expected, milliseconds);

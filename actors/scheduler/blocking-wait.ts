@@ -18,6 +18,7 @@ export class BlockingWait {
     try {
       idle.reset();
       while (!goal.done) {
+        this.giveWay();
         if (scheduler.progress() || (idle.step() && !this.rest(goal))) idle.reset();
       }
     } finally {
@@ -29,12 +30,15 @@ export class BlockingWait {
   /** Called when spinning and yielding have found nothing. Returns false if it found work. */
   private rest(goal: Goal): boolean {
     const { scheduler, idle } = this;
-    if (!idle.isLong) return this.sleep(goal, false);
+    // A scheduler has one wait record, so concurrent calls go without.
+    if (!idle.isLong || scheduler.mailbox.callers?.concurrent) return this.sleep(goal, false);
     // A long wait has a loop of its own, so that a short one never pays for clearing a wait record.
     try {
       while (this.sleep(goal, true) && !goal.done) {
-        do if (goal.done || scheduler.progress()) return false;
-        while (!idle.step());
+        do {
+          this.giveWay();
+          if (goal.done || scheduler.progress()) return false;
+        } while (!idle.step());
       }
       return false;
     } finally {
@@ -55,9 +59,15 @@ export class BlockingWait {
       return false;
     }
     if (long) waitReporter.reportPoll(goal);
-    if (!idle.shouldSleep) return true;
-    scheduler.mailbox.inbox.header.sleep(seen);
-    idle.woke();
+    const { shouldSleep } = idle;
+    scheduler.mailbox.sleep(seen, shouldSleep ? undefined : 0, true);
+    if (shouldSleep) idle.woke();
     return true;
+  }
+
+  /** Lets another thread of a C program make its call. */
+  private giveWay(): void {
+    const { mailbox } = this.scheduler;
+    if (mailbox.callers?.waiting) mailbox.sleep(0, 0, true);
   }
 }

@@ -128,7 +128,8 @@ export class WaitReporter {
   }
 
   private isOnlyThread(): boolean {
-    const { threads, store } = this.requests.mailbox;
+    const { threads, store, callers } = this.requests.mailbox;
+    if (callers?.mayAct) return false;
     // Read this first, because a thread takes its slot before it stops being expected.
     if (Atomics.load(store.words, StoreWord.ThreadsExpected) !== 0) return false;
     for (let slot = 0; slot < threads.limit; slot++) {
@@ -151,7 +152,10 @@ export class WaitReporter {
       nearMisses: describer.nearMisses(needs ?? []),
       awaited: spansOf(endpointsOf(needs ?? [])),
       background: spansOf(endpointsOf(background)),
-      free: needs === undefined || pending.some(({ underway }) => underway),
+      free:
+        needs === undefined ||
+        pending.some(({ underway }) => underway) ||
+        this.requests.mailbox.callers?.mayAct === true,
       withinCall: [...(needs ?? []), ...background].every(
         (need) => need.kind === "thread" || need.route.context < 0,
       ),

@@ -37,6 +37,10 @@ const ENDINGS = new Map([
   ["leaveThread", "its ending"],
 ]);
 
+/** In a C program, `site` is set to a function that describes the running call. */
+export const nativeCaller: { site?: () => CallSite } = {};
+
+const UNKNOWN_PLACE = "an unknown place";
 let libraryFolder: string | undefined;
 /** Places by their position in the running code, since a look-up in a source map is slow. */
 const knownPlaces = new Map<string, string>();
@@ -115,6 +119,7 @@ function isInterceptor(frames: Frame[], depth: number): boolean {
 
 /** The call that this thread is in: the library's outermost function below the program's code. */
 export function currentCall(): CallSite {
+  if (nativeCaller.site) return nativeCaller.site();
   const frames = framesAbove(currentCall, Depth.Library);
   let call = "an MPI call";
   let ending: string | undefined;
@@ -152,9 +157,10 @@ export function findPlaceOfAwait(
 
 /** The `file:line` of the nearest code of the program that led to the running function `callee`. */
 export function placeAbove(callee: object): string {
+  if (nativeCaller.site) return nativeCaller.site().place ?? UNKNOWN_PLACE;
   // Each frame costs time, and the first is usually the program's.
   const frame =
     framesAbove(callee, 1).find(isOfProgram) ??
     framesAbove(callee, Depth.Wrappers).find(isOfProgram);
-  return frame === undefined ? "an unknown place" : placeOf(frame);
+  return frame === undefined ? UNKNOWN_PLACE : placeOf(frame);
 }

@@ -117,7 +117,7 @@ export class BlockingCollectives {
     const { fastPath, route } = this.core;
     const input = fastPath?.enabled ? operandOf(send) : undefined;
     const output = input && operandOf(recv);
-    if (output === undefined || (output.array === input!.array && output.array !== undefined))
+    if (output === undefined || overlap(input!, output))
       return this.plan(collective, send, recv, op, root).run();
 
     let known = this.known[collective];
@@ -142,8 +142,12 @@ export class BlockingCollectives {
     const area = isSmall || bound.scratchBytes === 0 ? undefined : takeScratch(bound.scratchBytes);
     const scratch = area?.u8 ?? collectives.scratch;
     collectives.load(bound);
-    if (isSmall && !started && isPlain(input!) && isPlain(output))
-      native.remember(fastPath!.idOf(route), collective, send, recv, op?.id ?? 0, root);
+    if (isSmall && !started) {
+      if (route.nativeHandle !== 0)
+        native.rememberDirect(fastPath!.idOf(route), input!.bytes, output.bytes);
+      else if (isPlain(input!) && isPlain(output))
+        native.remember(fastPath!.idOf(route), collective, send, recv, op?.id ?? 0, root);
+    }
     if (
       !(started
         ? collectives.finish(input!, output, scratch)
@@ -211,6 +215,14 @@ export class BlockingCollectives {
         return planReduction(call, collective, send!, recv as Data, op!);
     }
   }
+}
+
+function overlap(one: Operand, other: Operand): boolean {
+  return (
+    one.array === other.array &&
+    one.start < other.start + other.bytes &&
+    other.start < one.start + one.bytes
+  );
 }
 
 function isPlain({ form }: Operand): boolean {

@@ -27,6 +27,8 @@ export type VaryingData = {
   counts: ArrayLike<number>;
   displacements?: ArrayLike<number>;
   type?: Datatype;
+  /** @internal The element of `data` from which the displacements count. */
+  origin?: number;
 };
 
 /** Whether `data` is `IN_PLACE`. Throws if it is `IN_PLACE` but this rank may not pass that. */
@@ -77,7 +79,7 @@ export function describeVarying(blocks: Blocks, varying: VaryingData | null, cou
   checkLength(counts, count, "counts", "MPI_ERR_COUNT");
   if (displacements !== undefined)
     checkLength(displacements, count, "displacements", "MPI_ERR_ARG");
-  const origin = blocks.given.describe({ data, type, count: 0 });
+  const origin = blocks.given.describe({ data, type, count: 0, offset: varying!.origin });
   let packed = 0;
   for (let index = 0; index < count; index++) {
     const length = checkCount(counts[index], "each of counts", "MPI_ERR_COUNT");

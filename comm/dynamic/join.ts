@@ -1,4 +1,5 @@
 /** Implements `joinComm`. The two ranks use their socket to agree on a port, and connect there. */
+import { readSync, writeFileSync } from "node:fs";
 import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 import { nameOf } from "../../actors/transport/foreign-ranks.js";
@@ -10,6 +11,8 @@ import { ask, DEFAULT_TIMEOUT } from "./services.js";
 
 /** A message on the socket is this marker, a 16-bit length, and that many bytes of JSON. */
 const MARK = Buffer.from("actor-mpi/join\n");
+const HEAD_BYTES = MARK.length + 2;
+const CLOSED = "the socket was closed before the other end had joined";
 const CODE = "MPI_ERR_PORT";
 
 /** Reads exactly `bytes` bytes, so that later data stays in the socket for the program. */
@@ -23,7 +26,7 @@ function read(socket: Duplex, bytes: number): Promise<Buffer> {
       stop();
       reject(new MpiError(CODE, problem));
     };
-    const closed = (): void => fail("the socket was closed before the other end had joined");
+    const closed = (): void => fail(CLOSED);
     const tryRead = (): void => {
       const chunk: Buffer | null = socket.read(bytes);
       if (chunk === null) return;
@@ -39,21 +42,67 @@ function read(socket: Duplex, bytes: number): Promise<Buffer> {
   });
 }
 
-async function swap<Message>(socket: Duplex, message: Message): Promise<Message> {
+/** What the two ends tell each other. */
+interface Greeting {
+  name?: string;
+  stack?: string;
+  port?: string;
+}
+
+function encode(message: Greeting): Buffer {
   const body = Buffer.from(JSON.stringify(message));
-  const head = Buffer.concat([MARK], MARK.length + 2);
+  const head = Buffer.concat([MARK], HEAD_BYTES);
   head.writeUInt16BE(body.length, MARK.length);
-  // The caller may block this thread next, so the write must finish before this function returns.
-  const written = new Promise((resolve) => socket.write(Buffer.concat([head, body]), resolve));
-  const theirs = await read(socket, head.length);
-  const text = MARK.equals(theirs.subarray(0, MARK.length))
-    ? await read(socket, theirs.readUInt16BE(MARK.length))
-    : "";
-  await written;
+  return Buffer.concat([head, body]);
+}
+
+function bodyBytes(head: Buffer): number {
+  if (MARK.equals(head.subarray(0, MARK.length))) return head.readUInt16BE(MARK.length);
+  throw notJoining();
+}
+
+function decode(body: Buffer): Greeting {
   try {
-    return JSON.parse(text.toString()) ?? {};
+    return JSON.parse(body.toString()) ?? {};
   } catch {
-    throw new MpiError(CODE, "the other end of the socket did not call joinComm");
+    throw notJoining();
+  }
+}
+
+function notJoining(): MpiError {
+  return new MpiError(CODE, "the other end of the socket did not call joinComm");
+}
+
+async function swap(socket: Duplex, message: Greeting): Promise<Greeting> {
+  // The caller may block this thread next, so the write must finish before this function returns.
+  const written = new Promise((resolve) => socket.write(encode(message), resolve));
+  const body = await read(socket, bodyBytes(await read(socket, HEAD_BYTES)));
+  await written;
+  return decode(body);
+}
+
+/**
+ * The steps of a join. It yields each message to send, and gets the other end's. `address` is the
+ * socket's own, if that is known.
+ */
+function* joinSteps(address: string | undefined): Generator<Greeting, Intercomm, Greeting> {
+  const self = selfComm();
+  const { scheduler, members } = self.core;
+  const name = nameOf(scheduler.transports.foreignRanks.cardOf(members[0]));
+  const { stack } = ask(scheduler, CODE, "location", null);
+  const other = yield { name, stack };
+  if (other.name === name) throw new MpiError(CODE, "both ends of the socket are the same rank");
+  const options = { timeout: DEFAULT_TIMEOUT };
+  if (other.name! < name) return self.connect((yield {}).port!, options);
+  // The port listens on the socket's local address, which the other end is known to reach. A
+  // loopback address may belong to a tunnel, so in that case the port is not limited to it.
+  const subnet = address === undefined || /^127\.|^::1$/.test(address) || address;
+  const port = openPort({ network: other.stack !== stack && subnet });
+  try {
+    yield { port };
+    return self.accept(port, options);
+  } finally {
+    closePort(port);
   }
 }
 
@@ -68,26 +117,40 @@ export async function joinComm(socket: Duplex): Promise<Intercomm> {
     throw new MpiError("MPI_ERR_ARG", `expected an open socket, not ${quote(socket)}`);
   if (socket.readableEncoding !== null || socket.listenerCount("data") > 0)
     throw new MpiError("MPI_ERR_ARG", "the socket must have no encoding and no data listener");
-  const self = selfComm();
-  const { scheduler, members } = self.core;
-  const name = nameOf(scheduler.transports.foreignRanks.cardOf(members[0]));
-  const { stack } = ask(scheduler, CODE, "location", null);
-  const other = await swap(socket, { name, stack });
-  if (other.name === name) throw new MpiError(CODE, "both ends of the socket are the same rank");
-  const options = { timeout: DEFAULT_TIMEOUT };
-  if (other.name < name) {
-    const { port } = await swap<{ port?: string }>(socket, {});
-    return self.connect(port!, options);
-  }
-  // The port listens on the socket's local address, which the other end is known to reach. A
-  // loopback address may belong to a tunnel, so in that case the port is not limited to it.
-  const address = (socket as Socket).localAddress?.replace(/^::ffff:/, "") ?? "127.";
-  const subnet = /^127\.|^::1$/.test(address) || address;
-  const port = openPort({ network: other.stack !== stack && subnet });
+  const steps = joinSteps((socket as Socket).localAddress?.replace(/^::ffff:/, ""));
   try {
-    await swap(socket, { port });
-    return self.accept(port, options);
+    let step = steps.next();
+    while (!step.done) step = steps.next(await swap(socket, step.value));
+    return step.value;
   } finally {
-    closePort(port);
+    steps.return(undefined!);
+  }
+}
+
+/** Reads exactly `bytes` bytes from a blocking socket. */
+function readAll(descriptor: number, bytes: number): Buffer {
+  const buffer = Buffer.alloc(bytes);
+  for (let filled = 0, count; filled < bytes; filled += count) {
+    count = readSync(descriptor, buffer, filled, bytes - filled, null);
+    if (count === 0) throw new MpiError(CODE, CLOSED);
+  }
+  return buffer;
+}
+
+/** Like `joinComm`, for the blocking socket of a C program. */
+export function joinDescriptor(descriptor: number): Intercomm {
+  const steps = joinSteps(undefined);
+  try {
+    let step = steps.next();
+    while (!step.done) {
+      writeFileSync(descriptor, encode(step.value));
+      step = steps.next(decode(readAll(descriptor, bodyBytes(readAll(descriptor, HEAD_BYTES)))));
+    }
+    return step.value;
+  } catch (cause) {
+    if (cause instanceof MpiError) throw cause;
+    throw new MpiError(CODE, `cannot use the socket: ${(cause as Error).message}`, { cause });
+  } finally {
+    steps.return(undefined!);
   }
 }

@@ -3,6 +3,7 @@
  * routine sit behind one gate: a function that runs them when the program makes the call, and skips
  * them when the call comes from inside another MPI call.
  */
+import { callSuspenders } from "../../actors/mailbox/callers.js";
 import { checkFunction } from "../../datatypes/checks.js";
 import { MpiError, quote } from "../../datatypes/errors.js";
 import { type Method, wrapAnyMethod } from "../interception.js";
@@ -55,6 +56,11 @@ const bindings: Binding[] = rows.map((row) => ({
 }));
 
 let entered: Method | undefined;
+callSuspenders.push(() => {
+  const suspended = entered;
+  entered = undefined;
+  return () => void (entered = suspended);
+});
 
 /**
  * Returns the gate of the MPI call in progress, or undefined outside any call. In a stack trace,

@@ -36,6 +36,7 @@ import { unattendedGdb } from "./gdb.js";
 import { OrphanKiller } from "./orphan-killer.js";
 import { warnOfOtherMpi } from "./other-mpi.js";
 import { RankRecord } from "./rank-record.js";
+import { redirected } from "./redirection.js";
 
 /** How long processes have to end by themselves before they are killed. */
 const KILL_MILLISECONDS = 1000;
@@ -46,6 +47,8 @@ interface ManagedProcess {
   isCommand: boolean;
   /** The control connection. A command has none until it calls `init()`. */
   wire?: Wire;
+  /** Whether the command has joined as a C program, which still gets real signals. */
+  isNative?: boolean;
   unsent: unknown[];
 }
 
@@ -145,8 +148,8 @@ export class Agent {
           hasControlSocket: false,
           underGdb: entry.underGdb,
         };
-        if (kind === "command" && block.firstRank === whole.firstRank) this.checkLibrary(command);
-        if (kind === "command") await this.startCommand(block, command);
+        if (kind === "command")
+          await this.startCommand(block, command, block.firstRank === whole.firstRank);
         else this.startHost(block, command);
         blocks.push(block);
       }
@@ -154,12 +157,14 @@ export class Agent {
     return blocks;
   }
 
-  private checkLibrary(command: Command): void {
+  /** Warns if the command cannot join. Returns a warning for the case that it ends without joining. */
+  private checkLibrary(command: Command): string | undefined {
     const { worldSize, options } = this.plan;
     // The tasks of `srun --mpi=pmix` find each other without this mpirun.
-    if (worldSize === 1 || (options.srun && command.variables.PMIX_NAMESPACE)) return;
+    if (worldSize === 1 || (options.srun && command.variables.PMIX_NAMESPACE)) return undefined;
     const warning = warnOfOtherMpi(command);
-    if (warning !== undefined) this.channel.tell("warn", warning);
+    if (!warning?.isCertain) return warning?.text;
+    return void this.channel.tell("warn", warning.text);
   }
 
   /**
@@ -208,17 +213,19 @@ export class Agent {
    * Starts a command rank. It connects back to the agent instead of inheriting a socket, because a
    * wrapper script may close descriptors that it does not know.
    */
-  private async startCommand(block: RankBlock, command: Command): Promise<void> {
+  private async startCommand(block: RankBlock, command: Command, isFirst: boolean): Promise<void> {
+    const warning = isFirst ? this.checkLibrary(command) : undefined;
     let record: RankRecord | undefined;
     const stopAdmitting = (): void => {
       listener.close();
       record?.close();
     };
-    const listener = new CallbackListener(
-      (_, wire) => {
+    const listener = new CallbackListener<boolean>(
+      (isNative, wire) => {
         stopAdmitting();
-        if (managed.wire) wire.close();
-        else this.connect(block, managed, wire);
+        if (managed.wire) return wire.close();
+        managed.isNative = isNative;
+        this.connect(block, managed, wire);
       },
       (_, message) => {
         const who = nameOf(block, this.plan.host);
@@ -226,7 +233,8 @@ export class Agent {
       },
     );
     const agentAddress: AgentAddress = { ...(await listener.open()), ancestor: this.ancestor };
-    const variables = { ...command.variables, [JOIN_VARIABLE]: JSON.stringify(agentAddress) };
+    const variables = redirected(command.path, command.variables);
+    variables[JOIN_VARIABLE] = JSON.stringify(agentAddress);
     assignRank(variables, block.firstRank, this.plan.worldSize);
     let managed: ManagedProcess;
     try {
@@ -240,6 +248,7 @@ export class Agent {
     void Promise.all([managed.child.exited, managed.child.gone]).then(([exit]) => {
       stopAdmitting();
       if (managed.wire || this.stopping || !("code" in exit) || exit.code !== 0) return;
+      if (warning !== undefined) this.channel.tell("warn", warning);
       const [near, far] = wirePair();
       new HostController(far, absentRank());
       this.connect(block, managed, near);
@@ -291,7 +300,9 @@ export class Agent {
 
   private async signalCommands(name: RankSignal): Promise<SignalOutcome> {
     const children = [...this.processes.values()]
-      .filter(({ child, isCommand, wire }) => isCommand && !wire && !child.isGone)
+      .filter(
+        ({ child, isCommand, isNative, wire }) => isCommand && (!wire || isNative) && !child.isGone,
+      )
       .map(({ child }) => child);
     const reached = signalHandlers(
       children.map(({ process }) => process.pid),

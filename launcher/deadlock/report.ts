@@ -1,5 +1,6 @@
 /** Formats deadlock reports, and the view of a running job, which says what each rank is doing. */
 import { Slot } from "../../actors/mailbox/threads.js";
+import { withSourceLines } from "../../actors/waiting/native-places.js";
 import { endpointsIn, type WaitRecord, spansOf } from "../../actors/waiting/wait-records.js";
 import type { JobSnapshot } from "./wait-for-graph.js";
 
@@ -39,7 +40,7 @@ function nameRanks(ranks: readonly number[]): string {
 function stateOf(record: WaitRecord | undefined): string {
   if (record === undefined) return "running or sleeping";
   if (record.returned) return "returned from the call";
-  return `${record.polling ? "running, and last polled with" : "in"} ${record.call}${record.place ? ` at ${record.place}` : ""}`;
+  return `${record.polling ? "running, and last polled with" : "in"} ${record.call}${record.place ? ` at ${withSourceLines(record.place)}` : ""}`;
 }
 
 function groupsOf(ranks: readonly number[], { snapshots, ended }: JobState): Group[] {

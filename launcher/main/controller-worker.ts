@@ -61,8 +61,8 @@ class MainThread implements RankRunner {
   }
 }
 
-async function serve(origin: JoinSetup["origin"], rank: MainThread): Promise<HostOutcome> {
-  if (!("protocol" in origin)) return runCommandTask(origin, rank);
+async function serve({ origin, isNative }: JoinSetup, rank: MainThread): Promise<HostOutcome> {
+  if (!("protocol" in origin)) return runCommandTask(origin, rank, isNative);
   if (!addon) throw new Error(`ranks in several processes need the addon: ${addonProblem}`);
   const entry = { ranks: 1, program: process.execPath, args: [], environment: [] };
   const { job } = completeJob(noChoices(process.env), [entry], false);
@@ -79,7 +79,7 @@ function main(): void {
     exitAtOnce(1);
   }
   process.on("uncaughtException", giveUp);
-  serve(joinSetup.origin, rank).then(({ exitCode }) => {
+  serve(joinSetup, rank).then(({ exitCode }) => {
     if (exitCode === undefined) rank.advance(Stage.Released);
     else exitAtOnce(exitCode);
   }, giveUp);

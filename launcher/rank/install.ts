@@ -32,6 +32,7 @@ export function install(): void {
     watchForDeadlock,
     startProgressThread,
     loadTools: () => createRequire(import.meta.url)(distFile("tools.cjs")),
+    loadCBinding: () => createRequire(import.meta.url)(distFile("c-binding.cjs")),
   };
   // A command rank may print before it calls `init()`.
   if (isMainThread && process.env[JOIN_VARIABLE] !== undefined) makeOutputBlocking();

@@ -33,6 +33,8 @@ export interface JoinSetup {
   /** One shared word, which holds a `Stage`. */
   stage: Int32Array;
   output: OutputHandle;
+  /** Whether the rank is a C program. */
+  isNative: boolean;
 }
 
 /** The only message from the worker to the rank: its setup, or why it cannot join. */

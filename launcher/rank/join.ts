@@ -80,6 +80,12 @@ export function refuseInWorker(): void {
 }
 
 let joinError: MpiError | undefined;
+let isNative = false;
+
+/** Declares that the rank is a C program, which gets real signals. Call it before `joinJob`. */
+export function joinAsNative(): void {
+  isNative = true;
+}
 
 /** Joins the job if a launcher started this process as a rank. Blocks until the job has started. */
 export function joinJob(): void {
@@ -91,7 +97,7 @@ export function joinJob(): void {
   keepDebuggerShut();
   const { port1, port2: port } = new MessageChannel();
   const stage = new Int32Array(new SharedArrayBuffer(4));
-  const joinSetup: JoinSetup = { origin, port, stage, output: Output.create().handle };
+  const joinSetup: JoinSetup = { origin, port, stage, output: Output.create().handle, isNative };
   // The worker runs none of the program's code, so it does not need the program's preloaded
   // modules. To spawn ranks it closes pipes that the addon opened, so Node must not track its
   // descriptors. It sets variables for libfabric, which would not see them in a worker's copy.

@@ -38,6 +38,7 @@ export function nodeGyp(args, { cwd = "native", env = process.env } = {}) {
  */
 function currentStamp(fabric) {
   const files = fs.readdirSync("native").filter((name) => ADDON_SOURCE.test(name));
+  files.push("libmpi/link.h");
   const read = (name) => fs.readFileSync(join("native", name), "utf8");
   const digest = (value) => createHash("sha256").update(JSON.stringify(value)).digest("hex");
   const { CXX } = process.env;

@@ -1,8 +1,11 @@
-// Builds the addon, the bundles that users load (dist/) and the modules that unit tests load (out/).
+// Builds the addon, the bundles that users load (dist/), the modules that unit tests load (out/) and
+// the C library (lib/ and include/).
 // With --types it also writes the type declarations, which takes a few seconds more.
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { buildAddon } from "./addon.js";
 import { buildBundles, buildModules } from "./bundles.js";
+import { buildCLibrary, hasCLibrary } from "./c-library.js";
 import { buildCommands } from "./commands.js";
 import { buildTypes } from "./types.js";
 
@@ -33,6 +36,7 @@ const separateEntries = {
   collecting: "launcher/tools/collecting.ts",
   compiler: "launcher/program/compiler.ts",
   loader: "launcher/program/loader.ts",
+  "compiler-wrapper": "launcher/cli/compiler-wrapper.ts",
   mpiclean: "launcher/cli/mpiclean.ts",
   mpiexec: "launcher/cli/mpiexec.ts",
   mpijob: "launcher/cli/mpijob.ts",
@@ -40,14 +44,24 @@ const separateEntries = {
   "mpirun-all": "launcher/cli/mpirun-all.ts",
 };
 
+const installing = process.env.npm_lifecycle_event === "prepare";
+
+/** As with the addon, a user's compiler must not be able to fail an installation. */
+function withoutCLibrary(error) {
+  if (!installing || process.env.ACTOR_MPI_STRICT_BUILD === "1") throw error;
+  console.error(`Building without the C library: ${error.message}`);
+}
+
 process.chdir(join(import.meta.dirname, "../.."));
 try {
-  buildAddon({ installing: process.env.npm_lifecycle_event === "prepare" });
+  buildAddon({ installing });
   // The steps below load the library only to read its names and tables.
   process.env.MPI_NATIVE = "0";
   process.env.NODE_DISABLE_COMPILE_CACHE = "1";
   await Promise.all([buildBundles(workerEntries, separateEntries), buildModules()]);
   await buildCommands();
+  if (hasCLibrary && existsSync(`dist/addon-linux-x64.node`))
+    await buildCLibrary().catch(withoutCLibrary);
   if (process.argv.includes("--types")) buildTypes();
 } catch (error) {
   // esbuild has printed its own errors.

@@ -4,6 +4,8 @@
 //   dist/index.cjs, .js      the public names of library.cjs, for require and for import
 //   dist/<worker entry>.cjs  one worker entry of library.cjs
 //   dist/tools.cjs           interceptors, profiles and diagnostics, which use library.cjs's modules
+//   dist/c-binding.cjs       serves the C library, with library.cjs's modules too
+//   dist/c-rank.cjs          what the Node inside a C program runs
 //   dist/<name>.code.js      the code of a bundle that is run through dist/code-cache.cjs
 //   out/                     one module per source file, for tests of internals
 import { createHash } from "node:crypto";
@@ -51,7 +53,7 @@ const importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
 const running = `globalThis[Symbol.for("actor-mpi.running")]`;
 
 /** The bundles that every job loads. */
-const cachedBundles = ["library", "mpirun", "mpiexec", "host", "agent"];
+const cachedBundles = ["library", "mpirun", "mpiexec", "host", "agent", "c-binding"];
 
 /** launcher/job/wrapper.ts looks for this name in the text of a command that is run as a rank. */
 const STARTS_PROCESSES = '\n// This command starts processes, with "node:child_process".';
@@ -100,6 +102,8 @@ module.exports = entry.default ?? {};
 ${named.map((key) => `module.exports.${key} = entry.${key};`).join("\n")}
 if (require.main === module) entry.main();`;
   }
+  files["c-rank.cjs"] = `${running} = require("./library.cjs");
+require("./c-binding.cjs").main();`;
   for (const [name, text] of Object.entries(files)) {
     fs.writeFileSync(
       join("dist", name),
@@ -135,11 +139,13 @@ function writeLicences(metafiles) {
   fs.writeFileSync("dist/LICENSES.txt", [heading, ...notices].join(`\n${"-".repeat(80)}\n`));
 }
 
-/** Builds dist/tools.cjs, and returns the modules that it takes from the library. */
-async function buildTools() {
+/**
+ * Builds a bundle of the files that match `own`, and returns the modules that it takes from the
+ * library. With `callsRoutines` it gets the public functions as a program does, so tools see its calls.
+ */
+async function buildExtension(name, entry, own, callsRoutines) {
   const fromLibrary = new Set();
-  const isOwn = (file) =>
-    /^(comm\/tools\/(?!interface\.)|launcher\/rank\/start-tools\.)/.test(file);
+  const isOwn = (file) => own.test(file);
   const setup = ({ onResolve, onLoad }) => {
     onResolve({ filter: /^\./, namespace: "file" }, ({ path, resolveDir }) => {
       const file = relative(".", join(resolveDir, path)).replaceAll(sep, "/");
@@ -148,26 +154,33 @@ async function buildTools() {
     onResolve({ filter: /./, namespace: "library" }, ({ path }) => ({ path, external: true }));
     onLoad({ filter: /./, namespace: "library" }, ({ path }) => {
       fromLibrary.add(path);
-      return { contents: `module.exports = require("./library.cjs").modules["${path}"];` };
+      const lookUp = callsRoutines ? `publicForm("${path}")` : `modules["${path}"]`;
+      return { contents: `module.exports = require("./library.cjs").${lookUp};` };
     });
   };
   await build({
     ...bundled,
-    entryPoints: ["./launcher/rank/start-tools.ts"],
-    outfile: "dist/tools.cjs",
+    entryPoints: [`./launcher/rank/${entry}.ts`],
+    outfile: `dist/${name}.cjs`,
     plugins: [{ name: "library", setup }],
   });
-  return [...fromLibrary].sort();
+  return [...fromLibrary];
 }
 
 export async function buildBundles(workerEntries, separateEntries) {
-  const fromLibrary = await buildTools();
+  const needed = await Promise.all([
+    buildExtension("tools", "start-tools", /^comm\/tools\/(?!interface\.)|\/start-tools\./, false),
+    buildExtension("c-binding", "c-binding", /^comm\/libmpi\/|\/c-binding\./, true),
+  ]);
+  const fromLibrary = [...new Set(needed.flat())].sort();
   const contents = [
     `import * as index from "./index.ts";`,
     `import { publish } from "./comm/tools/interface.ts";`,
     `export const api = publish(index);`,
     ...fromLibrary.map((file, place) => `import * as module${place} from "./${file}";`),
     `export const modules = { ${fromLibrary.map((file, place) => `"${file}": module${place}`)} };`,
+    `export const publicForm = (file) => Object.fromEntries(Object.entries(modules[file]).map(
+      ([name, value]) => [name, value === index[name] ? api[name] : value]));`,
     ...Object.entries(workerEntries).map(
       ([name, file]) => `export * as ${identifier(name)} from "./${file}";`,
     ),

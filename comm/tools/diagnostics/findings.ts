@@ -1,4 +1,5 @@
 /** Reports findings, which are the mistakes that diagnostics detect in a program. */
+import { withSourceLines } from "../../../actors/waiting/native-places.js";
 import { type ErrorClass, MpiError } from "../../../datatypes/errors.js";
 import { membership } from "../../membership.js";
 
@@ -13,7 +14,7 @@ export interface Finding {
 
 /** The text of a finding, as it is printed after "MPI error: " or "MPI warning: ". */
 export function textOf({ summary, calls }: Omit<Finding, "code">): string {
-  return [summary, ...calls].join("\n  ");
+  return withSourceLines([summary, ...calls].join("\n  "));
 }
 
 /** Returns the error that a call throws for a finding, without printing the finding. */

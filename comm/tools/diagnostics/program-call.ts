@@ -1,4 +1,5 @@
 /** Tracks which MPI call the program is making, so that checks can inspect it and name it. */
+import { callSuspenders } from "../../../actors/mailbox/callers.js";
 import { Special } from "../../../actors/route.js";
 import { placeAbove } from "../../../actors/waiting/call-site.js";
 import { kindOf } from "../../../datatypes/arrays.js";
@@ -90,6 +91,11 @@ export function programCall(): ProgramCall | undefined {
  * their wrappers of `start`, so that its own wrappers are outside theirs.
  */
 export function followCalls(): void {
+  callSuspenders.push(() => {
+    const suspended = [running, starting];
+    running = starting = undefined;
+    return () => void ([running, starting] = suspended);
+  });
   wrapMethod(
     PersistentRequest.prototype,
     "start",

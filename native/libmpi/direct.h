@@ -1,0 +1,206 @@
+// The common calls, tried on the fast path without entering JavaScript. Each has the arguments of
+// its MPI function. It returns false if Node must serve the call, as for every error.
+#pragma once
+
+#include <mpi.h>
+
+#include "basic-types.h"
+#include "engine.h"
+
+namespace direct {
+
+// Requests that are complete from the start. comm/libmpi/requests.ts knows them too.
+constexpr MPI_Request kSent = 0x6c000001;
+constexpr MPI_Request kReceivedNothing = 0x6c000002;
+
+// The size of a predefined type without gaps is part of its handle. Returns 0 for any other type,
+// and for a handle that Node has to judge.
+inline size_t SizeOf(MPI_Datatype type) {
+  const unsigned index = type & 0xff;
+  const bool isKnown =
+      index < sizeof kBasicTypes / sizeof *kBasicTypes && kBasicTypes[index] == type;
+  return isKnown ? type >> 8 & 0xff : 0;
+}
+
+inline bool IsBuffer(const void* data, int count, MPI_Datatype type) {
+  return SizeOf(type) > 0 && (count == 0 || (count > 0 && data && data != MPI_IN_PLACE));
+}
+
+// The fast path's number for a source, which is invalid for any other negative one.
+inline int SourceOf(int source) { return source == MPI_ANY_SOURCE ? -1 : source < 0 ? -2 : source; }
+
+inline void Report(const Receipt& receipt, MPI_Status* status) {
+  if (status == MPI_STATUS_IGNORE) return;
+  status->count_lo = receipt.bytes;
+  status->count_hi_and_cancelled = 0;
+  status->MPI_SOURCE = receipt.source;
+  status->MPI_TAG = receipt.tag;
+}
+
+constexpr Receipt kEmpty = {MPI_ANY_SOURCE, MPI_ANY_TAG, 0};
+constexpr Receipt kFromNobody = {MPI_PROC_NULL, MPI_ANY_TAG, 0};
+
+inline bool Send(const void* data, int count, MPI_Datatype type, int dest, int tag, MPI_Comm comm) {
+  if (!IsBuffer(data, count, type) || tag < 0) return false;
+  if (dest == MPI_PROC_NULL) return gLink.direct->knows(gLink.path, comm, 0);
+  return gLink.direct->send(gLink.path, comm, data, count * SizeOf(type), dest, tag);
+}
+
+inline bool Isend(const void* data, int count, MPI_Datatype type, int dest, int tag, MPI_Comm comm,
+                  MPI_Request* request) {
+  return request && Send(data, count, type, dest, tag, comm) && (*request = kSent);
+}
+
+inline bool Recv(void* data, int count, MPI_Datatype type, int source, int tag, MPI_Comm comm,
+                 MPI_Status* status) {
+  if (!IsBuffer(data, count, type) || tag < MPI_ANY_TAG || !status) return false;
+  Receipt receipt = kFromNobody;
+  const bool done = source == MPI_PROC_NULL
+                        ? gLink.direct->knows(gLink.path, comm, 0)
+                        : gLink.direct->receive(gLink.path, comm, data, count * SizeOf(type),
+                                                SourceOf(source), tag, receipt);
+  if (done) Report(receipt, status);
+  return done;
+}
+
+inline bool Irecv(void* data, int count, MPI_Datatype type, int source, int tag, MPI_Comm comm,
+                  MPI_Request* request) {
+  if (!IsBuffer(data, count, type) || tag < MPI_ANY_TAG || !request) return false;
+  if (source == MPI_PROC_NULL)
+    return gLink.direct->knows(gLink.path, comm, 0) && (*request = kReceivedNothing);
+  const MPI_Request posted =
+      gLink.direct->post(gLink.path, comm, data, count * SizeOf(type), SourceOf(source), tag);
+  return posted && (*request = posted);
+}
+
+// Once the send is done, it sets `dest` to MPI_PROC_NULL, so that Node does not repeat it.
+inline bool Sendrecv(const void* send, int sendCount, MPI_Datatype sendType, int& dest, int sendTag,
+                     void* receive, int count, MPI_Datatype type, int source, int tag,
+                     MPI_Comm comm, MPI_Status* status) {
+  const bool isValid = IsBuffer(receive, count, type) && tag >= MPI_ANY_TAG && status &&
+                       source >= MPI_ANY_SOURCE &&
+                       gLink.direct->knows(gLink.path, comm, source < 0 ? 0 : source);
+  if (!isValid || !Send(send, sendCount, sendType, dest, sendTag, comm)) return false;
+  dest = MPI_PROC_NULL;
+  return Recv(receive, count, type, source, tag, comm, status);
+}
+
+inline bool IsAlwaysComplete(MPI_Request request) {
+  return request == kSent || request == MPI_REQUEST_NULL || request == kReceivedNothing;
+}
+
+inline Progress Advance(int count, const MPI_Request* requests, bool waits) {
+  if (count < 0 || !requests) return Progress::kUnusual;
+  for (int index = 0; index < count; index++) {
+    if (IsAlwaysComplete(requests[index])) continue;
+    const Progress progress = gLink.direct->advance(gLink.path, requests[index], waits);
+    if (progress != Progress::kComplete) return progress;
+  }
+  return Progress::kComplete;
+}
+
+// Frees requests that are all complete. It fails only for one that the list has twice.
+inline bool Collect(int count, MPI_Request* requests, MPI_Status* statuses) {
+  for (int index = 0; index < count; index++) {
+    MPI_Request& request = requests[index];
+    Receipt receipt = request == kReceivedNothing ? kFromNobody : kEmpty;
+    if (!IsAlwaysComplete(request) && !gLink.direct->collect(gLink.path, request, receipt))
+      return false;
+    request = MPI_REQUEST_NULL;
+    if (statuses != MPI_STATUSES_IGNORE) Report(receipt, statuses + index);
+  }
+  return true;
+}
+
+inline bool Waitall(int count, MPI_Request* requests, MPI_Status* statuses) {
+  return statuses && Advance(count, requests, true) == Progress::kComplete &&
+         Collect(count, requests, statuses);
+}
+
+inline bool Testall(int count, MPI_Request* requests, int* flag, MPI_Status* statuses) {
+  const Progress progress = flag && statuses ? Advance(count, requests, false) : Progress::kUnusual;
+  if (progress == Progress::kUnusual) return false;
+  *flag = progress == Progress::kComplete;
+  return !*flag || Collect(count, requests, statuses);
+}
+
+inline bool Wait(MPI_Request* request, MPI_Status* status) { return Waitall(1, request, status); }
+
+inline bool Test(MPI_Request* request, int* flag, MPI_Status* status) {
+  return Testall(1, request, flag, status);
+}
+
+// Runs a collective that Node has run before with the same arguments. Handles of derived types and
+// of the program's operators are reused, so they cannot be part of a key.
+inline bool Run(int routine, const void* send, int sendCount, MPI_Datatype sendType, void* receive,
+                int count, MPI_Datatype type, MPI_Op op, int root, MPI_Comm comm) {
+  const auto isPredefined = [](int handle) { return handle >= 0; };
+  if (!isPredefined(sendType) || !isPredefined(type) || !isPredefined(op)) return false;
+  const int inPlace = (send == MPI_IN_PLACE) | (receive == MPI_IN_PLACE) << 1;
+  const CollectiveKey key = {routine, sendCount, sendType, count, type, op, root, inPlace};
+  return gLink.direct->run(gLink.path, comm, key, send, receive);
+}
+
+enum Routine { kBarrier, kBcast, kReduce, kAllreduce, kGather, kScatter, kAllgather, kAlltoall };
+
+inline bool Barrier(MPI_Comm comm) {
+  return Run(kBarrier, nullptr, 0, 0, nullptr, 0, 0, 0, 0, comm);
+}
+
+inline bool Bcast(void* data, int count, MPI_Datatype type, int root, MPI_Comm comm) {
+  return Run(kBcast, nullptr, 0, 0, data, count, type, 0, root, comm);
+}
+
+inline bool Reduce(const void* send, void* receive, int count, MPI_Datatype type, MPI_Op op,
+                   int root, MPI_Comm comm) {
+  return Run(kReduce, send, count, type, receive, count, type, op, root, comm);
+}
+
+inline bool Allreduce(const void* send, void* receive, int count, MPI_Datatype type, MPI_Op op,
+                      MPI_Comm comm) {
+  return Run(kAllreduce, send, count, type, receive, count, type, op, 0, comm);
+}
+
+inline bool Gather(const void* send, int sendCount, MPI_Datatype sendType, void* receive, int count,
+                   MPI_Datatype type, int root, MPI_Comm comm) {
+  return Run(kGather, send, sendCount, sendType, receive, count, type, 0, root, comm);
+}
+
+inline bool Scatter(const void* send, int sendCount, MPI_Datatype sendType, void* receive,
+                    int count, MPI_Datatype type, int root, MPI_Comm comm) {
+  return Run(kScatter, send, sendCount, sendType, receive, count, type, 0, root, comm);
+}
+
+inline bool Allgather(const void* send, int sendCount, MPI_Datatype sendType, void* receive,
+                      int count, MPI_Datatype type, MPI_Comm comm) {
+  return Run(kAllgather, send, sendCount, sendType, receive, count, type, 0, 0, comm);
+}
+
+inline bool Alltoall(const void* send, int sendCount, MPI_Datatype sendType, void* receive,
+                     int count, MPI_Datatype type, MPI_Comm comm) {
+  return Run(kAlltoall, send, sendCount, sendType, receive, count, type, 0, 0, comm);
+}
+
+inline bool Comm_rank(MPI_Comm comm, int* rank) {
+  return comm == MPI_COMM_WORLD && rank && !gLink.finalized && (*rank = gLink.worldRank, true);
+}
+
+inline bool Comm_size(MPI_Comm comm, int* size) {
+  return comm == MPI_COMM_WORLD && size && !gLink.finalized && (*size = gLink.worldSize);
+}
+
+inline bool Type_size(MPI_Datatype type, int* size) {
+  return size && SizeOf(type) > 0 && (*size = SizeOf(type));
+}
+
+inline bool Get_count(const MPI_Status* status, MPI_Datatype type, int* count) {
+  const int size = SizeOf(type);
+  if (!status || status == MPI_STATUS_IGNORE || !count || size == 0 || status->count_lo < 0 ||
+      status->count_hi_and_cancelled != 0) {
+    return false;
+  }
+  *count = status->count_lo % size == 0 ? status->count_lo / size : MPI_UNDEFINED;
+  return true;
+}
+
+}  // namespace direct

@@ -1,0 +1,214 @@
+#include "node-loader.h"
+
+#include <dlfcn.h>
+#include <elf.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdarg>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+
+namespace {
+
+constexpr size_t kPage = 4096;
+constexpr size_t kStackBytes = 8 << 20;
+constexpr size_t kMostSegments = 32;
+constexpr size_t kMostAuxiliaryWords = 256;
+constexpr char kRemedy[] = "Set MPI_NODE to the path of a Node executable.";
+
+// The headers of an executable or a shared library.
+struct Elf {
+  int descriptor;
+  Elf64_Ehdr header;
+  Elf64_Phdr segments[kMostSegments];
+
+  explicit Elf(const char* path) : descriptor(open(path, O_RDONLY | O_CLOEXEC)) {
+    if (descriptor < 0) Fail("cannot open %s: %s. %s", path, strerror(errno), kRemedy);
+    const bool fits = Read(&header, sizeof header, 0) && !memcmp(header.e_ident, ELFMAG, SELFMAG) &&
+                      header.e_machine == EM_X86_64 && header.e_phnum <= kMostSegments &&
+                      Read(segments, header.e_phnum * sizeof *segments, header.e_phoff);
+    if (!fits) Fail("%s is not an executable for x86-64. %s", path, kRemedy);
+  }
+  ~Elf() { close(descriptor); }
+
+  const Elf64_Phdr* begin() const { return segments; }
+  const Elf64_Phdr* end() const { return segments + header.e_phnum; }
+  bool Read(void* into, size_t bytes, size_t at) const {
+    return pread(descriptor, into, bytes, at) == static_cast<ssize_t>(bytes);
+  }
+};
+
+char* Map(void* at, size_t bytes, int protection, int flags, int descriptor = -1, size_t from = 0) {
+  void* const mapped = mmap(at, bytes, protection, flags | MAP_PRIVATE, descriptor, from);
+  if (mapped == MAP_FAILED) Fail("cannot map memory for Node: %s", strerror(errno));
+  return static_cast<char*>(mapped);
+}
+
+[[gnu::format(printf, 1, 2)]] char* Format(const char* format, ...) {
+  va_list values;
+  va_start(values, format);
+  char* text;
+  if (vasprintf(&text, format, values) < 0) Fail("out of memory");
+  va_end(values);
+  return text;
+}
+
+// The path of the Node that MPI_NODE names, or else of the first on the PATH.
+char* FindNode() {
+  const char* name = getenv("MPI_NODE");
+  if (!name || !*name) name = "node";
+  if (strchr(name, '/')) return realpath(name, nullptr) ?: strdup(name);
+  for (const char* folder = getenv("PATH"); folder; folder = strchr(folder, ':')) {
+    if (*folder == ':') folder++;
+    const char* path = Format("%.*s/%s", static_cast<int>(strcspn(folder, ":")), folder, name);
+    if (access(path, X_OK) == 0) return realpath(path, nullptr);
+  }
+  Fail("this library runs on Node, and %s is not on the PATH. %s", name, kRemedy);
+}
+
+// The package's folder, in whose lib/ this library lies.
+char* FindPackage() {
+  Dl_info library;
+  char* path = dladdr(kRemedy, &library) ? realpath(library.dli_fname, nullptr) : nullptr;
+  if (!path) Fail("cannot find the library's own file: %s", strerror(errno));
+  *strrchr(path, '/') = 0;
+  *strrchr(path, '/') = 0;
+  return path;
+}
+
+// The loader would map a Node of fixed address over whatever is there.
+void CheckRoomFor(const Elf& node, const char* path) {
+  if (node.header.e_type != ET_EXEC) return;
+  for (const Elf64_Phdr& segment : node) {
+    if (segment.p_type != PT_LOAD) continue;
+    void* const wanted = reinterpret_cast<void*>(segment.p_vaddr & -kPage);
+    const size_t bytes = segment.p_memsz + segment.p_vaddr % kPage;
+    void* const mapped = Map(wanted, bytes, PROT_NONE, MAP_ANONYMOUS);
+    munmap(mapped, bytes);
+    if (mapped == wanted) continue;
+    Fail(
+        "%s and %s are both linked at a fixed address, so they cannot share a process. Link the "
+        "program with -pie, or set MPI_NODE to a position-independent Node, such as that of "
+        "conda-forge's nodejs package.",
+        program_invocation_name, path);
+  }
+}
+
+char* InterpreterOf(const Elf& node, const char* path) {
+  for (const Elf64_Phdr& segment : node) {
+    static char name[PATH_MAX];
+    const bool named = segment.p_type == PT_INTERP && segment.p_filesz < sizeof name;
+    if (named && node.Read(name, segment.p_filesz, segment.p_offset)) return name;
+  }
+  Fail("%s is linked statically. %s", path, kRemedy);
+}
+
+// Maps a shared library as the kernel maps a program's interpreter. Returns its base address.
+char* MapLibrary(const Elf& library) {
+  size_t bytes = 0;
+  for (const Elf64_Phdr& segment : library) {
+    if (segment.p_type == PT_LOAD) bytes = segment.p_vaddr + segment.p_memsz;
+  }
+  char* const base = Map(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_ANONYMOUS);
+  for (const Elf64_Phdr& segment : library) {
+    if (segment.p_type != PT_LOAD) continue;
+    const size_t skew = segment.p_vaddr % kPage;
+    const int protection = PROT_READ | (segment.p_flags & PF_W ? PROT_WRITE : 0) |
+                           (segment.p_flags & PF_X ? PROT_EXEC : 0);
+    Map(base + segment.p_vaddr - skew, segment.p_filesz + skew, protection, MAP_FIXED,
+        library.descriptor, segment.p_offset - skew);
+    const size_t end = segment.p_vaddr + segment.p_filesz;
+    if (segment.p_memsz > segment.p_filesz) memset(base + end, 0, -end % kPage);
+  }
+  return base;
+}
+
+bool Assigns(const char* variable, const char* name) {
+  const size_t length = strlen(name);
+  return !strncmp(variable, name, length) && variable[length] == '=';
+}
+
+// Copies the kernel's auxiliary vector to `words`, changed to describe the loader as the program.
+void WriteAuxiliaryVector(uint64_t* words, const Elf& loader, char* base) {
+  const auto add = [&](uint64_t type, uint64_t value) {
+    *words++ = type;
+    *words++ = value;
+  };
+  add(AT_PHDR, reinterpret_cast<uint64_t>(base + loader.header.e_phoff));
+  add(AT_PHNUM, loader.header.e_phnum);
+  add(AT_ENTRY, reinterpret_cast<uint64_t>(base + loader.header.e_entry));
+  add(AT_BASE, 0);
+  for (uint64_t type = AT_PHENT; type < kMostAuxiliaryWords / 4; type++) {
+    errno = 0;
+    const uint64_t value = getauxval(type);
+    if (errno == 0 && type != AT_PHNUM && type != AT_ENTRY && type != AT_BASE) add(type, value);
+  }
+  add(AT_NULL, 0);
+}
+
+}  // namespace
+
+void Fail(const char* format, ...) {
+  va_list values;
+  va_start(values, format);
+  char message[3 * PATH_MAX];
+  vsnprintf(message, sizeof message, format, values);
+  va_end(values);
+  fflush(nullptr);
+  dprintf(STDERR_FILENO, "actor-mpi: %s\n", message);
+  _exit(1);
+}
+
+LoadedNode LoadNode(const Link* link) {
+  char* const path = FindNode();
+  const Elf node(path);
+  CheckRoomFor(node, path);
+  char* const interpreter = InterpreterOf(node, path);
+  const Elf loader(interpreter);
+  char* const base = MapLibrary(loader);
+  const char* const package = FindPackage();
+  // LD_PRELOAD cannot hold a path with a space or a colon, so it names a descriptor.
+  const int preload = open(Format("%s/lib/node-preload.so", package), O_RDONLY | O_CLOEXEC);
+  if (preload < 0) Fail("cannot open %s/lib/node-preload.so: %s", package, strerror(errno));
+
+  size_t variables = 0;
+  while (environ && environ[variables]) variables++;
+  const size_t bytes = ((variables + 16 + kMostAuxiliaryWords) * 8 + kPage) & -kPage;
+  char* const memory = Map(nullptr, kPage + kStackBytes + bytes, PROT_READ | PROT_WRITE,
+                           MAP_ANONYMOUS | MAP_STACK | MAP_NORESERVE);
+  mprotect(memory, kPage, PROT_NONE);
+  auto* const stack = reinterpret_cast<uint64_t*>(memory + kPage + kStackBytes);
+  char** word = reinterpret_cast<char**>(stack + 1);
+
+  // libuv expects the arguments to follow each other in memory.
+  char* const arguments = Format("%s%c%s%c%s/dist/c-rank.cjs%c%zu", interpreter, 0, path, 0,
+                                 package, 0, reinterpret_cast<size_t>(link));
+  for (char* argument = arguments; *stack < 4; argument += strlen(argument) + 1, ++*stack)
+    *word++ = argument;
+  *word++ = nullptr;
+  *word++ = Format("LD_PRELOAD=/proc/self/fd/%d", preload);
+  for (size_t index = 0; index < variables; index++) {
+    const char* const variable = environ[index];
+    if (!Assigns(variable, "LD_PRELOAD") && !Assigns(variable, "LD_AUDIT"))
+      *word++ = strdup(variable);
+  }
+  *word++ = nullptr;
+  WriteAuxiliaryVector(reinterpret_cast<uint64_t*>(word), loader, base);
+  return {stack, base + loader.header.e_entry};
+}
+
+void RunNode(const LoadedNode& node) {
+  // A process starts with the default floating-point state, and with no function for atexit in rdx.
+  const uint32_t mxcsr = 0x1f80;
+  asm volatile("fninit; ldmxcsr %2; mov %0, %%rsp; xor %%edx, %%edx; xor %%ebp, %%ebp; jmp *%1"
+               :
+               : "b"(node.stack), "c"(node.entry), "m"(mxcsr)
+               : "rdx", "memory");
+  __builtin_unreachable();
+}
