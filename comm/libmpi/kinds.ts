@@ -185,7 +185,7 @@ export const STATUS_OUT = statuses("MPI_Status *$", "INTEGER $(MPI_STATUS_SIZE)"
 export const STATUS = statuses("const MPI_Status *$", STATUS_OUT.fortran, false);
 export const STATUS_INOUT = declared(STATUS, STATUS_OUT.c);
 export const STATUSES: Kind<Statuses> = {
-  ...statuses("MPI_Status $[]", "INTEGER $(MPI_STATUS_SIZE,*)", true),
+  ...statuses("MPI_Status *$", "INTEGER $(MPI_STATUS_SIZE,*)", true),
   // An empty list needs none.
   decode: (address, call, name) => new Statuses(new Integers(address, call.integerBytes, name)),
 };
