@@ -61,6 +61,7 @@ const overEveryTransport = [
   "test/comm/point-to-point/partitioned.test.js",
   "test/comm/point-to-point/point-to-point.test.js",
   "test/comm/point-to-point/requests.test.js",
+  "test/libmpi/calls.test.js",
 ].map(normalize);
 
 /** The tests of messages, collectives and threads, for a short run on other versions of Node. */
