@@ -47,7 +47,8 @@ function node(args, { cwd }) {
   return { code: status, stdout, stderr };
 }
 
-for (const page of pages) {
+// That page's commands need compilers. test/system/native/manual.native.js runs them.
+for (const page of pages.filter((each) => !each.endsWith("native-programs.md"))) {
   const runs = readPage(readDoc(page));
   runs.forEach(({ command, tool, args, program, sorted, output, files }, index) => {
     test.serial(`${page}, run ${index + 1}: ${command}`, async (t) => {
