@@ -104,6 +104,7 @@ Napi::Value ServeProgram(const Napi::CallbackInfo& info) {
   Server* const own = server = NewServer(info, reinterpret_cast<Link*>(SizeArgument(info, 0)));
   own->link->interleaves = own->isolate;
   own->link->direct = &FastPath::kDirectCalls;
+  FastPath::program = own->link;
   return NumberOf(info.Env(), own->link->first);
 }
 

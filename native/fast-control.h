@@ -90,6 +90,8 @@ struct Control {
   uint32_t directRequests;
   uint32_t firstDirectSlot;
   int32_t firstDirectHandle;
+  int32_t unfinishedSend;
+  int32_t yieldingTime;
 
   alignas(256) Slot slots[kRequestSlots + kCallSlots];
   Step schedule[kMostSteps];

@@ -1,13 +1,42 @@
 // The fast path's calls for C programs, which run no JavaScript.
 //
-// They run with the program's thread-local storage, and so must use none of Node's C library: no
-// errno and no malloc. That rules out loans and relays, which are left to the usual calls.
+// They start with the program's thread-local storage, and so may use Node's C library (errno,
+// malloc) only inside WithNodeStorage. Loans and relays need that.
 //
-// A receive that C posts takes a request slot like any other, with its address as its start. It has
-// no owner until TypeScript adopts it, which happens before any other call of the scheduler.
+// A receive or a large send that C starts takes a request slot like any other, with its address as
+// its start. It has no owner until TypeScript adopts it, which happens before any other call of the
+// scheduler.
+#include <sys/resource.h>
+
+#include <chrono>
 #include <cstring>
+#include <utility>
 
 #include "fast-path.h"
+
+namespace {
+
+// A yielding wait checks this often whether it must end, in microseconds.
+constexpr int32_t kYieldingStep = 20;
+// As in actors/scheduler/idle.ts.
+constexpr auto kTimeSlice = std::chrono::milliseconds(1);
+constexpr int kWaitsWithoutYield = 16;
+// After so many fruitless tests TypeScript takes over, which notices ended peers and deadlocks.
+constexpr uint32_t kMostFruitlessTests = 1 << 16;
+
+long CountSwitches() {
+  rusage usage{};
+#if defined(RUSAGE_THREAD)
+  getrusage(RUSAGE_THREAD, &usage);
+#endif
+  return usage.ru_nivcsw;
+}
+
+bool IsPending(Outcome outcome) {
+  return outcome == Outcome::kWaiting || outcome == Outcome::kAdvanced;
+}
+
+}  // namespace
 
 class FastPath::Direct {
  public:
@@ -15,13 +44,28 @@ class FastPath::Direct {
     return Direct(holder).RouteTo(comm, peer, 0);
   }
 
-  static bool Send(void* holder, int32_t comm, const void* data, size_t bytes, int32_t dest,
-                   int32_t tag) {
+  static int32_t Send(void* holder, int32_t comm, const void* data, size_t bytes, int32_t dest,
+                      int32_t tag) {
     const Direct call(holder);
     const Route* route = call.RouteTo(comm, dest, 0);
-    return route && bytes <= kLargestPayload &&
-           call.path_->SendEagerly(route->endpoints[dest], route->contexts[dest], route->rank, tag,
-                                   BytesAt(data, bytes)) == Outcome::kDone;
+    if (!route) return 0;
+    FastPath& path = *call.path_;
+    const size_t peer = route->endpoints[dest];
+    const double context = route->contexts[dest];
+    const Bytes message = BytesAt(data, bytes);
+    if (bytes <= kLargestPayload) {
+      const auto send = [&] { return path.SendEagerly(peer, context, route->rank, tag, message); };
+      return call.Try(send) == Outcome::kDone ? kSent : 0;
+    }
+    // TypeScript buffers a blocking send to the rank itself.
+    if (bytes > INT32_MAX || dest == route->rank || path.Requests() == kRequestSlots) return 0;
+    Slot& slot = path.control_.slots[path.Requests()];
+    const Outcome outcome = path.RequestToSend(peer, context, route->rank, tag, message, slot);
+    return outcome == Outcome::kDone ? call.AddRequest(data, dest) : 0;
+  }
+
+  static void Leave(void* holder, int32_t request) {
+    PathOf(holder)->control_.unfinishedSend = request;
   }
 
   static bool Receive(void* holder, int32_t comm, void* data, size_t bytes, int32_t source,
@@ -30,7 +74,7 @@ class FastPath::Direct {
     if (!call.Match(comm, data, bytes, source, tag)) return false;
     FastPath& path = *call.path_;
     path.callSlots_ = 1;
-    if (path.PollUntil(&path.CallSlot(0), path.control_.patience) != Outcome::kDone) return false;
+    if (call.AwaitSlot(path.CallSlot(0)) != Outcome::kDone) return false;
     receipt = ReceiptOf(path.CallSlot(0));
     return true;
   }
@@ -43,25 +87,23 @@ class FastPath::Direct {
       return 0;
     }
     FastPath& path = *call.path_;
-    Control& control = path.control_;
-    const size_t index = control.requests++;
-    Slot& slot = control.slots[index] = path.CallSlot(0);
-    slot.start = reinterpret_cast<uintptr_t>(data);
-    slot.route = path.directRoute_;
-    slot.destination = -1;
-    path.oldestRequest_ = std::min(path.oldestRequest_, index);
-    if (control.directRequests++ == 0) control.firstDirectSlot = index;
-    return control.firstDirectHandle + index;
+    path.control_.slots[path.Requests()] = path.CallSlot(0);
+    return call.AddRequest(data, -1);
   }
 
   static Progress Advance(void* holder, int32_t request, bool waits) {
     const Direct call(holder);
     const Slot* slot = call.SlotOf(request);
     if (!slot) return Progress::kUnusual;
-    const Outcome outcome = call.path_->PollUntil(slot, waits ? call.path_->control_.patience : 0);
+    if (slot->state == Slot::kComplete) return Progress::kComplete;
+    FastPath& path = *call.path_;
+    const Outcome outcome =
+        waits ? call.AwaitSlot(*slot) : call.Try([&] { return path.PollUntil(slot, 0); });
+    path.fruitlessTests_ = outcome == Outcome::kWaiting ? path.fruitlessTests_ + 1 : 0;
     if (outcome == Outcome::kDone) return Progress::kComplete;
-    const bool isPending = outcome == Outcome::kWaiting || outcome == Outcome::kAdvanced;
-    return isPending ? Progress::kPending : Progress::kUnusual;
+    const bool mayGoOn =
+        IsPending(outcome) && (path.fruitlessTests_ + 1) % kMostFruitlessTests != 0;
+    return mayGoOn ? Progress::kPending : Progress::kUnusual;
   }
 
   static bool Collect(void* holder, int32_t request, Receipt& receipt) {
@@ -91,8 +133,9 @@ class FastPath::Direct {
                              BytesAt(path.control_.scratch, kScratchBytes)};
     if (!AreValid(buffers[0], buffers[1])) return false;
     path.control_.roundStart = path.control_.started = 0;
-    path.control_.outcome =
-        path.RunSteps(known->steps.data(), known->steps.size(), buffers, known->kernel);
+    path.control_.outcome = call.Await([&] {
+      return path.RunSteps(known->steps.data(), known->steps.size(), buffers, known->kernel);
+    });
     if (path.control_.outcome == Outcome::kDone) return true;
     path.handover_ = Handover::kStarted;
     return false;
@@ -112,11 +155,11 @@ class FastPath::Direct {
  private:
   explicit Direct(void* holder) : path_(PathOf(holder)) {
     if (!path_) return;
-    path_->direct_ = true;
+    path_->direct_ = path_->lacksStorage_ = true;
     path_->callSlots_ = 0;
   }
   ~Direct() {
-    if (path_) path_->direct_ = false;
+    if (path_) path_->direct_ = path_->lacksStorage_ = false;
   }
 
   static FastPath* PathOf(void* holder) {
@@ -136,7 +179,68 @@ class FastPath::Direct {
 
   static Receipt ReceiptOf(const Slot& slot) { return {slot.source, slot.tag, slot.bytes}; }
 
-  bool Usable() const { return path_ && path_->relays_.empty() && path_->Usable(); }
+  bool Usable() const { return path_ && path_->Usable(); }
+
+  // Runs a part of the fast path that may poll or serve a relay.
+  template <typename Attempt>
+  Outcome Try(Attempt attempt) const {
+    return path_->relays_.empty() ? attempt() : path_->WithNodeStorage(attempt);
+  }
+
+  // Like Try, for an attempt that polls for the control memory's patience and can be repeated.
+  template <typename Attempt>
+  Outcome Await(Attempt attempt) const {
+    Outcome outcome = Try(attempt);
+    while (outcome == Outcome::kAdvanced && MayGoOn()) outcome = Try(attempt);
+    return outcome == Outcome::kWaiting ? AwaitYielding(attempt) : outcome;
+  }
+
+  Outcome AwaitSlot(const Slot& slot) const {
+    return Await([&] { return path_->PollUntil(&slot, path_->control_.patience); });
+  }
+
+  bool MayGoOn() const { return Usable() && program->waiting == 0; }
+
+  // Goes on with a wait after its spin. A rank that enters JavaScript answers late until V8 has
+  // compiled that code, and so would make its peers enter too. But only TypeScript adapts to a core
+  // that is shared, so it gets the next waits after a sign of that.
+  template <typename Attempt>
+  [[gnu::noinline]] Outcome AwaitYielding(Attempt attempt) const {
+    using Clock = std::chrono::steady_clock;
+    Control& control = path_->control_;
+    if (path_->waitsWithoutYield_ > 0) return path_->waitsWithoutYield_--, Outcome::kWaiting;
+    const int32_t spin = std::exchange(control.patience, kYieldingStep);
+    const long switches = spin > 0 ? CountSwitches() : 0;
+    const std::chrono::microseconds most(control.yieldingTime);
+    control.yields = 1;
+    Outcome outcome = Outcome::kWaiting;
+    bool lostTimeSlice = false;
+    for (auto since = Clock::now(), now = since; IsPending(outcome) && now - since < most;) {
+      if (!MayGoOn()) break;
+      outcome = Try(attempt);
+      const auto before = std::exchange(now, Clock::now());
+      lostTimeSlice |= outcome == Outcome::kWaiting && now - before > kTimeSlice;
+      if (outcome == Outcome::kAdvanced) since = now;
+    }
+    control.patience = spin;
+    control.yields = 0;
+    if (lostTimeSlice || (spin > 0 && CountSwitches() != switches))
+      path_->waitsWithoutYield_ = kWaitsWithoutYield;
+    return outcome;
+  }
+
+  // Puts the next request slot in use, and returns its handle.
+  int32_t AddRequest(const void* data, int32_t destination) const {
+    Control& control = path_->control_;
+    const size_t index = control.requests++;
+    Slot& slot = control.slots[index];
+    slot.start = reinterpret_cast<uintptr_t>(data);
+    slot.route = path_->directRoute_;
+    slot.destination = destination;
+    path_->oldestRequest_ = std::min(path_->oldestRequest_, index);
+    if (control.directRequests++ == 0) control.firstDirectSlot = index;
+    return control.firstDirectHandle + index;
+  }
 
   // The route of a communicator that has the rank `peer`, which may be as low as `least`.
   const Route* RouteTo(int32_t comm, int32_t peer, int32_t least) const {
@@ -159,7 +263,7 @@ class FastPath::Direct {
     return path_->TakeUnexpected(kRequestSlots) == Outcome::kDone;
   }
 
-  // The slot of a receive that C has posted and TypeScript has not adopted, or nullptr. A pending
+  // The slot of a transfer that C has started and TypeScript has not adopted, or nullptr. A pending
   // one is found only while the fast path is usable.
   Slot* SlotOf(int32_t request) const {
     if (!path_) return nullptr;
@@ -169,16 +273,16 @@ class FastPath::Direct {
         index >= path_->Requests())
       return nullptr;
     Slot& slot = control.slots[index];
-    const bool isLive = slot.state == Slot::kComplete || (slot.state == Slot::kPosted && Usable());
+    const bool isLive = slot.state == Slot::kComplete || (slot.state != Slot::kFree && Usable());
     return isLive ? &slot : nullptr;
   }
 
   FastPath* const path_;
 };
 
-const DirectCalls FastPath::kDirectCalls = {Direct::Knows, Direct::Send,       Direct::Receive,
-                                            Direct::Post,  Direct::Advance,    Direct::Collect,
-                                            Direct::Run,   Direct::EndLearning};
+const DirectCalls FastPath::kDirectCalls = {Direct::Knows,   Direct::Send, Direct::Leave,
+                                            Direct::Receive, Direct::Post, Direct::Advance,
+                                            Direct::Collect, Direct::Run,  Direct::EndLearning};
 
 Napi::Value FastPath::RememberDirect(const Napi::CallbackInfo& info) {
   const size_t id = SizeArgument(info, 0);

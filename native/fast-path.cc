@@ -101,9 +101,10 @@ Napi::Value FastPath::Lend(const Napi::CallbackInfo& info) {
   if (!ReadTransfer(info, 0, send) || Requests() == kRequestSlots)
     return Report(info, Outcome::kUnusual);
   const Route& route = routes_[send.route];
+  Begin(info);
   const Outcome outcome =
       RequestToSend(route.endpoints[send.peer], route.contexts[send.peer], route.rank, send.tag,
-                    info.Env(), send.data, control_.slots[Requests()]);
+                    send.data, control_.slots[Requests()]);
   return AddRequest(info, outcome, send, send.peer);
 }
 
@@ -127,12 +128,14 @@ Outcome FastPath::SendEagerly(size_t peer, double context, int32_t rank, int32_t
 
 // Lends `data`, announces it to the peer, and records the send in `slot`.
 Outcome FastPath::RequestToSend(size_t peer, double context, int32_t rank, int32_t tag,
-                                napi_env env, const Bytes& data, Slot& slot) {
+                                const Bytes& data, Slot& slot) {
   PeerLink* link = LinkTo(peer);
   if (!link) return NewPeer(peer);
   if (!link->Lends()) return Outcome::kUnusual;
   if (!link->HasRoom(1, 0)) return Outcome::kWaiting;
-  const size_t loan = lender_.Lend({env, data.array}, data.address, data.length);
+  const size_t loan =
+      direct_ ? WithNodeStorage([&] { return lender_.LendUnpinned(data.address, data.length); })
+              : lender_.Lend({call_->Env(), data.array}, data.address, data.length);
   if (loan == 0) return Outcome::kUnusual;
   slot.Set(Slot::kLent, rank, tag, data.length);
   slot.id = --lastId_;

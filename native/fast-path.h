@@ -14,6 +14,7 @@
 #include "fast-control.h"
 #include "libmpi/link.h"
 #include "loans.h"
+#include "node-storage.h"
 #include "peer-link.h"
 
 class FastPath {
@@ -39,6 +40,8 @@ class FastPath {
 
   // The calls for C, in fast-direct.cc. Their `path` is the address of a pointer to this object.
   static const DirectCalls kDirectCalls;
+  // The program that makes them.
+  static inline const ::Link* program = nullptr;
 
   // Ends a call: records its outcome, and returns an object to JavaScript if it is done. `this` is
   // the only object that costs no call of Node-API.
@@ -141,8 +144,8 @@ class FastPath {
   Napi::Value AddRequest(const Napi::CallbackInfo& info, Outcome outcome, const Transfer& transfer,
                          int32_t destination);
   Outcome SendEagerly(size_t peer, double context, int32_t rank, int32_t tag, const Bytes& data);
-  Outcome RequestToSend(size_t peer, double context, int32_t rank, int32_t tag, napi_env env,
-                        const Bytes& data, Slot& slot);
+  Outcome RequestToSend(size_t peer, double context, int32_t rank, int32_t tag, const Bytes& data,
+                        Slot& slot);
 
   // Receiving, in fast-receive.cc.
   void Begin(const Napi::CallbackInfo& info, bool repeatsArrays = false);
@@ -166,6 +169,17 @@ class FastPath {
 
   // Calls from C, in fast-direct.cc.
   class Direct;
+
+  // Runs `work`, which uses Node's C library, and returns its result.
+  template <typename Work>
+  auto WithNodeStorage(Work work) {
+    if (!lacksStorage_) return work();
+    decltype(work()) result;
+    lacksStorage_ = false;
+    nodeStorage_.Run([&] { result = work(); });
+    lacksStorage_ = true;
+    return result;
+  }
 
   Lender& lender_;
   const std::shared_ptr<Mapping> controlMapping_;
@@ -197,8 +211,15 @@ class FastPath {
   size_t callSlots_ = 0;
   Destination destinations_[kCallSlots];
 
-  // Whether the current call comes straight from C.
+  // Whether the current call comes straight from C, and whether it has the program's thread-local
+  // storage at present.
   bool direct_ = false;
+  bool lacksStorage_ = false;
+  const NodeStorage nodeStorage_{};
+  // How many more of C's long waits go to TypeScript without yielding first.
+  int waitsWithoutYield_ = 0;
+  // How many of C's tests in a row have found their request pending.
+  uint32_t fruitlessTests_ = 0;
   // The id of the route that C used last.
   size_t directRoute_ = 0;
   // A collective from C that has gone on to TypeScript: because it is unknown, or else after a part

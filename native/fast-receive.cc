@@ -204,7 +204,7 @@ Slot* FastPath::FindSlot(Condition condition) {
 Outcome FastPath::Dispatch(Cell& cell, const uint8_t* payload, size_t peer, bool mayHold) {
   const Kind kind = cell.GetKind();
   if (kind == Kind::kFinish || kind == Kind::kShareCopy)
-    return direct_ ? Outcome::kUnusual : AnswerSend(cell, *links_[peer]);
+    return WithNodeStorage([&] { return AnswerSend(cell, *links_[peer]); });
   // Negative tags belong to the recovery from failures.
   if ((kind != Kind::kEager && kind != Kind::kRequestToSend) || cell.tag < 0 ||
       !cell.IsWellFormed() || store_.HasPosted(cell.context, cell.source, cell.tag)) {
@@ -232,7 +232,6 @@ Outcome FastPath::Deliver(Cell& cell, const uint8_t* payload, size_t peer, size_
   const bool eager = cell.GetKind() == Kind::kEager;
   const size_t bytes = eager ? cell.PayloadBytes() : ToSize(cell.length);
   const size_t room = static_cast<uint32_t>(receive.bytes);
-  if (direct_ && !eager) return Outcome::kUnusual;
   Destination to;
   if (slot >= kRequestSlots) {
     to = destinations_[slot - kRequestSlots];
@@ -251,7 +250,7 @@ Outcome FastPath::Deliver(Cell& cell, const uint8_t* payload, size_t peer, size_
   if (!eager && !(link && link->HasRoom(2, 0))) return Outcome::kUnusual;
   if (bytes == cell.PayloadBytes()) {
     to.WorkOn(cell.OutsideBytes() > 0 ? payload : cell.Inline(), bytes).Run(0, bytes);
-  } else if (!CopyLoan(cell, peer, to, bytes)) {
+  } else if (!WithNodeStorage([&] { return CopyLoan(cell, peer, to, bytes); })) {
     return Outcome::kUnusual;
   }
   if (!eager) link->Answer(Kind::kFinish, cell.reply);

@@ -140,10 +140,9 @@ Outcome FastPath::RunRound(const Step* steps, size_t length, const Bytes (&buffe
     slot.state = Slot::kComplete;
     Outcome outcome = Outcome::kDone;
     if (step.action == Step::kSend) {
-      outcome =
-          bytes <= kLargestPayload
-              ? SendEagerly(step.peer, step.context, step.rank, 0, source)
-              : RequestToSend(step.peer, step.context, step.rank, 0, call_->Env(), source, slot);
+      outcome = bytes <= kLargestPayload
+                    ? SendEagerly(step.peer, step.context, step.rank, 0, source)
+                    : RequestToSend(step.peer, step.context, step.rank, 0, source, slot);
     } else if (step.action == Step::kCopy) {
       CopyBytes(target.address, source.address, bytes);
     } else if (step.action == Step::kReduce) {

@@ -103,16 +103,26 @@ Lender::Lender(napi_env env) : env_(env) { napi_add_env_cleanup_hook(env_, Close
 
 size_t Lender::Lend(Napi::TypedArray array, uint8_t* address, size_t bytes) {
   Pin pin = PinMemoryOf(array);
-  if (!pin || (free_.empty() && !AddPage())) return 0;
+  if (!pin) return 0;
   // Registers the cleanup hook again, so that it is the newest and runs first. The lent array may
   // be another addon's external buffer, whose own hook frees the memory.
   napi_remove_env_cleanup_hook(env_, Close, this);
   napi_add_env_cleanup_hook(env_, Close, this);
+  return Open(std::move(pin), IdentityOf(array), address, bytes);
+}
+
+// The pin owns nothing. It only marks the loan as open.
+size_t Lender::LendUnpinned(uint8_t* address, size_t bytes) {
+  return Open(Pin(Pin(), address), 0, address, bytes);
+}
+
+size_t Lender::Open(Pin pin, int identity, uint8_t* address, size_t bytes) {
+  if (free_.empty() && !AddPage()) return 0;
   const size_t index = free_.back();
   free_.pop_back();
   Loan& loan = LoanAt(index);
   loan.pin = std::move(pin);
-  loan.identity = IdentityOf(array);
+  loan.identity = identity;
   loan.address = address;
   loan.bytes = bytes;
   loan.opened.store(false, std::memory_order_release);

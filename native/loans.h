@@ -56,10 +56,13 @@ class Lender {
   // Lends `bytes` bytes at `address`, which lie in `array`. Returns the loan's id, or 0 if the
   // array cannot be pinned.
   size_t Lend(Napi::TypedArray array, uint8_t* address, size_t bytes);
+  // Lends memory of a C program, which must keep it until the loan has ended.
+  size_t LendUnpinned(uint8_t* address, size_t bytes);
   // Ends a loan, after waiting for any copy in progress. A stale id is ignored.
   void Reclaim(size_t id);
 
  private:
+  size_t Open(Pin pin, int identity, uint8_t* address, size_t bytes);
   bool AddPage();
   void ReclaimAt(size_t index);
   static void Close(void* lender);

@@ -118,12 +118,16 @@ export const enum ControlWord {
   /** Like `Suspended`, while several threads of a C program are in calls. */
   Paused,
   /**
-   * How many receives C has posted that have no owner, the first slot that may hold one, and the
-   * handle that such a receive would have in slot 0.
+   * How many transfers C has started that have no owner, the first slot that may hold one, and the
+   * handle that such a transfer would have in slot 0.
    */
   DirectRequests,
   FirstDirectSlot,
   FirstDirectHandle,
+  /** The handle of a large send that a blocking call from C has started and must wait for, or 0. */
+  UnfinishedSend,
+  /** For how many microseconds a call from C yields, after its patience, before it comes here. */
+  YieldingTime,
 
   RequestSlots = 64,
   CallSlots = RequestSlots + Count.RequestSlots * SlotWord.Size,

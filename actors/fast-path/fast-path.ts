@@ -255,6 +255,7 @@ export class FastPath {
   private resetPatience(): void {
     this.words[ControlWord.Patience] = this.idle.spinningTime * 1000;
     this.words[ControlWord.Yields] = 0;
+    this.words[ControlWord.YieldingTime] = this.idle.yieldingTime * 1000;
   }
 
   /** Answers `Outcome.NewPeer`. Returns false if the peer cannot be linked. */

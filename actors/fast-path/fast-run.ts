@@ -14,6 +14,7 @@ export interface NativeSchedule {
 export interface RunBuffer {
   readonly array: TypedArray | undefined;
   readonly start: number;
+  readonly bytes: number;
 }
 
 /** Runs the schedules of blocking collectives on the fast path. */

@@ -126,6 +126,12 @@ export class Idle {
     return this.spins ? Math.min(this.spin, LONGEST_SPINNING) : 0;
   }
 
+  /** How long a caller may yield after spinning, before its first step. It is 0 while adapting. */
+  get yieldingTime(): number {
+    const isUsual = this.yields && this.waitsWithoutSpin === 0;
+    return isUsual ? Math.min(this.yieldTime, LONGEST_YIELDING) : 0;
+  }
+
   get pollingTime(): number {
     return this.yielding ? Math.min(this.waited / 2, LONGEST_YIELDING) : this.spinningTime;
   }

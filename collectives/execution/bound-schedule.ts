@@ -46,8 +46,8 @@ export class BoundSchedule implements NativeSchedule {
   }
 
   /**
-   * Binds the schedule of a call whose `buffers` are contiguous, and lie in two different arrays:
-   * those of `input` and `output`. Returns undefined if the fast path cannot run it.
+   * Binds the schedule of a call whose `buffers` are contiguous and do not overlap: they are `input`
+   * and `output`. Returns undefined if the fast path cannot run it.
    */
   static bind(
     channel: Channel,
@@ -132,7 +132,9 @@ export class BoundSchedule implements NativeSchedule {
     const place = (word: StepWord, { array, start, bytes }: Span): void => {
       steps[at + StepWord.Bytes] = bytes;
       if (bytes === 0) return;
-      const own = array === input.array ? input : array === output.array ? output : undefined;
+      const own = [input, output].find(
+        (each) => each.array === array && start >= each.start && start < each.start + each.bytes,
+      );
       steps[at + word] = own === input ? Buffer.Input : own ? Buffer.Output : Buffer.Scratch;
       steps[at + word + 1] = start - (own?.start ?? 0);
       if (own === undefined) this.scratchBytes = Math.max(this.scratchBytes, start + bytes);

@@ -26,7 +26,6 @@ type Argument = Data | InPlace | null;
 interface Operand extends RunBuffer {
   /** The kind of a plain array, the datatype of a described one, or the argument if it is neither. */
   readonly form: unknown;
-  readonly bytes: number;
 }
 
 /** The arguments of an earlier call, which passed their checks, and the schedule that they got. */
@@ -142,10 +141,10 @@ export class BlockingCollectives {
     const area = isSmall || bound.scratchBytes === 0 ? undefined : takeScratch(bound.scratchBytes);
     const scratch = area?.u8 ?? collectives.scratch;
     collectives.load(bound);
-    if (isSmall && !started) {
+    if (area === undefined && !started) {
       if (route.nativeHandle !== 0)
         native.rememberDirect(fastPath!.idOf(route), input!.bytes, output.bytes);
-      else if (isPlain(input!) && isPlain(output))
+      else if (isSmall && isPlain(input!) && isPlain(output))
         native.remember(fastPath!.idOf(route), collective, send, recv, op?.id ?? 0, root);
     }
     if (

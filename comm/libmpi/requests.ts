@@ -17,7 +17,7 @@ import { HANDLES } from "./constants.js";
 import { comms, Handles, type Owner } from "./handles.js";
 import { LOWEST_ADDRESS, viewOf } from "./memory.js";
 
-/** The requests that are complete from the start, as in native/libmpi/direct.h. */
+/** The requests that are complete from the start, as in native/libmpi/link.h and direct.h. */
 const enum Complete {
   Sent = 0x6c000001,
   ReceivedNothing = 0x6c000002,
@@ -62,12 +62,12 @@ export function retire(handle: number, { request }: RequestEntry): number {
   return request instanceof PersistentRequest ? handle : requests.remove(handle);
 }
 
-/** Gives the fast path the handles for the receives that C posts next. */
+/** Gives the fast path the handles for the transfers that C starts next. */
 export function reserveDirectHandles({ words }: FastPath): void {
   words[ControlWord.FirstDirectHandle] = requests.reserve(Count.RequestSlots);
 }
 
-/** Makes requests of the receives that C has posted on the fast path. */
+/** Makes requests of the transfers that C has started on the fast path. */
 export function adoptDirectRequests(path: FastPath): void {
   const { words, control } = path;
   for (let slot = words[ControlWord.FirstDirectSlot]; slot < words[ControlWord.Requests]; slot++) {
@@ -77,11 +77,24 @@ export function adoptDirectRequests(path: FastPath): void {
     const address = Math.max(control.f64[(at >> 1) + SlotDouble.Start], LOWEST_ADDRESS);
     const view = viewOf(address, address + words[at + SlotWord.Bytes], ArrayKind.Uint8)!;
     control.f64[(at >> 1) + SlotDouble.Start] = address - view.start;
-    const request = new MpiRequest(membership.own!, undefined, receiveStatus);
+    const request =
+      words[at + SlotWord.Destination] < 0
+        ? new MpiRequest(membership.own!, undefined, receiveStatus)
+        : new MpiRequest(membership.own!, undefined, sendStatus);
     path.requests.add(request, view.array(ArrayKind.Uint8), slot);
     const owner = comms.entries.get(path.routes[words[at + SlotWord.Route]]!.nativeHandle);
     requests.add({ request, owner }, words[ControlWord.FirstDirectHandle] + slot);
   }
   words[ControlWord.DirectRequests] = 0;
   reserveDirectHandles(path);
+}
+
+/** Takes over the large send that the running call has started on the fast path, if there is one. */
+export function takeUnfinishedSend({ words }: FastPath): MpiRequest<unknown> | undefined {
+  const handle = words[ControlWord.UnfinishedSend];
+  if (handle === 0) return undefined;
+  words[ControlWord.UnfinishedSend] = 0;
+  const { request } = requests.get(handle);
+  requests.remove(handle);
+  return request;
 }

@@ -4,13 +4,14 @@ import { nativeCaller } from "../../actors/waiting/call-site.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { addon } from "../../native/addon.js";
 import { membership } from "../membership.js";
+import type { MpiRequest } from "../request.js";
 import { Call, running } from "./call.js";
 import { callSite } from "./caller.js";
 import { CodedError, codeOf } from "./error-codes.js";
 import { defaultOwner, raise } from "./error-handlers.js";
 import type { Owner } from "./handles.js";
 import { Frame, library, Link, LinkWord, Message } from "./link.js";
-import { adoptDirectRequests } from "./requests.js";
+import { adoptDirectRequests, takeUnfinishedSend } from "./requests.js";
 import { type Entry, ENTRIES } from "./table.js";
 import { resizeFortranTypes } from "./types.js";
 
@@ -21,12 +22,16 @@ const enum CallValue {
   Arguments,
 }
 
-/** Takes over what C has left on the fast path, which a concurrent call must not use. */
-function prepareFastPath({ words, isHost }: Link): void {
+/**
+ * Takes over what C has left on the fast path, which a concurrent call must not use. Returns a send
+ * that the call has started there and must wait for.
+ */
+function prepareFastPath({ words, isHost }: Link): MpiRequest<unknown> | undefined {
   const path = membership.own?.fastPath;
-  if (path === undefined || isHost) return;
+  if (path === undefined || isHost) return undefined;
   if (path.words[ControlWord.DirectRequests] !== 0) adoptDirectRequests(path);
   path.pause(words[LinkWord.Calls] > 1);
+  return takeUnfinishedSend(path);
 }
 
 function ownerOf({ kinds }: Entry, values: number[], call: Call): Owner | undefined {
@@ -48,13 +53,17 @@ function serveCall(frame: Frame): void {
     values[index] = frame.value(CallValue.Arguments + index);
   let code = 0;
   try {
-    prepareFastPath(link);
+    const send = prepareFastPath(link);
     const args: Record<string, unknown> = {};
     for (let index = 0; index < kinds.length; index++) {
       const name = names[index];
       args[name] = kinds[index].decode(values[index], call, name, CallValue.Arguments + index);
     }
-    routine.run(args as never);
+    try {
+      routine.run(args as never);
+    } finally {
+      send?.wait();
+    }
     if (call.stagings) for (const staging of call.stagings) staging.store();
   } catch (error) {
     code = codeOf(error, entry.name);

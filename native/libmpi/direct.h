@@ -9,8 +9,7 @@
 
 namespace direct {
 
-// Requests that are complete from the start. comm/libmpi/requests.ts knows them too.
-constexpr MPI_Request kSent = 0x6c000001;
+// Like kSent, for a receive from MPI_PROC_NULL.
 constexpr MPI_Request kReceivedNothing = 0x6c000002;
 
 // The size of a predefined type without gaps is part of its handle. Returns 0 for any other type,
@@ -40,15 +39,31 @@ inline void Report(const Receipt& receipt, MPI_Status* status) {
 constexpr Receipt kEmpty = {MPI_ANY_SOURCE, MPI_ANY_TAG, 0};
 constexpr Receipt kFromNobody = {MPI_PROC_NULL, MPI_ANY_TAG, 0};
 
-inline bool Send(const void* data, int count, MPI_Datatype type, int dest, int tag, MPI_Comm comm) {
-  if (!IsBuffer(data, count, type) || tag < 0) return false;
-  if (dest == MPI_PROC_NULL) return gLink.direct->knows(gLink.path, comm, 0);
-  return gLink.direct->send(gLink.path, comm, data, count * SizeOf(type), dest, tag);
-}
-
 inline bool Isend(const void* data, int count, MPI_Datatype type, int dest, int tag, MPI_Comm comm,
                   MPI_Request* request) {
-  return request && Send(data, count, type, dest, tag, comm) && (*request = kSent);
+  if (!IsBuffer(data, count, type) || tag < 0 || !request) return false;
+  if (dest == MPI_PROC_NULL) return gLink.direct->knows(gLink.path, comm, 0) && (*request = kSent);
+  const MPI_Request sent =
+      gLink.direct->send(gLink.path, comm, data, count * SizeOf(type), dest, tag);
+  return sent && (*request = sent);
+}
+
+// Ends a blocking call that has started a send and has done the rest, or else leaves that send to
+// Node. `dest` becomes MPI_PROC_NULL, so that Node does not start it again.
+inline bool EndSend(MPI_Request request, int& dest, bool hasDoneRest) {
+  dest = MPI_PROC_NULL;
+  if (request == kSent) return hasDoneRest;
+  Receipt receipt;
+  if (hasDoneRest && gLink.direct->advance(gLink.path, request, true) == Progress::kComplete)
+    return gLink.direct->collect(gLink.path, request, receipt);
+  gLink.direct->leave(gLink.path, request);
+  return false;
+}
+
+inline bool Send(const void* data, int count, MPI_Datatype type, int& dest, int tag,
+                 MPI_Comm comm) {
+  MPI_Request request;
+  return Isend(data, count, type, dest, tag, comm, &request) && EndSend(request, dest, true);
 }
 
 inline bool Recv(void* data, int count, MPI_Datatype type, int source, int tag, MPI_Comm comm,
@@ -73,16 +88,21 @@ inline bool Irecv(void* data, int count, MPI_Datatype type, int source, int tag,
   return posted && (*request = posted);
 }
 
-// Once the send is done, it sets `dest` to MPI_PROC_NULL, so that Node does not repeat it.
+// Node does not repeat a receive that is done either.
 inline bool Sendrecv(const void* send, int sendCount, MPI_Datatype sendType, int& dest, int sendTag,
-                     void* receive, int count, MPI_Datatype type, int source, int tag,
-                     MPI_Comm comm, MPI_Status* status) {
+                     void* receive, int count, MPI_Datatype type, int& source, int tag,
+                     MPI_Comm comm, MPI_Status*& status) {
   const bool isValid = IsBuffer(receive, count, type) && tag >= MPI_ANY_TAG && status &&
                        source >= MPI_ANY_SOURCE &&
                        gLink.direct->knows(gLink.path, comm, source < 0 ? 0 : source);
-  if (!isValid || !Send(send, sendCount, sendType, dest, sendTag, comm)) return false;
-  dest = MPI_PROC_NULL;
-  return Recv(receive, count, type, source, tag, comm, status);
+  MPI_Request request;
+  if (!isValid || !Isend(send, sendCount, sendType, dest, sendTag, comm, &request)) return false;
+  const bool hasReceived = Recv(receive, count, type, source, tag, comm, status);
+  if (hasReceived) {
+    source = MPI_PROC_NULL;
+    status = MPI_STATUS_IGNORE;
+  }
+  return EndSend(request, dest, hasReceived);
 }
 
 inline bool IsAlwaysComplete(MPI_Request request) {

@@ -76,13 +76,20 @@ struct CollectiveKey {
   int32_t inPlace;
 };
 
+// The request of a send that is complete from the start. comm/libmpi/requests.ts knows it too.
+constexpr int32_t kSent = 0x6c000001;
+
 enum class Progress { kComplete, kPending, kUnusual };
 
 // The fast path's calls for C, which run no JavaScript. See native/fast-direct.cc. `comm` is a
 // handle, and -1 is any source or any tag. After false, 0 or kUnusual, the call must go to Node.
 struct DirectCalls {
   bool (*knows)(void* path, int32_t comm, int32_t peer);
-  bool (*send)(void* path, int32_t comm, const void* data, size_t bytes, int32_t dest, int32_t tag);
+  // Returns the handle of a large send, or kSent.
+  int32_t (*send)(void* path, int32_t comm, const void* data, size_t bytes, int32_t dest,
+                  int32_t tag);
+  // Makes the call that goes to Node next wait for a large send as well.
+  void (*leave)(void* path, int32_t request);
   bool (*receive)(void* path, int32_t comm, void* data, size_t bytes, int32_t source, int32_t tag,
                   Receipt& receipt);
   // Returns the request's handle.
