@@ -2,83 +2,137 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { constants } from "node:os";
+import { basename, resolve } from "node:path";
+import { cLibraryProblem } from "../../native/c-library-support.js";
 import { cLibraryFile } from "../../native/package-root.js";
 import { locateFile } from "../job/entry.js";
+import { versionText } from "./command.js";
 import { fortranOptions } from "./fortran-compiler.js";
+import { helpText } from "./manual.js";
 import { UsageError } from "./usage-error.js";
-import { showWords } from "./words.js";
+import { splitWords, textsOf } from "./words.js";
+import { type Language, LANGUAGES, wrapperManual } from "./wrapper-manuals.js";
 
-/** Each wrapper's variable, and the compilers that it looks for if that is not set. */
-const LANGUAGES = {
-  c: { variable: "MPI_CC", compilers: ["cc", "gcc", "clang"] },
-  cxx: { variable: "MPI_CXX", compilers: ["c++", "g++", "clang++"] },
-  f77: { variable: "MPI_F77", compilers: ["gfortran", "f77", "flang", "ifx"] },
-  f90: { variable: "MPI_F90", compilers: ["gfortran", "f95", "flang", "ifx"] },
+/** The options that print something instead of compiling, as HP-MPI, MPICH and Open MPI spell them. */
+const SHOWING = {
+  command: /^--?(show|showme|link[-_]info)$/,
+  compileCommand: /^-compile[-_]info$/,
+  compileOptions: /^(--?showme:compile|-show-compile-info)$/,
+  linkOptions: /^(--?showme:link|-show-link-info)$/,
 };
+const IGNORED = /^-(notv|mpi64|lmtmpi|ldmpi)$/;
+const NOT_LINKING = /^-(c|S|E|M|MM|r|fsyntax-only)$/;
+/** The word after one of these is not an option of the compiler, even if it looks like one. */
+const TAKING_A_WORD = /^-(X\w+|o|M[FTQ])$/;
+/** A file or a library. Without one, the compiler is only asked something, as with -v. */
+const INPUT = /^([^-]|-$|-l|-Wl,)/;
 
-/** The options that print the command instead of running it, and the flags that each shows. */
-const SHOWING = /^-(show|(compile|link)[-_]info)$/;
-const IGNORED = /^-(notv|mpi64)$/;
-const NOT_LINKING = /^-(c|S|E|M|MM|fsyntax-only)$/;
-/** With these the linker makes something other than a position-independent executable. */
-const OTHER_OUTPUT = /^-(shared|no-pie|r)$/;
-const ASKING = /^(-v|-V|--version|--help.*|-dump\w+|-print-.*)$/;
+type Warn = (text: string) => void;
 
-function compilerOf(language: keyof typeof LANGUAGES): string[] {
-  const { variable, compilers } = LANGUAGES[language];
-  const given = process.env[variable]?.trim();
-  if (given) return existsSync(given) ? [given] : given.split(/\s+/);
-  const found = compilers.find((name) => locateFile(name, "/", process.env));
-  if (found) return [found];
-  throw new UsageError(`none of ${compilers.join(", ")} is on the PATH: set ${variable}`);
+function compilerOf({ variables, compilers, option }: Language, given: string[]): string[] {
+  const chosen = given.findLast((word) => word.startsWith(`${option}=`))?.slice(option.length + 1);
+  const variable = variables.find((name) => process.env[name]?.trim());
+  const text = (chosen || (variable && process.env[variable]))?.trim();
+  if (!text) {
+    const found = compilers.find((name) => locateFile(name, "/", process.env));
+    if (found) return [found];
+    throw new UsageError(`none of ${compilers.join(", ")} is on the PATH: set ${variables[0]}`);
+  }
+  const isPath = text.includes("/") && existsSync(text);
+  const [command, ...words] = isPath ? [text] : textsOf(splitWords(text, variable ?? option));
+  if (!command) throw new UsageError(`${text} names no compiler`);
+  // The module for Fortran is compiled in another folder.
+  return [command.includes("/") ? resolve(command) : command, ...words];
 }
 
-function commandFor(language: keyof typeof LANGUAGES, given: string[]): string[] {
-  const [lib, include] = [cLibraryFile("."), cLibraryFile("../include")];
-  if (!existsSync(cLibraryFile("libmpich.so.12")) || process.arch !== "x64")
-    throw new UsageError("this package has the C library only for Linux on x86-64, with glibc");
-  if (given.includes("-mpi32")) throw new UsageError("there is no library for 32-bit programs");
-  if (given.includes("-static"))
+function libraryOptions(): string[] {
+  const lib = cLibraryFile(".");
+  if (lib.includes(":"))
+    throw new UsageError(`a program cannot find a library whose path has a colon: ${lib}`);
+  const search = lib.includes(",")
+    ? ["-Xlinker", "-rpath", "-Xlinker", lib]
+    : [`-Wl,-rpath,${lib}`];
+  return [`-L${lib}`, ...search];
+}
+
+/** The command to run, or the words to print if `show` says which. */
+function wordsFor(
+  language: Language,
+  given: string[],
+  show: string | undefined,
+  warn: Warn,
+): string[] {
+  const compiler = compilerOf(language, given);
+  // Makefiles often set MPI_CC=mpicc, which must not make the wrapper call itself for ever.
+  for (const name of language.variables) delete process.env[name];
+  const own = given.filter(
+    (word) =>
+      !word.startsWith(`${language.option}=`) &&
+      ![IGNORED, ...Object.values(SHOWING)].some((pattern) => pattern.test(word)),
+  );
+  const hasInput = own.some((word) => INPUT.test(word));
+  const options = given.filter((_, index) => !TAKING_A_WORD.test(given[index - 1] ?? ""));
+  const has = (pattern: RegExp): boolean => options.some((word) => pattern.test(word));
+  const links = (show ? !show.startsWith("compile") : hasInput) && !has(NOT_LINKING);
+  if (has(/^-(mpi32|m32)$/)) throw new UsageError("there is no library for 32-bit programs");
+  if (links && has(/^--?static(-pie)?$/))
     throw new UsageError("-static cannot be used, because the library loads Node at run time");
-  const compiler = compilerOf(language);
-  const own = given.filter((word) => !SHOWING.test(word) && !IGNORED.test(word));
-  const shows = given.some((word) => SHOWING.test(word));
-  if (!shows && own.every((word) => ASKING.test(word))) return [...compiler, ...own];
+  if (has(/^-ldmpi$/)) warn("-ldmpi has no effect: run the program with mpirun -diag");
 
-  const fortran = language.startsWith("f") ? fortranOptions(compiler, own) : undefined;
+  const fortran = language.isFortran && fortranOptions(compiler, own, links, warn);
+  // These come before the user's, whose folders may hold another MPI.
+  const compiling = [...(fortran?.compiling ?? []), `-I${cLibraryFile("../include")}`];
+  const folders = links ? libraryOptions() : [];
+  const libraries = links ? [...(fortran?.linking ?? []), "-lmpich"] : [];
+  if (show === "compileOptions") return compiling;
+  if (show === "linkOptions") return [...folders, ...libraries];
+
+  // The official Node is linked at the address that a program of fixed address would take. A build
+  // system that asks for the options, and so names no file, may use them for a shared library.
+  const isShared = has(/^--?shared$/);
+  const isProgram = hasInput && !isShared && !has(/^-no-pie$/);
+  const position = isShared ? ["-fPIC"] : isProgram ? ["-fPIE", ...(links ? ["-pie"] : [])] : [];
   const words = fortran?.words ?? own;
-  const compiling = [`-I${include}`, "-fPIC", ...(fortran?.compiling ?? [])];
-  if (
-    words.some((word) => NOT_LINKING.test(word)) ||
-    given.some((word) => /^-compile.info$/.test(word))
-  )
-    return [...compiler, ...compiling, ...words];
-  const linking = [
-    // The official Node is linked at the address that a program of fixed address would take.
-    ...(words.some((word) => OTHER_OUTPUT.test(word)) ? [] : ["-pie"]),
-    `-L${lib}`,
-    ...(lib.includes(",") ? ["-Xlinker", "-rpath", "-Xlinker", lib] : [`-Wl,-rpath,${lib}`]),
-    // The objects are given to the linker itself, since a -x option would make them source files.
-    ...(fortran?.objects.flatMap((name) => ["-Xlinker", cLibraryFile(name)]) ?? []),
-    ...(fortran ? ["-lactormpifort"] : []),
-    "-lmpich",
-  ];
-  return [...compiler, ...compiling, ...words, ...linking];
+  return [...compiler, ...compiling, ...position, ...folders, ...words, ...libraries];
 }
 
-/** Runs the wrapper that is called `name`. */
-export function main(name: string, language: keyof typeof LANGUAGES): void {
+/** Quotes a word for a shell. CMake reads it too, but only with double quotes after the option. */
+function quoted(word: string): string {
+  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
+  const [option] = /^(-I|-L|-Wl,)?/.exec(word)!;
+  return `${option}"${word.slice(option.length).replace(/["$`\\]/g, "\\$&")}"`;
+}
+
+function run(language: Language, given: string[], warn: Warn): void {
+  if (given.includes("-help")) return console.log(helpText(wrapperManual(language)));
+  if (given.some((word) => /^(-version|--?showme:version)$/.test(word)))
+    return console.log(versionText());
+  const problem = cLibraryProblem();
+  if (problem) throw new UsageError(problem);
+  const isGiven = (pattern: RegExp): boolean => given.some((word) => pattern.test(word));
+  const show = Object.entries(SHOWING).findLast(([, pattern]) => isGiven(pattern))?.[0];
+  const words = wordsFor(language, given, show, warn);
+  if (show) return console.log(words.map(quoted).join(" "));
+  const { status, signal, error } = spawnSync(words[0], words.slice(1), { stdio: "inherit" });
+  if (error) throw new UsageError(`cannot run ${words[0]}: ${error.message}`);
+  process.exitCode = status ?? 128 + constants.signals[signal!];
+}
+
+/**
+ * Runs the wrapper whose script is `file`. All scripts are alike, because a file system that ignores
+ * case keeps only one of mpicc and mpiCC.
+ */
+export function main(file: string): void {
+  const name = basename(file);
+  const language = LANGUAGES.find(({ names }) => names.includes(name.replace(/\.mpich$/, "")));
+  const warn: Warn = (text) => console.error(`${name}: ${text}`);
   try {
-    const given = process.argv.slice(2);
-    const [compiler, ...words] = commandFor(language, given);
-    if (given.some((word) => SHOWING.test(word)))
-      return console.log(showWords([compiler, ...words]));
-    const { status, signal, error } = spawnSync(compiler, words, { stdio: "inherit" });
-    if (error) throw new UsageError(`cannot run ${compiler}: ${error.message}`);
-    process.exitCode = status ?? 128 + constants.signals[signal!];
+    if (!language)
+      throw new UsageError("this is no wrapper's name: use a symbolic link to rename one");
+    run(language, process.argv.slice(2), warn);
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
-    console.error(`${name}: ${error.message}`);
+    warn(error.message);
     process.exitCode = 1;
   }
 }

@@ -13,10 +13,10 @@ const FORMS = [
 /** The manual of mpirun, which is also installed as `actor-mpi`. */
 export const MPIRUN: Manual = {
   name: "mpirun",
-  purpose: "run a TypeScript or JavaScript program as an MPI job",
+  purpose: "run a program as an MPI job",
   forms: [...FORMS, "[options] -srun [srun options] program [arguments]"],
   paragraphs: [
-    "Runs a TypeScript or JavaScript program as the ranks of an MPI job. Everything after the program is passed to it, up to a lone colon that is followed by an option.",
+    "Runs a TypeScript or JavaScript program, or an executable such as mpicc makes, as the ranks of an MPI job. Everything after the program is passed to it, up to a lone colon that is followed by an option.",
     "Each line of an appfile is an entry: [-h host] [-l user] [-e var[=value]]... [-sp paths] [-np count] program [arguments]. Ranks are numbered through the entries in order. A line that starts with # is a comment, and one that ends in a backslash goes on in the next. Quotes work as in a shell.",
     "Each line of a hostfile is host, host:count or host slots=count, with max_slots=count or user=name if wanted.",
     "The exit code is 0 if every rank ends well, 2 for a bad command line, 124 after -timeout, and otherwise that of the first rank to fail.",

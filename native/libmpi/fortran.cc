@@ -1,7 +1,22 @@
 // The Fortran procedures that need no engine.
 #include "fortran.h"
 
+// These say that the program has other default sizes. With -i8, -r8 or -r16, the wrapper's mpif.h
+// declares one as a common block, and its linker option defines it. Either is enough.
+#pragma GCC visibility push(default)
+extern "C" {
+[[gnu::weak]] extern char mpisizei8_[], mpisizer8_[], mpisizer16_[];
+}
+#pragma GCC visibility pop
+
 namespace {
+
+[[gnu::constructor]] void SetSizes() {
+  int32_t* const sizes = actor_mpi_fortran_sizes();
+  if (mpisizei8_) sizes[0] = 8;
+  if (mpisizer8_) sizes[1] = 8;
+  if (mpisizer16_) sizes[1] = 16;
+}
 
 // For a C library that is passed a Fortran status.
 [[gnu::constructor]] void ShareSentinels() {

@@ -37,9 +37,10 @@ inline void SetInteger(void* at, int value) {
   }
 }
 
-// Whether `at` is the variable that lies `integers` integers into a common block.
+// Whether `at` is the variable that lies `integers` integers into a common block. Those may have 8
+// bytes even if the arguments have 4, as with gfortran's -fdefault-integer-8.
 inline bool Is(const void* at, const char* block, size_t integers = 0) {
-  return block && at == block + integers * gSizes[0];
+  return block && (at == block + 4 * integers || at == block + 8 * integers);
 }
 
 inline void* Buffer(void* at) {

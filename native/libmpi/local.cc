@@ -115,7 +115,7 @@ int actor_mpi_call_from_fortran(int routine, const int64_t* values, size_t count
   return Turn().Serve(routine, Language::kFortran, {values, count});
 }
 
-// The sizes of INTEGER and of REAL, which fortran-sizes.cc changes.
+// The sizes of INTEGER and of REAL, which fortran.cc changes.
 int32_t* actor_mpi_fortran_sizes() { return &gLink.integerBytes; }
 }
 #pragma GCC visibility pop

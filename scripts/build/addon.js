@@ -17,6 +17,9 @@ const strict = process.env.ACTOR_MPI_STRICT_BUILD === "1";
 /** Matches the names of the files in native/ that the addon is built from. */
 export const ADDON_SOURCE = /\.(cc|h|gyp)$/;
 
+/** The one file in a folder of native/ that the addon needs. The C library shares it. */
+export const LINK_HEADER = "libmpi/link.h";
+
 /** Runs node-gyp in a folder that holds the addon's source, and returns whether it succeeded. */
 export function nodeGyp(args, { cwd = "native", env = process.env } = {}) {
   const script =
@@ -38,7 +41,7 @@ export function nodeGyp(args, { cwd = "native", env = process.env } = {}) {
  */
 function currentStamp(fabric) {
   const files = fs.readdirSync("native").filter((name) => ADDON_SOURCE.test(name));
-  files.push("libmpi/link.h");
+  files.push(LINK_HEADER);
   const read = (name) => fs.readFileSync(join("native", name), "utf8");
   const digest = (value) => createHash("sha256").update(JSON.stringify(value)).digest("hex");
   const { CXX } = process.env;

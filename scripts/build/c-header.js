@@ -1,6 +1,7 @@
 // Writes mpi.h, and the C entry points of the library, from the table in comm/libmpi.
 import * as abi from "#source/comm/libmpi/constants.js";
 import { ENTRIES } from "#source/comm/libmpi/table.js";
+import { standardNames } from "./parameter-names.js";
 
 const { C, DATATYPES, ERROR_NUMBERS, fullName, HANDLES, KEYS, LONGEST, T } = abi;
 
@@ -125,7 +126,7 @@ const LOCAL = [
   }),
 ];
 
-function parametersOf({ name, names, kinds, isLarge }) {
+function parametersOf({ name, kinds, isLarge }, names) {
   const all = kinds.map(({ c, large }, index) =>
     ((isLarge && large) || c).replace("$", names[index]),
   );
@@ -135,7 +136,8 @@ function parametersOf({ name, names, kinds, isLarge }) {
 /** The declaration of each function that a program may call, without its profiling twin. */
 export function prototypes() {
   const declared = ENTRIES.filter(({ routine }) => !routine.undeclared);
-  return [...LOCAL, ...declared.map((entry) => `int ${entry.name}(${parametersOf(entry)})`)];
+  const prototype = (entry) => `int ${entry.name}(${parametersOf(entry, standardNames(entry))})`;
+  return [...LOCAL, ...declared.map(prototype)];
 }
 
 /** The name and the value of each constant that is a macro. */
@@ -160,6 +162,8 @@ export function macros() {
       `MPI_T_${type.toUpperCase()}_NULL`,
       `((MPI_T_${type})0)`,
     ]),
+    // Older programs use these names from ROMIO for the requests of files.
+    ...["Request", "Wait", "Test"].map((name) => [`MPIO_${name}`, `MPI_${name}`]),
   ];
 }
 
@@ -209,7 +213,7 @@ export const isDirect = ({ routine, isLarge }) => routine.direct && !isLarge;
 export function entryPoints() {
   const functions = ENTRIES.map((entry, index) => {
     const { name, names, routine } = entry;
-    const parameters = parametersOf(entry);
+    const parameters = parametersOf(entry, names);
     const direct = `if (turn.AllowsDirect() && direct::${routine.name}(${names})) return turn.End();`;
     return `int P${name}(${parameters}) {
   const Turn turn; ${isDirect(entry) ? direct : ""}

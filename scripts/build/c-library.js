@@ -25,7 +25,7 @@ libdir=\${prefix}/lib
 Name: actor-mpi
 Description: MPI with the MPICH ABI, on Node.js
 Version: ${version}
-Cflags: -I\${prefix}/include -fPIC
+Cflags: -I\${prefix}/include
 Libs: -L\${libdir} -Wl,-rpath,\${libdir} ${libraries}
 `;
   return {
@@ -62,15 +62,16 @@ function write(folder, files) {
 
 /**
  * Builds the libraries with `compiler`, which is a command and its first arguments. They go in
- * `root`/lib, and the headers in `root`/include. `work` is a folder for other files.
+ * `root`/lib, and the headers in `root`/include. `work` is a folder for other files. With
+ * `strict`, a warning is an error.
  */
 export async function buildCLibrary({
   compiler = (process.env.CXX ?? "g++").split(" "),
   root = ".",
   work = "native/build/libmpi",
+  strict = process.env.ACTOR_MPI_STRICT_BUILD === "1",
 } = {}) {
   const { installed, compiled } = await generate();
-  const strict = process.env.ACTOR_MPI_STRICT_BUILD === "1";
   const sources = fs
     .readdirSync(SOURCES)
     .map((name) => fs.readFileSync(join(SOURCES, name), "utf8"));
@@ -138,9 +139,6 @@ export async function buildCLibrary({
       "-U_FORTIFY_SOURCE",
     ),
     link("redirect.so", own("redirect"), "-nostdlib", "-ffreestanding", "-fno-stack-protector"),
-    ...Object.entries({ i8: [0, 8], r8: [1, 8], r16: [1, 16] }).map(([name, [which, bytes]]) =>
-      run(lib(`${name}.o`), "-c", own("fortran-sizes"), `-DWHICH=${which}`, `-DBYTES=${bytes}`),
-    ),
   ]);
   fs.writeFileSync(stampFile, stamp);
 }

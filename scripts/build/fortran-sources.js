@@ -2,6 +2,7 @@
 import * as abi from "#source/comm/libmpi/constants.js";
 import { ENTRIES } from "#source/comm/libmpi/table.js";
 import { GENERATED, isDirect } from "./c-header.js";
+import { standardNames } from "./parameter-names.js";
 
 const { C, DATATYPES, ERROR_NUMBERS, fullName, HANDLES, KEYS, LONGEST } = abi;
 
@@ -105,13 +106,11 @@ function interfaceOf(name, given) {
 }
 
 export function moduleSource() {
-  const served = ENTRIES.filter(inFortran).map(({ name, routine }) => {
-    const present = Object.entries(routine.parameters).filter(([, { fortran }]) => fortran);
-    return interfaceOf(
-      name,
-      Object.fromEntries(present.map(([each, { fortran }]) => [each, fortran])),
-    );
+  const served = ENTRIES.filter(inFortran).map((entry) => {
+    const all = standardNames(entry).map((name, place) => [name, entry.kinds[place].fortran]);
+    return [entry.name, Object.fromEntries(all.filter(([, declaration]) => declaration))];
   });
+  const subroutines = { ...LOCAL, ...Object.fromEntries(served) };
   const sizeOf = sizedTypes.map(({ name, type, kind }) =>
     interfaceOf(name, { x: `${type}(KIND=${kind}), DIMENSION(..) :: $`, size: "INTEGER $" }),
   );
@@ -120,8 +119,9 @@ MODULE mpi
 IMPLICIT NONE
 INCLUDE 'mpif.h'
 INTERFACE
-${[...each(LOCAL, interfaceOf), ...served].join("\n")}
+${each(subroutines, interfaceOf).join("\n")}
 END INTERFACE
+${each(subroutines, (name) => `PROCEDURE(${name}) :: P${name}`).join("\n")}
 INTERFACE MPI_Sizeof
 ${sizeOf.join("\n")}
 END INTERFACE

@@ -1,8 +1,9 @@
-// Builds the addons that a release ships. They link against glibc 2.28, as in RHEL 8, and contain
-// their own C++ library. A warning fails the build.
+// Builds the addons and the C library that a release ships. They link against glibc 2.28, as in
+// RHEL 8, and contain their own C++ library. A warning fails the build.
 import * as fs from "node:fs";
 import { join } from "node:path";
-import { ADDON_SOURCE, nodeGyp } from "../build/addon.js";
+import { ADDON_SOURCE, LINK_HEADER, nodeGyp } from "../build/addon.js";
+import { buildCLibrary } from "../build/c-library.js";
 import { cacheFolder, fromConda, run } from "./tools.js";
 
 const root = join(import.meta.dirname, "../..");
@@ -41,6 +42,8 @@ function copySource(folder) {
   fs.mkdirSync(folder, { recursive: true });
   for (const name of sourceIn(folder)) if (!names.includes(name)) fs.rmSync(join(folder, name));
   for (const name of names) copyIfChanged(join(root, "native", name), join(folder, name));
+  fs.mkdirSync(join(folder, "libmpi"), { recursive: true });
+  copyIfChanged(join(root, "native", LINK_HEADER), join(folder, LINK_HEADER));
 
   const headers = "node_modules/node-addon-api";
   fs.mkdirSync(join(folder, headers), { recursive: true });
@@ -72,8 +75,11 @@ export function compileInCache(name, variables, settings = []) {
   return join(cwd, "build/Release/actor_mpi.node");
 }
 
-/** Throws if an addon needs anything of the system but glibc, or too new a version of that. */
-function checkNeeds(readelf, file) {
+/**
+ * Throws if a file needs anything of the system but glibc, or too new a version of that. `own` names
+ * the libraries and the search path of the package that it may use.
+ */
+function checkNeeds(readelf, file, own = []) {
   const listing = run(readelf, ["--dynamic", "--version-info", "--wide", file]);
   const all = (pattern) => [...listing.matchAll(pattern)].map((match) => match[1]);
   const isTooNew = (version) => version.localeCompare(GLIBC, "en", { numeric: true }) > 0;
@@ -81,20 +87,42 @@ function checkNeeds(readelf, file) {
     ...all(/\(NEEDED\).*\[(.*)\]/g).filter((name) => !/^(lib(c|m|dl|rt|pthread)\.|ld-)/.test(name)),
     ...all(/\((?:RPATH|RUNPATH)\).*\[(.*)\]/g),
     ...all(/GLIBC_([\d.]+)/g).filter(isTooNew),
-  ];
+  ].filter((name) => !own.includes(name));
   if (unwanted.length > 0) throw new Error(`${file} needs ${[...new Set(unwanted)].join(", ")}`);
+}
+
+/**
+ * The option that selects GCC's built-in specs. Without it, conda-forge's compilers add their own
+ * folder to a library's search path.
+ */
+function plainSpecs(arch) {
+  const specs = join(cacheFolder, `${arch}.specs`);
+  fs.writeFileSync(specs, run(toolchainOf(arch).tool("g++"), ["-dumpspecs"]));
+  return `-specs=${specs}`;
 }
 
 /** Builds the addon for one of `TARGETS`, and writes it into `folder`. */
 export function buildReleaseAddon(arch, folder) {
   const { tool } = toolchainOf(arch);
-  // conda-forge's compilers add their own folder to a library's search path. GCC's built-in specs
-  // do not.
-  const specs = join(cacheFolder, `${arch}.specs`);
-  fs.writeFileSync(specs, run(tool("g++"), ["-dumpspecs"]));
-  const variables = { CXX: tool("g++"), LDFLAGS: `-specs=${specs}` };
+  const variables = { CXX: tool("g++"), LDFLAGS: plainSpecs(arch) };
   const built = compileInCache(arch, variables, [`--arch=${arch}`, "--portable=1"]);
   const file = join(folder, `addon-linux-${arch}.node`);
   run(tool("strip"), ["--strip-unneeded", "-o", file, built]);
   checkNeeds(tool("readelf"), file);
+}
+
+/** Builds the C library for x64, and writes lib/ and include/ into `folder`. */
+export async function buildReleaseCLibrary(folder) {
+  const { tool } = toolchainOf("x64");
+  const work = join(folder, "work");
+  const compiler = [tool("g++"), plainSpecs("x64")];
+  await buildCLibrary({ compiler, root: folder, work, strict: true });
+  fs.rmSync(work, { recursive: true });
+  const lib = join(folder, "lib");
+  const isElf = (file) => file.isFile() && fs.readFileSync(join(lib, file.name))[0] === 0x7f;
+  const names = fs
+    .readdirSync(lib, { withFileTypes: true })
+    .filter(isElf)
+    .map(({ name }) => name);
+  for (const name of names) checkNeeds(tool("readelf"), join(lib, name), [...names, "$ORIGIN"]);
 }
