@@ -91,6 +91,7 @@ const smallMessages = (setUp) => [
 ];
 
 const { twoThreads, twoFreshThreads, eightThreads, startUp, service, progression } = setUps;
+const { cProgram, freshCProgram } = setUps;
 const OVER_TCP = ["Open MPI 4", "Open MPI 5"];
 
 export const cases = [
@@ -155,6 +156,18 @@ export const cases = [
   pingPong(setUps.parentAndChild, 4 * MiB, { against: ["one world, processes"] }),
   pingPong(setUps.loopbackTcp, 8, { against: OVER_TCP }),
   pingPong(setUps.loopbackTcp, 4 * MiB, { against: OVER_TCP }),
+
+  ...[
+    row(freshCProgram, "MPI_Init", "init", 0, { iterations: 1, pooled: true }),
+    ...firstSmallMessages(freshCProgram),
+    usedData(freshCProgram, 4 * MiB, { iterations: 50 }),
+    ...smallMessages(cProgram),
+    ...[64 * KiB, 4 * MiB].map((bytes) => pingPong(cProgram, bytes)),
+    usedData(cProgram, 4 * MiB),
+    collective(cProgram, "allreduce", 4 * MiB),
+    row(cProgram, "column of 1,024 doubles", "column", 8 * KiB),
+    row(cProgram, "lock, put 8 B, unlock", "put", 8),
+  ].map((entry) => ({ ...entry, contenders: [US, "MPICH 4"], against: ["MPICH 4"] })),
 
   // Both sizes are measured after a second of warm-up.
   ...[8, 4 * MiB].map((bytes) =>

@@ -96,9 +96,24 @@ export function mpi4py(ranks, name, tcp) {
   return [...openMpi4Run(ranks, tcp), PYTHON, program(`${name}.py`)];
 }
 
-export function actorMpi(ranks, flags = [], file = "kernels.js") {
+function mpirun(ranks, flags, path) {
   const { bin } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-  return [process.execPath, join(root, bin.mpirun), ...flags, "-np", `${ranks}`, program(file)];
+  return [process.execPath, join(root, bin.mpirun), ...flags, "-np", `${ranks}`, path];
 }
+
+export const actorMpi = (ranks, flags = [], file = "kernels.js") =>
+  mpirun(ranks, flags, program(file));
+
+const mpichBinary = (name) =>
+  compile("mpicc.mpich", [], name, `${name}-mpich-4`, "mpich libmpich-dev");
+
+/** The command lines that run one binary of programs/`name`.c, which is linked against MPICH. */
+export const SAME_BINARY = {
+  "actor-mpi": (ranks, name) => mpirun(ranks, [], mpichBinary(name)),
+  "MPICH 4": (ranks, name) => [
+    ...words(`mpiexec.mpich -genv UCX_TLS self,sm -hosts 127.0.0.1 -bind-to core -np ${ranks}`),
+    mpichBinary(name),
+  ],
+};
 
 export const node = (file) => [process.execPath, program(file)];

@@ -4,7 +4,16 @@
 // `Missing`.
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { actorMpi, buildFolder, C_PEERS, compile, mpi4py, need, node } from "./commands.js";
+import {
+  actorMpi,
+  buildFolder,
+  C_PEERS,
+  compile,
+  mpi4py,
+  need,
+  node,
+  SAME_BINARY,
+} from "./commands.js";
 import { FabricPingPong, OWN_NETWORK } from "./fabric-ping-pong.js";
 import { NewJobs, StandingJob } from "./standing-job.js";
 import { WholeJob } from "./whole-job.js";
@@ -90,6 +99,25 @@ export const twoFreshProcesses = {
   contenders: everyFreshMpi(2, ["-isolate"]),
 };
 
+/** Both MPIs that run one C binary. `toJob` is given its command line. */
+function sameBinary(toJob, name = "kernels") {
+  return Object.fromEntries(
+    Object.entries(SAME_BINARY).map(([who, command]) => [who, () => toJob(command(2, name))]),
+  );
+}
+
+export const cProgram = {
+  name: "2 ranks of C, warm",
+  probe,
+  contenders: sameBinary((command) => new StandingJob(command, 2)),
+};
+
+export const freshCProgram = {
+  name: "2 ranks of C, fresh",
+  probe,
+  contenders: sameBinary((command) => new NewJobs(() => new StandingJob(command, 2))),
+};
+
 export const parentAndChild = {
   name: "parent and child",
   contenders: {
@@ -120,6 +148,7 @@ export const wholeProgram = {
     "actor-mpi": () => withSide(actorMpi(2, [], "cg.js")),
     ...cPeers((command) => withSide(command(2, "cg"))),
     mpi4py: () => withSide(mpi4py(2, "cg")),
+    "C on actor-mpi": () => withSide(SAME_BINARY["actor-mpi"](2, "cg")),
   },
 };
 

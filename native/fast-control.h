@@ -91,6 +91,7 @@ struct Control {
   uint32_t firstDirectSlot;
   int32_t firstDirectHandle;
   int32_t unfinishedSend;
+  int32_t spinningTime;
   int32_t yieldingTime;
 
   alignas(256) Slot slots[kRequestSlots + kCallSlots];

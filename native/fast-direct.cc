@@ -21,6 +21,8 @@ constexpr int32_t kYieldingStep = 20;
 // As in actors/scheduler/idle.ts.
 constexpr auto kTimeSlice = std::chrono::milliseconds(1);
 constexpr int kWaitsWithoutYield = 16;
+// One sign may come from a thread that runs only briefly, such as V8's compiler.
+constexpr int kSignsOfSharing = 6;
 // After so many fruitless tests TypeScript takes over, which notices ended peers and deadlocks.
 constexpr uint32_t kMostFruitlessTests = 1 << 16;
 
@@ -190,9 +192,13 @@ class FastPath::Direct {
   // Like Try, for an attempt that polls for the control memory's patience and can be repeated.
   template <typename Attempt>
   Outcome Await(Attempt attempt) const {
+    Control& control = path_->control_;
+    const int32_t patience = std::exchange(control.patience, control.spinningTime);
     Outcome outcome = Try(attempt);
     while (outcome == Outcome::kAdvanced && MayGoOn()) outcome = Try(attempt);
-    return outcome == Outcome::kWaiting ? AwaitYielding(attempt) : outcome;
+    if (outcome == Outcome::kWaiting) outcome = AwaitYielding(attempt);
+    control.patience = patience;
+    return outcome;
   }
 
   Outcome AwaitSlot(const Slot& slot) const {
@@ -203,7 +209,7 @@ class FastPath::Direct {
 
   // Goes on with a wait after its spin. A rank that enters JavaScript answers late until V8 has
   // compiled that code, and so would make its peers enter too. But only TypeScript adapts to a core
-  // that is shared, so it gets the next waits after a sign of that.
+  // that is shared, so it gets the next waits after several signs of that.
   template <typename Attempt>
   [[gnu::noinline]] Outcome AwaitYielding(Attempt attempt) const {
     using Clock = std::chrono::steady_clock;
@@ -222,10 +228,10 @@ class FastPath::Direct {
       lostTimeSlice |= outcome == Outcome::kWaiting && now - before > kTimeSlice;
       if (outcome == Outcome::kAdvanced) since = now;
     }
-    control.patience = spin;
     control.yields = 0;
-    if (lostTimeSlice || (spin > 0 && CountSwitches() != switches))
-      path_->waitsWithoutYield_ = kWaitsWithoutYield;
+    int& signs = path_->signsOfSharing_;
+    signs = lostTimeSlice || (spin > 0 && CountSwitches() != switches) ? signs + 1 : 0;
+    if (signs >= kSignsOfSharing) signs = 0, path_->waitsWithoutYield_ = kWaitsWithoutYield;
     return outcome;
   }
 

@@ -216,7 +216,9 @@ class FastPath {
   bool direct_ = false;
   bool lacksStorage_ = false;
   const NodeStorage nodeStorage_{};
-  // How many more of C's long waits go to TypeScript without yielding first.
+  // How many of C's yielding waits in a row have shown that the core is shared, and how many more
+  // go to TypeScript without yielding first.
+  int signsOfSharing_ = 0;
   int waitsWithoutYield_ = 0;
   // How many of C's tests in a row have found their request pending.
   uint32_t fruitlessTests_ = 0;

@@ -126,7 +126,8 @@ export const enum ControlWord {
   FirstDirectHandle,
   /** The handle of a large send that a blocking call from C has started and must wait for, or 0. */
   UnfinishedSend,
-  /** For how many microseconds a call from C yields, after its patience, before it comes here. */
+  /** For how many microseconds a call from C spins, and then yields, before it comes here. */
+  SpinningTime,
   YieldingTime,
 
   RequestSlots = 64,

@@ -86,6 +86,9 @@ export class FastPath {
     words[ControlWord.CopiesLoans] = 1;
     words[ControlWord.SharedBytesOfThread] = leastSharedBytes(Reach.Thread, settings);
     words[ControlWord.SharedBytesOfProcess] = leastSharedBytes(Reach.Process, settings);
+    const [spinning, yielding] = idle.fixedTimes;
+    words[ControlWord.SpinningTime] = spinning * 1000;
+    words[ControlWord.YieldingTime] = yielding * 1000;
     if (network) this.native.pollRelay(network.relay);
     this.resetPatience();
   }
@@ -255,7 +258,6 @@ export class FastPath {
   private resetPatience(): void {
     this.words[ControlWord.Patience] = this.idle.spinningTime * 1000;
     this.words[ControlWord.Yields] = 0;
-    this.words[ControlWord.YieldingTime] = this.idle.yieldingTime * 1000;
   }
 
   /** Answers `Outcome.NewPeer`. Returns false if the peer cannot be linked. */

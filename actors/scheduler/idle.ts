@@ -126,10 +126,9 @@ export class Idle {
     return this.spins ? Math.min(this.spin, LONGEST_SPINNING) : 0;
   }
 
-  /** How long a caller may yield after spinning, before its first step. It is 0 while adapting. */
-  get yieldingTime(): number {
-    const isUsual = this.yields && this.waitsWithoutSpin === 0;
-    return isUsual ? Math.min(this.yieldTime, LONGEST_YIELDING) : 0;
+  /** How long a caller that does not adapt may spin, and then yield, before its first step. */
+  get fixedTimes(): [spinning: number, yielding: number] {
+    return [Math.min(this.spin, LONGEST_SPINNING), Math.min(this.mostYieldTime, LONGEST_YIELDING)];
   }
 
   get pollingTime(): number {

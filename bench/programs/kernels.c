@@ -161,6 +161,17 @@ static double WriteInterleaved(long iterations, int block) {
   return seconds;
 }
 
+// Seconds that MPI_Init took. MPICH's own clock may not be read before it.
+static double init_seconds;
+
+static void Init(int* argc, char*** argv) {
+  struct timespec start, end;
+  clock_gettime(CLOCK_MONOTONIC, &start);
+  MPI_Init(argc, argv);
+  clock_gettime(CLOCK_MONOTONIC, &end);
+  init_seconds = end.tv_sec - start.tv_sec + 1e-9 * (end.tv_nsec - start.tv_nsec);
+}
+
 static double Run(const char* kernel, long iterations) {
   double figure = 0;
   if (!strcmp(kernel, "ping-pong")) {
@@ -221,6 +232,8 @@ static double Run(const char* kernel, long iterations) {
     figure = WriteInterleaved(iterations, 1024);
   } else if (!strcmp(kernel, "blocked")) {
     figure = Blocked(iterations);
+  } else if (!strcmp(kernel, "init")) {
+    figure = init_seconds;
   } else if (strcmp(kernel, "ready")) {
     fprintf(stderr, "no kernel named %s\n", kernel);
     MPI_Abort(WORLD, 1);
@@ -243,7 +256,7 @@ static void Serve(const char* folder) {
 }
 
 int main(int argc, char** argv) {
-  MPI_Init(&argc, &argv);
+  Init(&argc, &argv);
   MPI_Comm_rank(WORLD, &rank);
   MPI_Comm_size(WORLD, &size);
   peer = 1 - rank;
