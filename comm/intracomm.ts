@@ -241,7 +241,7 @@ export class Intracomm extends Comm {
    * Creates a window with no memory. Each rank can add arrays later, with the window's `attach`.
    */
   createDynamicWindow(options: Pick<WindowOptions, "info"> = {}): MpiWindow<Uint8Array> {
-    return hinted(options, () => createDynamicWindow(this.core));
+    return hinted(options, () => createDynamicWindow(this.core, options));
   }
 
   /** Creates a counter, starting at 0, that every rank can advance atomically. */

@@ -1,4 +1,5 @@
 /** Turns a buffer of C, which is an address, a count and a datatype, into one of the engine. */
+import { constants } from "node:buffer";
 import { ArrayKind, ELEMENT_SHIFTS, type TypedArray } from "../../datatypes/arrays.js";
 import { Datatype } from "../../datatypes/datatype.js";
 import { MpiError } from "../../datatypes/errors.js";
@@ -7,7 +8,7 @@ import { PlanWalk } from "../../datatypes/plan-walk.js";
 import type { VaryingData } from "../collectives/buffers.js";
 import { running, type Staging } from "./call.js";
 import { Sentinel } from "./constants.js";
-import { bytesAt, LOWEST_ADDRESS, tooWide, viewOf } from "./memory.js";
+import { anyViewOf, bytesAt, LOWEST_ADDRESS, tooWide } from "./memory.js";
 import { committed } from "./types.js";
 
 /** A buffer in the engine's general form. */
@@ -22,8 +23,6 @@ export interface Described {
 export const enum Use {
   Reads,
   Writes,
-  /** It is used after its call has returned, at a time that no request tells. */
-  Later,
 }
 
 const NOTHING = new Uint8Array(0);
@@ -47,12 +46,12 @@ class PackedCopy extends PlanWalk implements Staging {
     this.bytes = new Uint8Array(count * type.size);
   }
 
-  load(): void {
-    this.copy(false);
+  load(part = 0, parts = 1): void {
+    this.copy(false, part, parts);
   }
 
-  store(): void {
-    if (this.use === Use.Writes) this.copy(true);
+  store(part = 0, parts = 1): void {
+    if (this.use === Use.Writes) this.copy(true, part, parts);
   }
 
   runs(start: number, stride: number, size: number, count: number): void {
@@ -64,10 +63,11 @@ class PackedCopy extends PlanWalk implements Staging {
     }
   }
 
-  private copy(stores: boolean): void {
-    this.position = 0;
+  private copy(stores: boolean, part: number, parts: number): void {
+    const bytes = this.bytes.length / parts;
+    this.position = part * bytes;
     this.stores = stores;
-    this.row(this.type.plan, this.type.extent, this.address, 0, this.bytes.length);
+    this.row(this.type.plan, this.type.extent, this.address, this.position, bytes);
   }
 }
 
@@ -87,16 +87,22 @@ function kindFor(address: number, type: Datatype): ArrayKind {
   return address % (1 << ELEMENT_SHIFTS[kind]) === 0 ? kind : ArrayKind.Uint8;
 }
 
-/** The address of the first byte of the items `first` to `last`. Throws if no program has it. */
+/** The address of the first byte of the items `first` to `last` of a buffer at `address`. */
+export function lowestByte(address: number, type: Datatype, first: number, last: number): number {
+  return address + type.trueLowerBound + (type.extent < 0 ? last : first) * type.extent;
+}
+
+/** Like `lowestByte`, but throws if no program has that address. */
 function lowestOf(address: number, type: Datatype, first: number, last: number): number {
-  const low = address + type.trueLowerBound + (type.extent < 0 ? last : first) * type.extent;
+  const low = lowestByte(address, type, first, last);
   if (address === Sentinel.InPlace)
     throw new MpiError("MPI_ERR_BUFFER", "this buffer cannot be MPI_IN_PLACE");
   if (low < LOWEST_ADDRESS) throw new MpiError("MPI_ERR_BUFFER", "the buffer is a null pointer");
   return low;
 }
 
-function spanOf(type: Datatype, items: number): number {
+/** The distance from the first byte of `items` items to their end. */
+export function spanOf(type: Datatype, items: number): number {
   return (items - 1) * Math.abs(type.extent) + type.trueExtent;
 }
 
@@ -106,12 +112,12 @@ export function buffer(address: number, count: number, handle: number, use: Use)
   // The engine refuses a negative count.
   if (count <= 0 || type.size === 0) return { data: NOTHING, type, count, offset: 0 };
   const low = lowestOf(address, type, 0, count - 1);
-  const kind = kindFor(address, type);
-  const view = viewOf(low, low + spanOf(type, count), kind);
-  if (view === undefined) {
-    if (use === Use.Later || type.dense) throw tooWide(spanOf(type, count));
+  const found = anyViewOf(address, low, low + spanOf(type, count), kindFor(address, type));
+  if (found === undefined) {
+    if (count * type.size > constants.MAX_LENGTH) throw tooWide(spanOf(type, count));
     return staged(address, count, type, use);
   }
+  const { view, kind } = found;
   const offset = (address - view.start) / (1 << ELEMENT_SHIFTS[kind]);
   return { data: view.array(kind), type, count, offset };
 }
@@ -144,9 +150,10 @@ export function varying(
   const low = lowestOf(address, type, first, last);
   // Displacements count from the first item in use, since the buffer's own address may lie far away.
   const start = address + first * type.extent;
-  const kind = kindFor(start, type);
-  const view = viewOf(low, low + spanOf(type, last - first + 1), kind);
-  if (view === undefined) throw tooWide(spanOf(type, last - first + 1));
+  const bytes = spanOf(type, last - first + 1);
+  const found = anyViewOf(start, low, low + bytes, kindFor(start, type));
+  if (found === undefined) throw tooWide(bytes);
+  const { view, kind } = found;
   const displacements = given.map((displacement, index) =>
     counts[index] > 0 ? displacement - first : 0,
   );

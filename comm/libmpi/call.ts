@@ -4,10 +4,10 @@ import type { Argument } from "./link.js";
 
 /** A copy of a buffer that no array can view. */
 export interface Staging {
-  /** Copies the program's data into the copy. */
-  load(): void;
+  /** Copies the program's data into the copy: all of it, or one of `parts` equal parts. */
+  load(part?: number, parts?: number): void;
   /** Copies it back, if the operation writes to the buffer. */
-  store(): void;
+  store(part?: number, parts?: number): void;
 }
 
 /** One call from C or Fortran, while it is served. */

@@ -66,7 +66,25 @@ export function viewOf(low: number, high: number, kind: ArrayKind): View | undef
   return fits ? new View(start, end) : undefined;
 }
 
-/** The error for a range that `viewOf` cannot give. */
+/**
+ * Like `viewOf`, but if an array of `kind` would be too long, it gives a kind with larger elements.
+ * On Node 20 that takes the limit from 4 GiB to 32 GiB. Such an array has an element at `origin`.
+ */
+export function anyViewOf(
+  origin: number,
+  low: number,
+  high: number,
+  kind: ArrayKind,
+): { view: View; kind: ArrayKind } | undefined {
+  const view = viewOf(low, high, kind);
+  if (view !== undefined) return { view, kind };
+  const start = origin + Math.floor((low - origin) / 8) * 8;
+  const elements = Math.ceil((high - start) / 8);
+  if (elements > constants.MAX_LENGTH) return undefined;
+  return { view: new View(start, start + 8 * elements), kind: ArrayKind.Float64 };
+}
+
+/** The error for a range that `anyViewOf` cannot give. */
 export function tooWide(bytes: number): MpiError {
   const problem = `this argument spans ${bytes} bytes, which is more than an array of Node ${process.version} can`;
   return new MpiError("MPI_ERR_BUFFER", `${problem}: use Node 22 or later`);

@@ -205,7 +205,9 @@ export abstract class WindowAccess {
     );
     element.load(value, compare);
     const data = op === OpCode.Swap ? element.two : element.one;
-    this.accessor.combine(data, element.result, rank, displacement, op, element, Return.WhenDone);
+    const result = options?.result ?? element.result;
+    const returns = result === element.result ? Return.WhenDone : Return.AtOnce;
+    this.accessor.combine(data, result, rank, displacement, op, element, returns);
     return element.fetched;
   }
 }

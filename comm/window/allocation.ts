@@ -12,7 +12,7 @@ import { MpiError } from "../../datatypes/errors.js";
 import { addon } from "../../native/addon.js";
 import { Values } from "../collectives/values.js";
 import type { CommCore } from "../core.js";
-import { Mapping, MappingPlan } from "./mapping.js";
+import { type ExposeAt, Mapping, MappingPlan } from "./mapping.js";
 import type { Member } from "./target.js";
 
 /**
@@ -58,6 +58,7 @@ export function allocate<T>(
   comm: CommCore,
   own: Omit<Member, "mappingOwner">,
   shared: boolean,
+  exposeAt: ExposeAt | undefined,
   build: (members: Member[], mapping: Mapping) => T,
 ): T {
   const mappingOwner = shared ? 0 : comm.members.findIndex((_, rank) => isNeighbor(comm, rank));
@@ -83,7 +84,7 @@ export function allocate<T>(
       if (broadcast) region ??= receiveMessageOnPort(broadcast as unknown as MessagePort)!.message;
       else if (members[mappingOwner].pid !== process.pid)
         region = openMemoryFile(location.address!);
-      built = build(members, new Mapping(region ?? location.mapping!, plan));
+      built = build(members, new Mapping(region ?? location.mapping!, plan, exposeAt));
       return null;
     });
     return built!;

@@ -26,21 +26,16 @@ export class Attachments implements Exposure {
   private readonly byArray = new Map<TypedArray, Attachment>();
   private readonly ascending: Attachment[] = [];
   private next: number = Spacing.Gap;
-  private hasAddresses = false;
 
-  /**
-   * Adds an array, and returns the displacement of its first element. For the bytes of a C program,
-   * that must be their `address`.
-   */
-  attach(array: TypedArray, address?: number): number {
+  /** Adds an array, and returns the displacement of its first element. */
+  attach(array: TypedArray): number {
     if (this.byArray.has(array))
       throw new MpiError("MPI_ERR_RMA_ATTACH", "the array is already attached to this window");
     const segment = Segment.of(array, 1 << ELEMENT_SHIFTS[kindOf(array)]);
-    const attachment = { first: address ?? this.next, segment };
+    const attachment = { first: this.next, segment };
     this.byArray.set(array, attachment);
-    this.ascending.splice(this.countUpTo(attachment.first), 0, attachment);
-    if (address === undefined) this.next += array.length + Spacing.Gap;
-    else this.hasAddresses = true;
+    this.ascending.push(attachment);
+    this.next += array.length + Spacing.Gap;
     return attachment.first;
   }
 
@@ -49,10 +44,7 @@ export class Attachments implements Exposure {
     if (attachment === undefined)
       throw new MpiError("MPI_ERR_RMA_ATTACH", "the array is not attached to this window");
     this.byArray.delete(array);
-    this.ascending.splice(
-      this.ascending.lastIndexOf(attachment, this.countUpTo(attachment.first) - 1),
-      1,
-    );
+    this.ascending.splice(this.countUpTo(attachment.first) - 1, 1);
   }
 
   locate(
@@ -62,14 +54,8 @@ export class Attachments implements Exposure {
     count: number,
     kind: ArrayKind,
   ): boolean {
-    // In C, the type may hold the addresses itself, and attached ranges may overlap.
-    const start = this.hasAddresses ? displacement + type.trueLowerBound : displacement;
-    for (let index = this.countUpTo(start) - 1; index >= 0; index--) {
-      const { first, segment } = this.ascending[index];
-      if (segment.locate(place, displacement - first, type, count, kind)) return true;
-      if (!this.hasAddresses) break;
-    }
-    return false;
+    const found: Attachment | undefined = this.ascending[this.countUpTo(displacement) - 1];
+    return found?.segment.locate(place, displacement - found.first, type, count, kind) ?? false;
   }
 
   /** How many arrays begin at `displacement` or before. */

@@ -17,7 +17,8 @@ import type { InfoLike } from "../info.js";
 import { spansMachines } from "../topology/placing.js";
 import { allocate } from "./allocation.js";
 import { Attachments } from "./attachments.js";
-import { Segment } from "./segment.js";
+import type { ExposeAt } from "./mapping.js";
+import { type Exposure, Segment } from "./segment.js";
 import type { Member } from "./target.js";
 import { checkArray, MpiWindow } from "./window.js";
 import { WindowCore, type WindowParts } from "./window-core.js";
@@ -28,6 +29,10 @@ export interface WindowOptions {
   displacementUnit?: number;
   /** The window's hints. */
   info?: InfoLike;
+  /** @internal For a C program: its memory, which stands in for the array of a created window. */
+  exposed?: { readonly bytes: number; readonly exposure: Exposure };
+  /** @internal For a C program: how to reach a part of an allocated window without an array. */
+  exposeAt?: ExposeAt;
 }
 
 /** The class of a typed array, such as `Float64Array`. */
@@ -71,21 +76,24 @@ export function createWindow<Elements extends TypedArray>(
   parent.check();
   const kind = kindOf(checkArray(data));
   const unit = unitOf(options, kind);
-  const own = { bytes: byteLengthOf(data), unit, kind };
-  return createOverUserArrays(parent, own, {
-    flavor: "create",
-    data,
-    exposure: Segment.of(data, unit),
-  });
+  const { bytes = byteLengthOf(data), exposure = Segment.of(data, unit) } = options.exposed ?? {};
+  return createOverUserArrays(parent, { bytes, unit, kind }, { flavor: "create", data, exposure });
 }
 
 /** Creates a window with no memory, to which ranks attach arrays later. */
-export function createDynamicWindow(parent: CommCore): MpiWindow<Uint8Array> {
+export function createDynamicWindow(
+  parent: CommCore,
+  { exposed }: WindowOptions,
+): MpiWindow<Uint8Array> {
   parent.check();
   return createOverUserArrays(
     parent,
     { bytes: Infinity, unit: 1, kind: ArrayKind.None },
-    { flavor: "dynamic", data: new Uint8Array(0), exposure: new Attachments() },
+    {
+      flavor: "dynamic",
+      data: new Uint8Array(0),
+      exposure: exposed?.exposure ?? new Attachments(),
+    },
   );
 }
 
@@ -114,7 +122,7 @@ export function allocateWindow<Elements extends TypedArray>(
   }
   const comm = splitCore(parent, 0, 0)!;
   return open(
-    allocate(comm, own, flavor === "shared", (members, mapping) => {
+    allocate(comm, own, flavor === "shared", options.exposeAt, (members, mapping) => {
       return new WindowCore({ comm, flavor, members, mapping, data: mapping.arrayOf(comm.rank) });
     }),
   );

@@ -17,6 +17,8 @@ export interface ElementOptions {
    * Required for a dynamic window.
    */
   type?: Datatype;
+  /** @internal For a C program: where the previous value goes. The call then does not wait for it. */
+  result?: Data;
 }
 
 const elements = new Map<Datatype, Element>();

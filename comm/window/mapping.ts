@@ -1,12 +1,13 @@
-import { type Region, viewRegion } from "../../actors/mailbox/region.js";
+import { closeView, type Region, viewRegion } from "../../actors/mailbox/region.js";
 import {
   ARRAY_CLASSES,
   type ArrayKind,
   ELEMENT_SHIFTS,
   type TypedArray,
 } from "../../datatypes/arrays.js";
+import { addon } from "../../native/addon.js";
 import { controlBytes } from "./control-layout.js";
-import { Segment } from "./segment.js";
+import { type Exposure, Segment } from "./segment.js";
 import type { Member } from "./target.js";
 
 const enum Alignment {
@@ -50,13 +51,20 @@ export class MappingPlan {
   }
 }
 
-/** One thread's views of the memory of an allocated or shared window. */
+/** Exposes the `bytes` bytes at an address of this process. */
+export type ExposeAt = (address: number, bytes: number, unit: number) => Exposure;
+
+/**
+ * One thread's views of the memory of an allocated or shared window. With `exposeAt`, the parts are
+ * reached by address and their arrays are empty, so that `close` can unmap them.
+ */
 export class Mapping {
   private readonly control: Int32Array;
 
   constructor(
     readonly region: Region,
     private readonly plan: MappingPlan,
+    private readonly exposeAt?: ExposeAt,
   ) {
     this.control = viewRegion(region, 0, plan.dataStart).i32;
   }
@@ -73,9 +81,19 @@ export class Mapping {
     );
   }
 
-  segmentOf(rank: number): Segment {
+  addressOf(rank: number): number {
+    return addon!.addressOf(this.control, 0) + this.plan.places.get(rank)!.data;
+  }
+
+  /** Gives up the memory without waiting for a garbage collection. Only for use with `exposeAt`. */
+  close(): void {
+    closeView(this.control);
+  }
+
+  exposureOf(rank: number): Exposure {
     const { data } = this.plan.places.get(rank)!;
     const { bytes, unit } = this.plan.members[rank];
+    if (this.exposeAt) return this.exposeAt(this.addressOf(rank), bytes, unit);
     return new Segment(this.view(data, bytes), data % Alignment.View, bytes, unit);
   }
 
@@ -94,6 +112,7 @@ export class Mapping {
   }
 
   private array(kind: ArrayKind, start: number, bytes: number): TypedArray {
+    if (this.exposeAt) return new ARRAY_CLASSES[kind](0);
     const { buffer, byteOffset } = this.view(start, bytes)[kind];
     const length = Math.floor(bytes / (1 << ELEMENT_SHIFTS[kind]));
     return new ARRAY_CLASSES[kind](buffer, byteOffset + (start % Alignment.View), length);

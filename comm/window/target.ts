@@ -32,6 +32,6 @@ export interface Target {
   readonly kind: ArrayKind;
   /** Undefined if this thread must access the target by messages. */
   readonly direct: Direct | undefined;
-  /** The same object as `direct.memory` if the part is in a mapping, and otherwise undefined. */
+  /** The same object as `direct.memory` if the part is in a mapping and has arrays. */
   readonly mapped: Segment | undefined;
 }

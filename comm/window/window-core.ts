@@ -11,7 +11,7 @@ import { Epochs } from "./epochs.js";
 import type { Mapping } from "./mapping.js";
 import { Origin } from "./origin.js";
 import { Tag } from "./protocol.js";
-import type { Exposure, Segment } from "./segment.js";
+import { type Exposure, Segment } from "./segment.js";
 import { Server } from "./server.js";
 import type { Direct, Member, Target } from "./target.js";
 import { TargetLock } from "./target-lock.js";
@@ -73,8 +73,9 @@ export class WindowCore {
     this.threads = new WindowThreads(this);
     this.targets = members.map(({ bytes, unit, kind }, rank) => {
       const near = parts.mapping?.has(rank) && isNeighbor(comm, rank);
-      const mapped = near ? parts.mapping!.segmentOf(rank) : undefined;
-      return { bytes, unit, kind, direct: this.directAccessTo(rank, mapped), mapped };
+      const memory = near ? parts.mapping!.exposureOf(rank) : undefined;
+      const mapped = memory instanceof Segment ? memory : undefined;
+      return { bytes, unit, kind, direct: this.directAccessTo(rank, memory), mapped };
     });
     this.threads.recordLivenessFile();
   }
@@ -127,7 +128,7 @@ export class WindowCore {
     if (!scheduler.progress() && scheduler.settings.crowded) addon?.yieldCore();
   }
 
-  private directAccessTo(rank: number, mapped: Segment | undefined): Direct | undefined {
+  private directAccessTo(rank: number, mapped: Exposure | undefined): Direct | undefined {
     const { comm, mapping, threads, channel } = this;
     const memory = mapped ?? (rank === comm.rank ? this.parts.exposure : undefined);
     if (memory === undefined) return undefined;

@@ -100,11 +100,6 @@ export class MpiWindow<Elements extends TypedArray = TypedArray>
     return this.attachments("attach").attach(checkArray(array));
   }
 
-  /** @internal Like `attach`, for the bytes of a C program at `address`. */
-  attachAt(bytes: Uint8Array, address: number): void {
-    this.attachments("attach").attach(bytes, address);
-  }
-
   /**
    * Removes an array from a dynamic window (`MPI_Win_detach`). All accesses to the array must be
    * complete.

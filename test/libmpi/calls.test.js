@@ -9,6 +9,7 @@ const PROGRAMS = [
   ["collectives.c", 3, "collectives, operators, communicators and topologies"],
   ["objects.c", 2, "hints, datatypes, attributes, errors and the tool interface"],
   ["memory.c", 2, "windows and files over its own memory"],
+  ["addresses.c", 2, "data that lies far apart, and windows of any size"],
   ["threads.c", 2, "calls from several threads at once"],
 ];
 const flags = TRANSPORTS[process.env.TEST_TRANSPORT]?.flags ?? [];

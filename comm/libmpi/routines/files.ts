@@ -10,7 +10,7 @@ import { registerRepresentation } from "../../file/representations.js";
 import { deleteFile } from "../../file/storage.js";
 import type { MpiRequest } from "../../request.js";
 import { buffer, Use } from "../buffers.js";
-import { running } from "../call.js";
+import { running, type Staging } from "../call.js";
 import { C, DATATYPES, DISPLACEMENT_CURRENT, LONGEST } from "../constants.js";
 import { nullFile } from "../error-handlers.js";
 import { addGroup, files, infos } from "../handles.js";
@@ -43,8 +43,8 @@ const WHENCES: Record<number, Whence> = {
   [C.SEEK_END]: "end",
 };
 
-/** What the program has given a file. */
-const given = new WeakMap<MpiFile, { mode: number; view: TypeEntry[] }>();
+/** What the program has given a file. `stagings` are those of a split collective that has begun. */
+const given = new WeakMap<MpiFile, { mode: number; view: TypeEntry[]; stagings?: Staging[] }>();
 
 function modeOf(bits: number): OpenOptions {
   const access: FileAccess | undefined = ACCESSES[bits & ACCESS_BITS];
@@ -87,9 +87,8 @@ function accesses(verb: "read" | "write", how: string): Routine[] {
   const start = (
     a: { fh: MpiFile; offset?: unknown; buf: number; count: number; datatype: number },
     form: string,
-    use = Use.Writes,
   ): unknown => {
-    const data = buffer(a.buf, a.count, a.datatype, verb === "read" ? use : Use.Reads);
+    const data = buffer(a.buf, a.count, a.datatype, verb === "read" ? Use.Writes : Use.Reads);
     return a.offset === undefined ? invoke(a.fh, form, data) : invoke(a.fh, form, a.offset, data);
   };
   const blocking = routine(`File_${name}`, { ...parameters, ...STATUS }, (a) =>
@@ -99,10 +98,16 @@ function accesses(verb: "read" | "write", how: string): Routine[] {
     a.request.set(addRequest(start(a, `i${method}`) as MpiRequest<unknown>, files.find(a.fh))),
   );
   const split = [
-    routine(`File_${name}_begin`, parameters, (a) => start(a, `${method}Begin`, Use.Later)),
-    routine(`File_${name}_end`, { ...FILE, buf, ...STATUS }, (a) =>
-      a.status.write(invoke(a.fh, `${method}End`)),
-    ),
+    routine(`File_${name}_begin`, parameters, (a) => {
+      start(a, `${method}Begin`);
+      given.get(a.fh)!.stagings = running.call.stagings;
+      running.call.stagings = undefined;
+    }),
+    routine(`File_${name}_end`, { ...FILE, buf, ...STATUS }, (a) => {
+      a.status.write(invoke(a.fh, `${method}End`));
+      running.call.stagings = given.get(a.fh)!.stagings;
+      given.get(a.fh)!.stagings = undefined;
+    }),
   ];
   if (how === "_ordered") return [blocking, ...split];
   return how.endsWith("_all") ? [blocking, nonblocking, ...split] : [blocking, nonblocking];

@@ -10,7 +10,7 @@ import {
   bufferFlush,
   ibufferFlush,
 } from "../../point-to-point/thread-buffer.js";
-import type { MpiRequest } from "../../request.js";
+import { type MpiRequest, Phase } from "../../request.js";
 import { selfComm } from "../../runtime.js";
 import { buffer, input, output, Use } from "../buffers.js";
 import { running } from "../call.js";
@@ -128,6 +128,24 @@ function partitioned(handle: number): PartitionedRequest {
   throw new MpiError("MPI_ERR_REQUEST", "the request is not a partitioned one");
 }
 
+/** Like `partitioned`, before `listed` partitions are marked ready. A packed copy gets their data. */
+function aboutToSend(handle: number, listed: (partition: number) => boolean): PartitionedRequest {
+  const request = partitioned(handle);
+  const [copy] = requests.get(handle).stagings ?? [];
+  if (copy === undefined || !request.channel.sends) return request;
+  for (let partition = 0; partition < request.partitions; partition++)
+    if (listed(partition)) copy.load(partition, request.partitions);
+  return request;
+}
+
+function hasArrived(handle: number, partition: number): boolean {
+  const request = partitioned(handle);
+  if (!request.parrived(partition)) return false;
+  if (request.phase === Phase.Active)
+    requests.get(handle).stagings?.[0].store(partition, request.partitions);
+  return true;
+}
+
 /** Where a buffer for buffered sends can be attached. */
 type BufferPlace = Pick<Comm, "attachBuffer" | "detachBuffer" | "flushBuffer" | "iflushBuffer">;
 
@@ -236,7 +254,7 @@ export const POINT_TO_POINT = [
     "Psend_init",
     { buf: K.SEND_BUFFER, ...PARTITIONS, ...TO, info: K.HINTS, ...REQUEST },
     (a) => {
-      const data = buffer(a.buf, a.partitions * a.count, a.datatype, Use.Later);
+      const data = buffer(a.buf, a.partitions * a.count, a.datatype, Use.Reads);
       giveRequest(a, a.comm.psendInit(data, a.partitions, a.dest, a.tag));
     },
   ),
@@ -244,21 +262,25 @@ export const POINT_TO_POINT = [
     "Precv_init",
     { buf: K.BUFFER, ...PARTITIONS, ...FROM, info: K.HINTS, ...REQUEST },
     (a) => {
-      const data = buffer(a.buf, a.partitions * a.count, a.datatype, Use.Later);
+      const data = buffer(a.buf, a.partitions * a.count, a.datatype, Use.Writes);
       giveRequest(a, a.comm.precvInit(data, a.partitions, a.source, a.tag));
     },
   ),
   routine("Pready", { partition: K.INT, ...PARTITIONED }, (a) =>
-    partitioned(a.request).pready(a.partition),
+    aboutToSend(a.request, (each) => each === a.partition).pready(a.partition),
   ),
   routine("Pready_range", { partition_low: K.INT, partition_high: K.INT, ...PARTITIONED }, (a) =>
-    partitioned(a.request).preadyRange(a.partition_low, a.partition_high),
+    aboutToSend(
+      a.request,
+      (each) => each >= a.partition_low && each <= a.partition_high,
+    ).preadyRange(a.partition_low, a.partition_high),
   ),
-  routine("Pready_list", { length: K.INT, array_of_partitions: K.INTS, ...PARTITIONED }, (a) =>
-    partitioned(a.request).preadyList(a.array_of_partitions.read(a.length)),
-  ),
+  routine("Pready_list", { length: K.INT, array_of_partitions: K.INTS, ...PARTITIONED }, (a) => {
+    const list = a.array_of_partitions.read(a.length);
+    aboutToSend(a.request, (each) => list.includes(each)).preadyList(list);
+  }),
   routine("Parrived", { ...PARTITIONED, partition: K.INT, flag: K.FLAG_OUT }, (a) =>
-    a.flag.set(a.request === requests.nullHandle || partitioned(a.request).parrived(a.partition)),
+    a.flag.set(a.request === requests.nullHandle || hasArrived(a.request, a.partition)),
   ),
 
   ...bufferRoutines(

@@ -2,23 +2,25 @@
 import { ARRAY_CLASSES, bytesOf } from "../../../datatypes/arrays.js";
 import { MpiError } from "../../../datatypes/errors.js";
 import { NO_OP } from "../../../datatypes/op.js";
-import { addon } from "../../../native/addon.js";
 import type { MpiRequest } from "../../request.js";
 import type { TargetLayout } from "../../window/accessor.js";
+import type { RemoteOperation } from "../../window/origin.js";
 import type { MpiWindow } from "../../window/window.js";
-import { buffer, type Described, input, Use } from "../buffers.js";
+import { type Described, input, output } from "../buffers.js";
+import { running } from "../call.js";
 import { C, KEYS, LONGEST } from "../constants.js";
 import { addGroup, infos, windows } from "../handles.js";
 import * as K from "../kinds.js";
-import { bytesAt, type Integers } from "../memory.js";
+import { type Integers, LOWEST_ADDRESS } from "../memory.js";
 import { addRequest } from "../requests.js";
 import { type Arguments, type Routine, routine, type Signature } from "../routine.js";
 import { committed } from "../types.js";
+import { AttachedRanges, ProgramRange } from "../window-memory.js";
 import { intra } from "./communicators.js";
 import { opOf } from "./operators.js";
 
-/** What the program has given a window: its base, and the arrays that it has attached by address. */
-const exposed = new WeakMap<MpiWindow, { base: number; attached: Map<number, Uint8Array[]> }>();
+/** The base that the program knows for each window. */
+const bases = new WeakMap<MpiWindow, number>();
 
 const FLAVORS = {
   create: C.WIN_FLAVOR_CREATE,
@@ -30,8 +32,8 @@ const FLAVORS = {
 /** The value of a window's predefined attribute, or undefined if `key` is not one. */
 export function windowAttribute(window: MpiWindow, key: number): number | undefined {
   const values: Record<number, number> = {
-    [KEYS.WIN_BASE]: exposed.get(window)!.base,
-    [KEYS.WIN_SIZE]: window.data.byteLength,
+    [KEYS.WIN_BASE]: bases.get(window)!,
+    [KEYS.WIN_SIZE]: window.flavor === "dynamic" ? 0 : window.core.members[window.rank].bytes,
     [KEYS.WIN_DISP_UNIT]: window.displacementUnit,
     [KEYS.WIN_CREATE_FLAVOR]: FLAVORS[window.flavor],
     [KEYS.WIN_MODEL]: C.WIN_UNIFIED,
@@ -40,17 +42,30 @@ export function windowAttribute(window: MpiWindow, key: number): number | undefi
 }
 
 function give(handle: Integers, window: MpiWindow, base: number): void {
-  exposed.set(window, { base, attached: new Map() });
+  bases.set(window, base);
   handle.set(windows.register(window));
 }
 
-function memoryAt(base: number, size: number): Uint8Array {
+function checkMemory(base: number, size: number): void {
   if (size < 0) throw new MpiError("MPI_ERR_SIZE", `the size cannot be ${size}`);
-  return bytesAt(base, size);
+  if (size > 0 && base < LOWEST_ADDRESS)
+    throw new MpiError("MPI_ERR_BUFFER", "the base is a null pointer");
 }
 
-const addressOf = (array: ArrayBufferView): number =>
-  array.byteLength === 0 ? 0 : addon!.addressOf(array, 0);
+/** A rank's part of a window. It is empty if this process cannot address it. */
+function partOf(window: MpiWindow, rank: number): { base: number; size: number } {
+  const { mapping, members } = window.core;
+  const { bytes: size } = members[rank];
+  if (size > 0 && mapping?.has(rank)) return { base: mapping.addressOf(rank), size };
+  if (mapping === undefined && rank === window.rank) return { base: bases.get(window)!, size };
+  return { base: 0, size: 0 };
+}
+
+function attachedTo({ core, flavor }: MpiWindow): AttachedRanges {
+  core.check();
+  if (flavor === "dynamic") return core.parts.exposure as AttachedRanges;
+  throw new MpiError("MPI_ERR_RMA_FLAVOR", "the window is not a dynamic one");
+}
 
 const WIN = { win: K.WIN };
 const UNIT = K.declared(K.INT, "int $", "MPI_Aint $");
@@ -80,14 +95,32 @@ function access<
   argumentsOf: (args: Arguments<Given>) => Parameters<MpiWindow[Name]>,
 ): Routine[] {
   const parameters = { ...(given as object), ...WIN };
-  const invoke = (a: { win: MpiWindow }, form: Name | `r${Name}`): MpiRequest<void> =>
-    (a.win[form] as (...all: unknown[]) => MpiRequest<void>)(...argumentsOf(a as never));
+  const invoke = (a: { win: MpiWindow }, form: Name | `r${Name}`): MpiRequest<void> => {
+    const args = argumentsOf(a as never);
+    const { call } = running;
+    const methods = a.win as Record<typeof form, (...all: unknown[]) => MpiRequest<void>>;
+    if (call.stagings === undefined) return methods[form](...args);
+    // Many calls can complete an access, so one that uses a packed copy is completed here.
+    const request = methods[`r${method}`](...args);
+    if (request.operation) a.win.core.origin.finish(request.operation as RemoteOperation);
+    for (const staging of call.stagings.splice(0)) staging.store();
+    return request;
+  };
   return [
     routine(name, parameters, (a) => invoke(a, method)),
     routine(`R${name.toLowerCase()}`, { ...parameters, request: K.REQUEST_OUT }, (a) =>
       a.request.set(addRequest(invoke(a, `r${method}`), windows.find(a.win))),
     ),
   ];
+}
+
+/** Returns the handle of a datatype, if the standard lets `MPI_Compare_and_swap` take it. */
+function checkComparable(handle: number): number {
+  const type = committed(handle);
+  const family = type.predefined ? type.layout.basic?.family : undefined;
+  if (family === "integer" || family === "logical" || family === "byte") return handle;
+  const problem = `only a predefined integer, logical or byte type can be compared, not ${type}`;
+  throw new MpiError("MPI_ERR_TYPE", problem);
 }
 
 function checkAssertion(assertion: number, allowed: number): number {
@@ -100,16 +133,15 @@ const lockOptions = (assertion: number): { noCheck: boolean } => ({
 const UNCHANGED = C.MODE_NOSTORE | C.MODE_NOPUT;
 
 export const WINDOWS = [
-  routine("Win_create", { base: K.BUFFER, ...SHAPE, win: K.WIN_OUT }, (a) =>
-    give(
-      a.win,
-      intra(a.comm).createWindow(memoryAt(a.base, a.size), {
-        displacementUnit: a.disp_unit,
-        info: a.info,
-      }),
-      a.base,
-    ),
-  ),
+  routine("Win_create", { base: K.BUFFER, ...SHAPE, win: K.WIN_OUT }, (a) => {
+    checkMemory(a.base, a.size);
+    const window = intra(a.comm).createWindow(new Uint8Array(0), {
+      displacementUnit: a.disp_unit,
+      info: a.info,
+      exposed: { bytes: a.size, exposure: new ProgramRange(a.base, a.size, a.disp_unit) },
+    });
+    give(a.win, window, a.base);
+  }),
   ...(
     [
       ["Win_allocate", "allocateWindow"],
@@ -120,27 +152,22 @@ export const WINDOWS = [
       const window = intra(a.comm)[method](Uint8Array, a.size, {
         displacementUnit: a.disp_unit,
         info: a.info,
+        exposeAt: (address, bytes, unit) => new ProgramRange(address, bytes, unit),
       });
-      a.baseptr.set(addressOf(window.data));
-      give(a.win, window, addressOf(window.data));
+      const { base } = partOf(window, window.rank);
+      a.baseptr.set(base);
+      give(a.win, window, base);
     }),
   ),
-  routine("Win_create_dynamic", { info: K.HINTS, comm: K.COMM, win: K.WIN_OUT }, (a) =>
-    give(a.win, intra(a.comm).createDynamicWindow({ info: a.info }), 0),
-  ),
+  routine("Win_create_dynamic", { info: K.HINTS, comm: K.COMM, win: K.WIN_OUT }, (a) => {
+    const options = { info: a.info, exposed: { bytes: Infinity, exposure: new AttachedRanges() } };
+    give(a.win, intra(a.comm).createDynamicWindow(options), 0);
+  }),
   routine("Win_attach", { ...WIN, base: K.BUFFER, size: K.AINT }, (a) => {
-    const bytes = memoryAt(a.base, a.size);
-    a.win.attachAt(bytes, a.base);
-    const { attached } = exposed.get(a.win)!;
-    attached.set(a.base, [...(attached.get(a.base) ?? []), bytes]);
+    checkMemory(a.base, a.size);
+    attachedTo(a.win).attach(a.base, a.size);
   }),
-  routine("Win_detach", { ...WIN, base: K.SEND_BUFFER }, (a) => {
-    const { attached } = exposed.get(a.win)!;
-    const arrays = attached.get(a.base) ?? [];
-    // The engine refuses an array that is not attached.
-    a.win.detach(arrays.pop() ?? new Uint8Array(0));
-    if (arrays.length === 0) attached.delete(a.base);
-  }),
+  routine("Win_detach", { ...WIN, base: K.SEND_BUFFER }, (a) => attachedTo(a.win).detach(a.base)),
   routine(
     "Win_shared_query",
     {
@@ -151,18 +178,26 @@ export const WINDOWS = [
       baseptr: K.POINTER_OUT,
     },
     (a) => {
-      const part = a.win.sharedQuery(a.rank);
+      // The engine checks the arguments, but has no array for the program's memory.
+      a.win.sharedQuery(a.rank);
       const { members } = a.win.core;
-      a.size.set(part.byteLength);
-      a.disp_unit.set(
-        (members[a.rank] ?? members.find(({ bytes }) => bytes > 0) ?? members[0]).unit,
-      );
-      a.baseptr.set(addressOf(part));
+      const firstInUse = members.findIndex(({ bytes }) => bytes > 0);
+      const owner = a.rank >= 0 ? a.rank : Math.max(firstInUse, 0);
+      const { base, size } = partOf(a.win, owner);
+      a.size.set(size);
+      a.disp_unit.set(members[owner].unit);
+      a.baseptr.set(base);
     },
   ),
   routine("Win_free", { win: K.WIN_INOUT }, ({ win }) => {
     const handle = win.get();
-    windows.get(handle).object.free();
+    const window = windows.get(handle).object;
+    try {
+      window.free();
+    } finally {
+      // No event loop runs in a C program, so nothing would be unmapped after a collection.
+      if (window.core.comm.freed) window.core.mapping?.close();
+    }
     win.set(windows.remove(handle));
   }),
   routine("Win_get_group", { ...WIN, group: K.GROUP_OUT }, (a) =>
@@ -184,7 +219,7 @@ export const WINDOWS = [
     layoutOf(a),
   ]),
   ...access("Get", "get", { ...SENT, origin_addr: K.BUFFER, ...TARGET }, (a) => [
-    buffer(a.origin_addr, a.origin_count, a.origin_datatype, Use.Later),
+    output(a.origin_addr, a.origin_count, a.origin_datatype),
     a.target_rank,
     a.target_disp,
     layoutOf(a),
@@ -198,12 +233,12 @@ export const WINDOWS = [
   ]),
   ...access("Get_accumulate", "getAccumulate", { ...SENT, ...RESULT, ...TARGET, op: K.OP }, (a) => {
     const op = opOf(a.op, a.target_datatype);
-    const result = buffer(a.result_addr, a.result_count, a.result_datatype, Use.Later);
+    const result = output(a.result_addr, a.result_count, a.result_datatype);
     return [op === NO_OP ? null : sent(a), result, a.target_rank, a.target_disp, op, layoutOf(a)];
   }),
   routine("Fetch_and_op", { origin_addr: K.SEND_BUFFER, ...ELEMENT, op: K.OP, ...WIN }, (a) => {
     const op = opOf(a.op, a.datatype);
-    const result = buffer(a.result_addr, 1, a.datatype, Use.Later);
+    const result = output(a.result_addr, 1, a.datatype);
     const operand = op === NO_OP ? null : copyOf(input(a.origin_addr, 1, a.datatype));
     a.win.getAccumulate(operand, result, a.target_rank, a.target_disp, op, {
       type: result.type,
@@ -214,18 +249,12 @@ export const WINDOWS = [
     "Compare_and_swap",
     { origin_addr: K.SEND_BUFFER, compare_addr: K.SEND_BUFFER, ...ELEMENT, ...WIN },
     (a) => {
-      const [value, compared] = [a.origin_addr, a.compare_addr].map((address) =>
-        copyOf(input(address, 1, a.datatype)),
+      const [value, compared] = [a.origin_addr, a.compare_addr].map(
+        (address) => copyOf(input(address, 1, checkComparable(a.datatype))).data[0],
       );
-      const { data, type } = value;
-      data[0] = a.win.compareAndSwap(
-        data[0],
-        compared.data[0] as never,
-        a.target_rank,
-        a.target_disp,
-        { type },
-      );
-      if (a.target_rank >= 0) bytesAt(a.result_addr, type.size).set(bytesOf(data, 0, type.size));
+      const result = output(a.result_addr, 1, a.datatype);
+      const options = { type: result.type, result };
+      a.win.compareAndSwap(value, compared as never, a.target_rank, a.target_disp, options);
     },
   ),
 
