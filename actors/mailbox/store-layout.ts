@@ -73,10 +73,12 @@ export const enum TableWord {
 
 /** The start of the store. */
 export const enum StoreWord {
-  // These three keep their values when a pool resets the store.
+  // These keep their values when a pool resets the store.
   Lock = 0,
   LastToken = 32,
   ForeignRanksAdded,
+  /** Counts the blocking calls of a rank that has a progress thread. It is a hint, and needs no lock. */
+  BlockingCalls = 64,
 
   Header = 1024,
   JournalLength = Header,

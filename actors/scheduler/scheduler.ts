@@ -4,7 +4,7 @@ import { FastPath } from "../fast-path/fast-path.js";
 import { SpanReceiver } from "../fast-path/span-receiver.js";
 import { Kind, Reason } from "../mailbox/envelope.js";
 import { Mailbox, revokedError } from "../mailbox/mailbox.js";
-import { StoreDouble } from "../mailbox/store-layout.js";
+import { StoreDouble, StoreWord } from "../mailbox/store-layout.js";
 import { Slot } from "../mailbox/threads.js";
 import type { RankHandle } from "../rank-handle.js";
 import { Context, type Route } from "../route.js";
@@ -239,6 +239,7 @@ export class Scheduler {
 
   /** Blocks in an MPI call until the goal is reached or abandoned. */
   wait(goal: Goal): void {
+    if (this.settings.progressThread) this.mailbox.store.words[StoreWord.BlockingCalls]++;
     if (!this.guard.restricted) return this.runUntil(goal);
     this.guard.setBlocked(true);
     try {

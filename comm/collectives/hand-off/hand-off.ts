@@ -166,6 +166,7 @@ class HandOff {
   private command(command: Command, transferList: ArrayBuffer[] = []): void {
     this.link.port.postMessage(command, transferList);
     Atomics.add(this.link.counts, LinkWord.Posted, 1);
+    Atomics.notify(this.link.counts, LinkWord.Posted);
     this.scheduler.wake();
   }
 

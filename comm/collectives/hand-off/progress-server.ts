@@ -1,5 +1,6 @@
 /** The progress thread's side of nonblocking collectives, and that thread's main loop. */
 import { receiveMessageOnPort } from "node:worker_threads";
+import { CallRate } from "../../../actors/scheduler/call-rate.js";
 import type { Goal, Operation } from "../../../actors/scheduler/operation.js";
 import type { Scheduler } from "../../../actors/scheduler/scheduler.js";
 import type { Transfer } from "../../../actors/scheduler/transfer.js";
@@ -22,6 +23,7 @@ import {
   type SentMessage,
 } from "./protocol.js";
 
+const STAND_BY_MILLISECONDS = 0.5;
 const EMPTY_MESSAGE = new Span();
 /** These two end a job's execution. The program never sees them. */
 const PEER_ENDED = new Error("a peer of the collective has ended");
@@ -85,15 +87,18 @@ export class ProgressServer implements Goal {
    * each core that learns of a revocation passes it on to all ranks.
    */
   private readonly cores = new Map<number, { core: CommCore; jobs: number }>();
+  private readonly callRate: CallRate;
   private handled = 0;
 
   constructor(
     private readonly scheduler: Scheduler,
     private readonly link: ProgressLink,
-  ) {}
+  ) {
+    this.callRate = new CallRate(scheduler.mailbox.store.words);
+  }
 
   get done(): boolean {
-    return this.rankEnded || this.hasCommand || this.findDroppable() !== undefined;
+    return this.rankEnded || this.hasCommand || this.isNeedless() || this.findDroppable() !== undefined;
   }
 
   endedPeer(): number {
@@ -117,6 +122,10 @@ export class ProgressServer implements Goal {
     scheduler.mailbox.threads.expect(-1);
     try {
       for (scheduler.runUntil(this); !this.rankEnded; scheduler.runUntil(this)) {
+        if (!this.hasCommand && this.isNeedless()) {
+          this.standBy();
+          continue;
+        }
         while (this.hasCommand) {
           this.handle(receiveMessageOnPort(link.port)!.message);
           Atomics.store(link.counts, LinkWord.Handled, (this.handled = (this.handled + 1) | 0));
@@ -135,6 +144,18 @@ export class ProgressServer implements Goal {
 
   private get hasCommand(): boolean {
     return Atomics.load(this.link.counts, LinkWord.Posted) !== this.handled;
+  }
+
+  /** Whether the rank's other threads make all the progress that there is to make. */
+  private isNeedless(): boolean {
+    return this.jobs.size === 0 && this.retired.size === 0 && this.callRate.isHigh();
+  }
+
+  /** Sleeps where messages do not wake it, since each would otherwise take a core from a rank. */
+  private standBy(): void {
+    this.callRate.restart();
+    Atomics.wait(this.link.counts, LinkWord.Posted, this.handled, STAND_BY_MILLISECONDS);
+    this.scheduler.progress();
   }
 
   private findDroppable(): RunningJob | undefined {
