@@ -143,11 +143,9 @@ export function loadString(address: number): string {
   return Buffer.from(bytes.buffer, start, end - start).toString();
 }
 
-/** Reads a string of Fortran, without the spaces around it. */
+/** Reads a string of Fortran, without the spaces after it. */
 export function loadPaddedString(address: number, length: number): string {
-  return Buffer.from(bytesAt(address, length))
-    .toString()
-    .replace(/^ +| +$/g, "");
+  return Buffer.from(bytesAt(address, length)).toString().replace(/ +$/, "");
 }
 
 /** A pointer to one or more integers. */

@@ -19,6 +19,12 @@ export class Text {
 
   /** Reads the string, or element `index` of an array of strings in Fortran. */
   get(index = 0): string {
+    const text = this.label(index);
+    return this.length === undefined ? text : text.replace(/^ +/, "");
+  }
+
+  /** Like `get`, for an object's name or an error's text, whose leading blanks count in Fortran too. */
+  label(index = 0): string {
     const { length } = this;
     const address = checkPointer(this.address, this.name);
     return length === undefined

@@ -98,4 +98,4 @@ CALLBACKS(mpi_comm, MPI_Aint)
 CALLBACKS(mpi_type, MPI_Aint)
 CALLBACKS(mpi_win, MPI_Aint)
 
-void mpi_conversion_fn_null_() {}
+FORTRAN(void, mpi_conversion_fn_null, ()) {}

@@ -89,7 +89,7 @@ export const COMMUNICATORS = [
   routine(
     "Comm_set_name",
     { ...COMM, comm_name: K.STRING },
-    (a) => (a.comm.name = a.comm_name.get()),
+    (a) => (a.comm.name = a.comm_name.label()),
   ),
   routine("Comm_get_info", { ...COMM, info_used: K.INFO_OUT }, (a) =>
     a.info_used.set(infos.add(a.comm.info)),

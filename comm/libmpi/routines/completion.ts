@@ -253,8 +253,8 @@ function startGeneralized(functions: number[], state: bigint): GeneralizedReques
   };
   const request: GeneralizedRequest<Status> = grequestStart({
     query: () =>
-      withPointers([0, 0, 0], ([address]) => {
-        const status = new Statuses(new Integers(address, 4, "status"));
+      withPointers([0, 0, 0, 0, 0], ([address]) => {
+        const status = new Statuses(new Integers(address, integerBytes, "status"));
         status.write(undefined);
         call(0, [address]);
         return status.read();
@@ -262,7 +262,7 @@ function startGeneralized(functions: number[], state: bigint): GeneralizedReques
     free: () => call(1, []),
     cancel: (complete) => call(2, [Number(complete)]),
   });
-  const { isFortran } = running.call;
+  const { isFortran, integerBytes } = running.call;
   if (isFortran) inFortran.add(request);
   return request;
 }

@@ -142,7 +142,7 @@ export const DATATYPE_QUERIES = [
     a.resultlen.set(a.type_name.set(a.datatype.name, LONGEST.OBJECT_NAME)),
   ),
   routine("Type_set_name", { ...DATATYPE, type_name: K.STRING }, ({ datatype, type_name }) => {
-    datatype.name = type_name.get();
+    datatype.name = type_name.label();
     if (!datatype.isPredefined) datatype.type.name = datatype.name;
   }),
 

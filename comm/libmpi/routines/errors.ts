@@ -106,7 +106,7 @@ export const ERRORS = [
     a.errorcode.set(numberAdded(addErrorCode(nameOfCode(a.errorclass) as ErrorClass))),
   ),
   routine("Add_error_string", { ...CODE, string: K.STRING }, (a) =>
-    addErrorString(nameOfCode(a.errorcode), a.string.get()),
+    addErrorString(nameOfCode(a.errorcode), a.string.label()),
   ),
   ...removal(
     "class",

@@ -206,7 +206,7 @@ export const WINDOWS = [
   routine("Win_get_name", { ...WIN, win_name: K.STRING_OUT, resultlen: K.INT_OUT }, (a) =>
     a.resultlen.set(a.win_name.set(a.win.name, LONGEST.OBJECT_NAME)),
   ),
-  routine("Win_set_name", { ...WIN, win_name: K.STRING }, (a) => (a.win.name = a.win_name.get())),
+  routine("Win_set_name", { ...WIN, win_name: K.STRING }, (a) => (a.win.name = a.win_name.label())),
   routine("Win_get_info", { ...WIN, info_used: K.INFO_OUT }, (a) =>
     a.info_used.set(infos.add(a.win.info)),
   ),
