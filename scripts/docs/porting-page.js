@@ -52,7 +52,7 @@ export function renderPage() {
 
 This page lists the functions of MPI 4.1, those that earlier versions had, and the extensions for
 fault tolerance: ${forms.length} in all.
-Each has a binding or a stated equivalent.
+Each has a binding or a stated equivalent. A program can also [stay in C](native-programs.md).
 
 - A buffer, count and datatype become one [\`data\` argument](datatypes.md#buffers). In the v
   collectives it is \`{ data, counts, displacements, type }\`.

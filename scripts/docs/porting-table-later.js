@@ -192,6 +192,8 @@ export const LATER = {
   },
   "Conversions between C and Fortran": {
     ...alike(HANDLES.map((handle) => `MPI_${handle}_c2f MPI_${handle}_f2c`).join(" "), NO_HANDLES),
+    MPI_Comm_c2f: instead("`comm.nativeHandle` is the handle for both C and Fortran."),
+    MPI_Comm_f2c: "`commFromNative(handle)`",
     ...alike(
       "MPI_Status_c2f MPI_Status_f2c MPI_Status_c2f08 MPI_Status_f082c MPI_Status_f2f08 MPI_Status_f082f",
       NO_HANDLES,
