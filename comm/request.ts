@@ -1,4 +1,5 @@
 import type { SlotOwner } from "../actors/fast-path/fast-requests.js";
+import { keepOutOfLine } from "../actors/fast-path/out-of-line.js";
 import type { Resume } from "../actors/scheduler/await-reporter.js";
 import type { Operation } from "../actors/scheduler/operation.js";
 import type { Scheduler } from "../actors/scheduler/scheduler.js";
@@ -215,6 +216,8 @@ export class MpiRequest<T> implements PromiseLike<T> {
     this.scheduler.driver.drive(operation, true, resume);
   }
 }
+
+keepOutOfLine(MpiRequest, "waitInScheduler");
 
 /**
  * A request whose arguments are fixed when it is created, by a call such as `sendInit`. It does

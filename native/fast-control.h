@@ -76,6 +76,7 @@ struct Control {
   int32_t suspended;
   int32_t patience;
   int32_t yields;
+  int32_t yieldingWaits;
   int32_t copiesLoans;
   int32_t sharedBytesOfThread;
   int32_t sharedBytesOfProcess;

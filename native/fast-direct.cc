@@ -18,8 +18,6 @@ namespace {
 
 // A yielding wait checks this often whether it must end, in microseconds.
 constexpr int32_t kYieldingStep = 20;
-// As in actors/scheduler/idle.ts.
-constexpr auto kTimeSlice = std::chrono::milliseconds(1);
 constexpr int kWaitsWithoutYield = 16;
 // One sign may come from a thread that runs only briefly, such as V8's compiler.
 constexpr int kSignsOfSharing = 6;

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <algorithm>
+#include <chrono>
 #include <memory>
 #include <vector>
 
@@ -121,6 +122,8 @@ class FastPath {
 
   // How many collectives of each kind of call are known for each route.
   static constexpr size_t kMostKnownCalls = 32;
+  // As in actors/scheduler/idle.ts.
+  static constexpr auto kTimeSlice = std::chrono::milliseconds(1);
   // How many cells one ring may deliver before the others get a turn.
   static constexpr int kBatch = 64;
 
@@ -151,6 +154,8 @@ class FastPath {
   void Begin(const Napi::CallbackInfo& info, bool repeatsArrays = false);
   Bytes ArrayOfRequest(size_t slot) const;
   Outcome TakeUnexpected(size_t slot);
+  Outcome AwaitSlot(const Slot& slot);
+  Outcome YieldFor(const Slot& slot);
   Outcome PollUntil(const Slot* awaited, int32_t patience);
   Outcome PollOnce(const Slot* awaited, uint32_t first);
   Outcome DrainRing(size_t peer, const Slot* awaited, bool mayHold);

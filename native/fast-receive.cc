@@ -15,6 +15,7 @@ namespace {
 constexpr uint32_t kCallsBetweenRelayPolls = 64;
 // Reading the clock takes as long as several polls.
 constexpr uint32_t kPollsBetweenClockReadings = 64;
+constexpr int32_t kYieldingMicroseconds = 100;
 
 bool IsComplete(const Slot* slot) { return slot && slot->state == Slot::kComplete; }
 
@@ -54,8 +55,7 @@ Napi::Value FastPath::Receive(const Napi::CallbackInfo& info) {
   destinations_[0] = {receive.data.address};
   callSlots_ = 1;
   const Outcome outcome = TakeUnexpected(kRequestSlots);
-  return Report(info,
-                outcome == Outcome::kDone ? PollUntil(&CallSlot(0), control_.patience) : outcome);
+  return Report(info, outcome == Outcome::kDone ? AwaitSlot(CallSlot(0)) : outcome);
 }
 
 Napi::Value FastPath::Post(const Napi::CallbackInfo& info) {
@@ -79,7 +79,7 @@ Napi::Value FastPath::Wait(const Napi::CallbackInfo& info) {
   if (!Usable() || !ReadInteger(info, 0, 0, slot) || static_cast<size_t>(slot) >= Requests())
     return Report(info, Outcome::kUnusual);
   Begin(info, true);
-  const Outcome outcome = PollUntil(&control_.slots[slot], control_.patience);
+  const Outcome outcome = AwaitSlot(control_.slots[slot]);
   // The program will soon wait for its other receives too, so complete those whose messages are
   // here.
   for (uint32_t position = 0; outcome == Outcome::kDone && position < store_.WatchedCount();
@@ -111,6 +111,26 @@ Outcome FastPath::TakeUnexpected(size_t slot) {
   if (std::all_of(first, end, [](const Held& each) { return each.peer < 0; }))
     control_.held = control_.heldBytes = 0;
   return Outcome::kDone;
+}
+
+Outcome FastPath::AwaitSlot(const Slot& slot) {
+  const Outcome outcome = PollUntil(&slot, control_.patience);
+  return outcome == Outcome::kWaiting && control_.yieldingWaits > 0 && !direct_ ? YieldFor(slot)
+                                                                                : outcome;
+}
+
+// Uses one of the yielding waits. A yield that loses a time slice ends them, so that TypeScript can
+// choose to sleep instead.
+Outcome FastPath::YieldFor(const Slot& slot) {
+  const auto start = std::chrono::steady_clock::now();
+  control_.yields = 1;
+  Outcome outcome = PollUntil(&slot, kYieldingMicroseconds);
+  while (outcome == Outcome::kAdvanced && Usable())
+    outcome = PollUntil(&slot, kYieldingMicroseconds);
+  control_.yields = 0;
+  const bool wasLong = std::chrono::steady_clock::now() - start > kTimeSlice;
+  control_.yieldingWaits = wasLong || outcome != Outcome::kDone ? 0 : control_.yieldingWaits - 1;
+  return outcome;
 }
 
 // Polls the watched rings until `awaited` is complete, for about `patience` microseconds.

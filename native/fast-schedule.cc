@@ -159,6 +159,6 @@ Outcome FastPath::RunRound(const Step* steps, size_t length, const Bytes (&buffe
   }
   Outcome outcome = Outcome::kDone;
   for (size_t index = 0; index < length && outcome == Outcome::kDone; index++)
-    outcome = PollUntil(&CallSlot(index), control_.patience);
+    outcome = AwaitSlot(CallSlot(index));
   return outcome;
 }

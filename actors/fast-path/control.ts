@@ -101,6 +101,8 @@ export const enum ControlWord {
   /** For how many microseconds a call polls before it is `Waiting`, and whether it yields meanwhile. */
   Patience,
   Yields,
+  /** How many more waits may yield for a short time, after their patience, before they are `Waiting`. */
+  YieldingWaits,
   /** Whether a receive may copy a loan, and from which sizes it asks the sender to help. */
   CopiesLoans,
   SharedBytesOfThread,

@@ -153,6 +153,7 @@ export class FastPath {
   repeat(call: () => void): boolean {
     const { words, idle } = this;
     idle.reset();
+    words[ControlWord.YieldingWaits] = 0;
     let outcome: Outcome;
     while ((outcome = words[ControlWord.Outcome]) !== Outcome.Done && outcome !== Outcome.Unusual) {
       if (outcome === Outcome.Waiting) {
@@ -174,6 +175,7 @@ export class FastPath {
       call();
     }
     this.resetPatience();
+    words[ControlWord.YieldingWaits] = idle.delegateWaits();
     return outcome === Outcome.Done;
   }
 

@@ -13,6 +13,7 @@ import type { Scheduler } from "../scheduler/scheduler.js";
 import { Send } from "../scheduler/send.js";
 import { ControlWord, Outcome, SlotDouble, SlotState, SlotWord } from "./control.js";
 import type { FastPath } from "./fast-path.js";
+import { keepOutOfLine } from "./out-of-line.js";
 
 /** Whoever waits for a transfer that may be on the fast path. */
 export interface SlotOwner {
@@ -211,3 +212,5 @@ export class FastRequests {
     return this.path.retry(native.poll);
   }
 }
+
+keepOutOfLine(FastRequests, "goOnWaiting");

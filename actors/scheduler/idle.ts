@@ -131,6 +131,18 @@ export class Idle {
     return [Math.min(this.spin, LONGEST_SPINNING), Math.min(this.mostYieldTime, LONGEST_YIELDING)];
   }
 
+  /**
+   * Leaves the next waits that skip the spin to a caller that yields by itself, and returns their
+   * number. It takes no step in those that end soon.
+   */
+  delegateWaits(): number {
+    if (this.spins || !this.yields) return 0;
+    if (this.waitsWithoutSpin === 0) return Count.MostWaitsWithoutSpin;
+    const waits = this.waitsWithoutSpin - 1;
+    this.waitsWithoutSpin = 1;
+    return waits;
+  }
+
   get pollingTime(): number {
     return this.yielding ? Math.min(this.waited / 2, LONGEST_YIELDING) : this.spinningTime;
   }

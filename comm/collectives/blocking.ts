@@ -1,5 +1,6 @@
 import { Count, MOST_BYTES } from "../../actors/fast-path/control.js";
 import type { RunBuffer } from "../../actors/fast-path/fast-run.js";
+import { keepOutOfLine } from "../../actors/fast-path/out-of-line.js";
 import type { BoundSchedule } from "../../collectives/execution/bound-schedule.js";
 import { returnScratch, takeScratch } from "../../collectives/execution/scratch.js";
 import { Collective } from "../../collectives/selection.js";
@@ -215,6 +216,8 @@ export class BlockingCollectives {
     }
   }
 }
+
+keepOutOfLine(BlockingCollectives, "runBound");
 
 function overlap(one: Operand, other: Operand): boolean {
   return (

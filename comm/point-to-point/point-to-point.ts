@@ -1,5 +1,6 @@
 import { ControlWord, SlotWord } from "../../actors/fast-path/control.js";
 import type { SlotOwner } from "../../actors/fast-path/fast-requests.js";
+import { keepOutOfLine } from "../../actors/fast-path/out-of-line.js";
 import { Special } from "../../actors/route.js";
 import type { Probe } from "../../actors/scheduler/probe.js";
 import type { Receive } from "../../actors/scheduler/receive.js";
@@ -305,3 +306,5 @@ export abstract class PointToPoint {
     return probe;
   }
 }
+
+keepOutOfLine(PointToPoint, "sendIn", "startSendIn", "checkAndReceive", "checkAndPost");

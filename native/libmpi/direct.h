@@ -119,35 +119,42 @@ inline Progress Advance(int count, const MPI_Request* requests, bool waits) {
   return Progress::kComplete;
 }
 
-// Frees requests that are all complete. It fails only for one that the list has twice.
-inline bool Collect(int count, MPI_Request* requests, MPI_Status* statuses) {
+// Frees requests that are all complete. It fails only for one that the list has twice. A status
+// gets an error code if it is empty, or if the routine takes a list.
+inline bool Collect(int count, MPI_Request* requests, MPI_Status* statuses, bool isList) {
   for (int index = 0; index < count; index++) {
     MPI_Request& request = requests[index];
     Receipt receipt = request == kReceivedNothing ? kFromNobody : kEmpty;
     if (!IsAlwaysComplete(request) && !gLink.direct->collect(gLink.path, request, receipt))
       return false;
+    if (statuses != MPI_STATUSES_IGNORE) {
+      Report(receipt, statuses + index);
+      if (isList || request == MPI_REQUEST_NULL) statuses[index].MPI_ERROR = MPI_SUCCESS;
+    }
     request = MPI_REQUEST_NULL;
-    if (statuses != MPI_STATUSES_IGNORE) Report(receipt, statuses + index);
   }
   return true;
 }
 
-inline bool Waitall(int count, MPI_Request* requests, MPI_Status* statuses) {
+inline bool Waitall(int count, MPI_Request* requests, MPI_Status* statuses, bool isList = true) {
   return statuses && Advance(count, requests, true) == Progress::kComplete &&
-         Collect(count, requests, statuses);
+         Collect(count, requests, statuses, isList);
 }
 
-inline bool Testall(int count, MPI_Request* requests, int* flag, MPI_Status* statuses) {
+inline bool Testall(int count, MPI_Request* requests, int* flag, MPI_Status* statuses,
+                    bool isList = true) {
   const Progress progress = flag && statuses ? Advance(count, requests, false) : Progress::kUnusual;
   if (progress == Progress::kUnusual) return false;
   *flag = progress == Progress::kComplete;
-  return !*flag || Collect(count, requests, statuses);
+  return !*flag || Collect(count, requests, statuses, isList);
 }
 
-inline bool Wait(MPI_Request* request, MPI_Status* status) { return Waitall(1, request, status); }
+inline bool Wait(MPI_Request* request, MPI_Status* status) {
+  return Waitall(1, request, status, false);
+}
 
 inline bool Test(MPI_Request* request, int* flag, MPI_Status* status) {
-  return Testall(1, request, flag, status);
+  return Testall(1, request, flag, status, false);
 }
 
 // Runs a collective that Node has run before with the same arguments. Handles of derived types and
