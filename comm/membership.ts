@@ -24,6 +24,8 @@ export interface RankLauncher {
   joinJob(): void;
   /** Called when a rank's main thread first calls `init()`. */
   onInit?(): void;
+  /** If present, it takes the place of the wait for the other ranks, with which `finalize()` ends. */
+  leaveJob?(scheduler: Scheduler): void;
   /** Makes a singleton (a world of one rank, with no mpirun) detect and report its own deadlock. */
   watchForDeadlock(scheduler: Scheduler): void;
   /** Starts a thread that calls `runProgressThread(handle, link)`. */

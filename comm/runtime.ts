@@ -153,7 +153,8 @@ export function finalize(): void {
   if (sessions.used) return finalizeWorld(own);
   leaveRank();
   // The rank has ended before it waits, so a peer that still needs it gets an error, not a hang.
-  if (own.handle.size > 1) membership.launcher.ask("finalize", undefined, own);
+  if (membership.launcher.leaveJob) membership.launcher.leaveJob(own);
+  else if (own.handle.size > 1) membership.launcher.ask("finalize", undefined, own);
 }
 
 /** Ends the predefined communicators, and leaves the rank running for its sessions. */

@@ -4,7 +4,7 @@ import type { ThreadLevel } from "../../actors/settings.js";
 import type { Intracomm } from "../intracomm.js";
 import { selfComm } from "../runtime.js";
 import { HANDLES } from "./constants.js";
-import { addComm } from "./handles.js";
+import { addComm, comms } from "./handles.js";
 import { library, LinkField, LinkWord } from "./link.js";
 import { reserveDirectHandles } from "./requests.js";
 import { ProgramThreads } from "./threads.js";
@@ -33,6 +33,16 @@ export function admitThreads(scheduler: Scheduler, wanted: number): number {
   const threads = (scheduler.mailbox.callers ??= new ProgramThreads(link)) as ProgramThreads;
   threads.multiple ||= THREAD_LEVELS[level] === "multiple";
   return level;
+}
+
+/** Takes the predefined communicators away from a rank that has been finalized. */
+export function closeWorld(): void {
+  const { link } = library;
+  comms.remove(HANDLES.Comm.COMM_WORLD);
+  comms.remove(HANDLES.Comm.COMM_SELF);
+  link.words[LinkWord.Finalized] = 1;
+  // The fast path would still accept a send.
+  link.set(LinkField.Path, 0);
 }
 
 /** Gives the predefined communicators their handles, and opens the fast path to C. */

@@ -15,6 +15,7 @@ import {
   type AgentPlan,
   type CoordinatorCalls,
   type CheckPlan,
+  endsJob,
   nameOf,
   type RankSignal,
   ranksOf,
@@ -31,7 +32,7 @@ import { Deferred, within } from "../job/timing.js";
 import { prepareProgram } from "../program/prepare.js";
 import type { AgentAddress } from "../rank/join-setup.js";
 import { Child, type Command, type Exit } from "./child.js";
-import { signalHandlers } from "./command-signals.js";
+import { signalListeners } from "./command-signals.js";
 import { unattendedGdb } from "./gdb.js";
 import { OrphanKiller } from "./orphan-killer.js";
 import { warnOfOtherMpi } from "./other-mpi.js";
@@ -225,6 +226,7 @@ export class Agent {
         stopAdmitting();
         if (managed.wire) return wire.close();
         managed.isNative = isNative;
+        if (isNative) this.channel.tell("joinedAsNative", block.firstRank);
         this.connect(block, managed, wire);
       },
       (_, message) => {
@@ -299,20 +301,19 @@ export class Agent {
   }
 
   private async signalCommands(name: RankSignal): Promise<SignalOutcome> {
-    const children = [...this.processes.values()]
-      .filter(
-        ({ child, isCommand, isNative, wire }) => isCommand && (!wire || isNative) && !child.isGone,
-      )
-      .map(({ child }) => child);
-    const reached = signalHandlers(
-      children.map(({ process }) => process.pid),
+    const commands = [...this.processes.values()].filter(
+      ({ child, isCommand, isNative, wire }) =>
+        (isNative || (isCommand && !wire && name !== "SIGINT")) && !child.isGone,
+    );
+    const reached = await signalListeners(
+      new Map(commands.map(({ child, isNative = false }) => [child.process.pid, isNative])),
       name,
     );
     if (reached.size === 0) return "unheard";
-    if (name !== "SIGTERM") return "heard";
-    const endings = children
-      .filter((each) => reached.has(each.process.pid!))
-      .map(({ gone }) => gone);
+    if (!endsJob(name)) return "heard";
+    const endings = commands
+      .filter(({ child }) => reached.has(child.process.pid!))
+      .map(({ child }) => child.gone);
     return (await within(this.plan.options.sigtermSeconds * 1000, Promise.all(endings)))
       ? "heard"
       : "late";

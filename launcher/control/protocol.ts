@@ -22,8 +22,11 @@ import type { ProcessStamp } from "../registry/stamp.js";
 import type { Descriptor } from "../stdio/output.js";
 import type { TerminalSizes } from "../stdio/terminal.js";
 
-/** A signal that mpirun passes on to the ranks' listeners. */
-export type RankSignal = "SIGUSR1" | "SIGUSR2" | "SIGTERM" | "SIGWINCH";
+/** A signal that mpirun passes on to the ranks' listeners. Only C programs get SIGINT. */
+export type RankSignal = "SIGUSR1" | "SIGUSR2" | "SIGTERM" | "SIGWINCH" | "SIGINT";
+
+/** Whether the job ends after a signal, once the ranks that listen have saved their state. */
+export const endsJob = (name: RankSignal): boolean => name === "SIGTERM" || name === "SIGINT";
 
 /** What became of a signal. "late" means that a listener for SIGTERM ran out of time. */
 export type SignalOutcome = "unheard" | "heard" | "late";
@@ -110,8 +113,11 @@ export interface WorldCalls {
 export interface Services extends Recorder {
   /** The name of each rank's host. */
   hostnames(argument: undefined): string[];
-  /** Says that the caller has been finalized. Returns once every rank has been, or is gone. */
-  finalize(argument: undefined): void;
+  /**
+   * Says that the caller has been finalized. Returns once every rank has been, or is gone. A caller
+   * that `leaves` will then report its end at once. The answer is whether all ranks will.
+   */
+  finalize(leaves: true | undefined): boolean;
   /** Takes a rank's last report under `-diag`, and returns warnings for it to print. */
   lostMessages(report: NoteReport): string[];
 }
@@ -159,7 +165,7 @@ export interface AgentCalls {
    */
   input(host: number, bytes?: Uint8Array): void;
   signal(name: "SIGSTOP" | "SIGCONT" | "SIGKILL"): void;
-  /** Like `HostCalls.signal`, for the commands that have not called `init()`. */
+  /** Like `HostCalls.signal`, for C programs and for the commands that have not called `init()`. */
   signalCommands(name: RankSignal): SignalOutcome;
   /** Kills the processes that do not end by themselves within a short time. */
   stop(): void;
@@ -173,6 +179,8 @@ export interface AgentCalls {
 export interface CoordinatorCalls {
   fromHost(host: number, message: unknown): void;
   hostClosed(host: number, reason: string): void;
+  /** Says that a command has joined as a C program. */
+  joinedAsNative(host: number): void;
   /** Prints a host's output. Returns when the bytes have been written. */
   output(host: number, descriptor: Descriptor, bytes: Uint8Array): void;
   /** Prints a line for the user, unless another agent has sent the same. */

@@ -12,6 +12,8 @@ export class AgentConnection {
   slots: HostSlot[] = [];
   /** Whether the connection to the agent has closed. */
   lost = false;
+  /** The agent's ranks that have joined as C programs. */
+  readonly nativeRanks = new Set<number>();
   private readonly tunnels = new Map<number, TransportWire>();
 
   constructor(
@@ -24,6 +26,7 @@ export class AgentConnection {
     this.channel = new Channel<CoordinatorCalls, AgentCalls>(wire, {
       fromHost: (host, message) => this.tunnels.get(host)?.receive(message),
       hostClosed: (host, reason) => this.tunnels.get(host)?.markClosed(reason),
+      joinedAsNative: (host) => void this.nativeRanks.add(host),
       output: (host, descriptor, bytes) => printer.print(host, descriptor, bytes),
       warn,
       failed,

@@ -4,9 +4,6 @@ import type { Execution } from "../job/execution.js";
 import type { Failure } from "../job/job.js";
 import { Deferred } from "../job/timing.js";
 
-/** The signals that end a job without a word to its ranks. */
-const ABRUPT = ["SIGINT", "SIGHUP"] as const;
-
 /** Passes signals on to the ranks, and decides when one ends the job. */
 export class JobSignals {
   /** The signal that ends the job, from the moment it arrives. */
@@ -18,8 +15,9 @@ export class JobSignals {
   readonly ended = this.ending.promise;
 
   constructor(private readonly execution: Execution) {
-    for (const name of ABRUPT) process.once(name, () => this.end(name));
-    process.on("SIGTERM", () => void this.terminate());
+    process.once("SIGHUP", () => this.end("SIGHUP"));
+    process.once("SIGINT", () => this.interrupt());
+    process.on("SIGTERM", () => void this.terminate("SIGTERM"));
     process.on("SIGUSR2", async () => (await execution.signal?.("SIGUSR2")) || this.end("SIGUSR2"));
     for (const name of ["SIGUSR1", "SIGWINCH"] as const) {
       // The wait lets Node's own listener read the terminal's new size first.
@@ -32,16 +30,24 @@ export class JobSignals {
    * which may block, and then only that action can end the process.
    */
   release(): void {
-    for (const name of [...ABRUPT, "SIGTERM"]) process.removeAllListeners(name);
+    for (const name of ["SIGHUP", "SIGINT", "SIGTERM"]) process.removeAllListeners(name);
+  }
+
+  /** The first SIGINT lets the handlers of C programs run, and the next one does not wait for them. */
+  private interrupt(): void {
+    if (this.fatal !== undefined) return this.end("SIGINT");
+    const stop = (): void => this.end("SIGINT");
+    process.once("SIGINT", stop);
+    void this.terminate("SIGINT").then(() => process.off("SIGINT", stop));
   }
 
   /** A second SIGTERM changes nothing, since wrappers and batch systems often send two. */
-  private async terminate(): Promise<void> {
+  private async terminate(name: "SIGTERM" | "SIGINT"): Promise<void> {
     if (this.fatal !== undefined) return;
-    this.fatal = "SIGTERM";
-    this.heard = (await this.execution.signal?.("SIGTERM")) ?? false;
+    this.fatal = name;
+    this.heard = (await this.execution.signal?.(name)) ?? false;
     if (this.heard) await this.execution.settle();
-    this.end("SIGTERM");
+    this.end(name);
   }
 
   private end(name: NodeJS.Signals): void {

@@ -50,6 +50,8 @@ export class ProcessLauncher implements Execution {
   private agent?: Agent;
   private world?: World;
   private stopping = false;
+  /** The first failure of a C program after `MPI_Finalize`. */
+  private lateFailure?: Failure;
   private ignoreSuspension?: () => void;
   private stdinForwarder?: StdinForwarder;
 
@@ -92,13 +94,16 @@ export class ProcessLauncher implements Execution {
   }
 
   async signal(name: RankSignal): Promise<boolean> {
-    const answers = this.connections.map(({ channel }) =>
+    const agents = this.connections.filter(
+      (each) => name !== "SIGINT" || each.nativeRanks.size > 0,
+    );
+    const answers = agents.map(({ channel }) =>
       Promise.race([
         channel.ask("signalCommands", name),
         channel.closed.then(() => "unheard" as const),
       ]),
     );
-    const commands = wasHeard(answers, this.options, (text) => this.printer.say(text));
+    const commands = wasHeard(name, answers, this.options, (text) => this.printer.say(text));
     return (await Promise.all([this.world?.signal(name), commands])).some(Boolean);
   }
 
@@ -164,7 +169,7 @@ export class ProcessLauncher implements Execution {
         options.survives ? connection.drain() : connection.channel.ask("drain"),
       ),
     );
-    return this.failure.resolved ? this.failure.promise : undefined;
+    return this.failure.resolved ? this.failure.promise : this.lateFailure;
   }
 
   private async startGroup({ host, user, entries }: LoginGroup): Promise<void> {
@@ -249,7 +254,12 @@ export class ProcessLauncher implements Execution {
   }
 
   private fail(failure: Failure): void {
-    if (!this.world?.survive(failure)) this.failure.resolve(failure);
+    const isNative = this.connections.some(({ nativeRanks }) =>
+      nativeRanks.has(failure.ranks?.[0] ?? -1),
+    );
+    // No rank waits for this one, and the others may still be writing their results.
+    if (isNative && this.world?.isFinalized) this.lateFailure ??= failure;
+    else if (!this.world?.survive(failure)) this.failure.resolve(failure);
   }
 
   private sendInput(): void {

@@ -1,4 +1,4 @@
-import type { SignalOutcome } from "../control/protocol.js";
+import type { RankSignal, SignalOutcome } from "../control/protocol.js";
 import type { JobOptions } from "../job/job.js";
 import { within } from "../job/timing.js";
 
@@ -10,6 +10,7 @@ const ANSWER_MILLISECONDS = 1000;
  * does not answer in time may well have listeners. `say` is told if ranks ran out of time.
  */
 export async function wasHeard(
+  name: RankSignal,
   answers: Promise<SignalOutcome>[],
   { sigtermSeconds }: JobOptions,
   say: (message: string) => void,
@@ -18,7 +19,7 @@ export async function wasHeard(
   if (!(await within(sigtermSeconds * 1000 + ANSWER_MILLISECONDS, all))) return true;
   const outcomes = await all;
   if (outcomes.includes("late")) {
-    say(`ending ranks that still run ${sigtermSeconds} s after SIGTERM (MPI_SIGTERM_TIMEOUT)`);
+    say(`ending ranks that still run ${sigtermSeconds} s after ${name} (MPI_SIGTERM_TIMEOUT)`);
   }
   return outcomes.some((outcome) => outcome !== "unheard");
 }

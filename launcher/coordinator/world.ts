@@ -5,6 +5,7 @@
 import { hostname } from "node:os";
 import { Channel, ControlError } from "../control/channel.js";
 import {
+  endsJob,
   type HostCalls,
   nameOf,
   type RankSignal,
@@ -66,8 +67,11 @@ export class World {
   /** The ranks that are gone, or that wait in `finalize()` for `allFinalized`. */
   private readonly finalized = new Set<number>();
   private readonly allFinalized = new Deferred<void>();
+  /** The ranks that end as soon as `finalize()` returns. */
+  private readonly leaving = new Set<number>();
   private readonly lostMessages = new LostMessages();
   private readonly deaths: Failure[] = [];
+  private endsAtOnce: boolean | undefined;
   private started = false;
   private anyEndedWell = false;
   private unannounced: number[] = [];
@@ -78,9 +82,11 @@ export class World {
     clock: () => this.collector!.clock(),
     profile: (profile) => this.collector!.profile(profile),
     trace: (batch) => this.collector!.trace(batch),
-    finalize: (_, rank) => {
+    finalize: async (leaves, rank) => {
+      if (leaves) this.leaving.add(rank);
       this.announceEnd(rank);
-      return this.allFinalized.promise;
+      await this.allFinalized.promise;
+      return (this.endsAtOnce ??= new Set([...this.leaving, ...this.gone]).size === this.size);
     },
     lostMessages: (report, rank) => this.lostMessages.add(rank, report),
     hostnames: () =>
@@ -120,6 +126,11 @@ export class World {
     return failure ?? (this.gone.size === this.size ? this.collector?.finish() : undefined);
   }
 
+  /** Whether every rank has been finalized, or is gone. */
+  get isFinalized(): boolean {
+    return this.allFinalized.resolved;
+  }
+
   /** What each rank is doing, in lines of text. */
   async view(): Promise<string> {
     return viewOf(await this.snapshotCollector.collect(false));
@@ -148,7 +159,7 @@ export class World {
 
   /** Implements `Execution.signal`. Before the ranks have started, nothing listens. */
   async signal(name: RankSignal): Promise<boolean> {
-    this.failing ||= name === "SIGTERM";
+    this.failing ||= endsJob(name);
     if (!this.started) return false;
     const answers = this.channels.map((each) =>
       Promise.race([
@@ -156,7 +167,8 @@ export class World {
         each.closed.then(() => "unheard" as const),
       ]),
     );
-    return wasHeard(answers, this.options, this.say);
+    // No host listens for SIGINT, so one that hangs must not delay it.
+    return name !== "SIGINT" && wasHeard(name, answers, this.options, this.say);
   }
 
   /**
@@ -199,7 +211,9 @@ export class World {
       },
     });
     void channel.closed.then(async (reason) => {
-      if (this.shuttingDown) return;
+      if (this.shuttingDown || (this.failing && this.gone.has(slot.firstRank))) return;
+      // Such a rank may call `_exit`. Its launcher reports the status.
+      if (this.isFinalized && this.leaving.has(slot.firstRank)) return this.noteEnd(slot.firstRank);
       await within(EXPLANATION_MILLISECONDS, this.outcome.promise);
       const message = `lost the process of ${nameOf(slot, slot.host)}: ${reason}`;
       this.fail({ exitCode: 1, message, ranks: ranksOf(slot) });

@@ -13,6 +13,7 @@ import { addon, addonProblem } from "../../native/addon.js";
 import { Channel } from "../control/channel.js";
 import {
   type Addresses,
+  endsJob,
   type HostCalls,
   type HostPlan,
   type Layout,
@@ -57,6 +58,8 @@ export interface RankRunner {
    * Called after a failure. Resolves when the ranks have had a moment to print their own errors.
    */
   settle(): Promise<void> | void;
+  /** Called when mpirun has got a signal that ends the job. */
+  terminating?(): void;
   /**
    * Ends the ranks that still run, calling `revoke` to wake them. Returns false if a thread is
    * stuck.
@@ -94,7 +97,7 @@ export class HostController {
   private connections?: ConnectionManager;
   private times?: Float64Array[];
   private hasFailed = false;
-  /** Whether mpirun has got SIGTERM. */
+  /** Whether mpirun has got SIGTERM or SIGINT. */
   private terminating = false;
   private readonly signals = new RankSignals();
   /** The ranks of any host that have died under `-ha`. */
@@ -264,9 +267,11 @@ export class HostController {
 
   private async signal(name: RankSignal, terminal: TerminalSizes): Promise<SignalOutcome> {
     adoptTerminal(terminal);
-    if (name !== "SIGTERM") return this.signals.deliver(name) ? "heard" : "unheard";
+    if (!endsJob(name)) return this.signals.deliver(name) ? "heard" : "unheard";
     this.terminating = true;
-    if (!this.signals.terminate(this.plan.options.sigtermSeconds)) return "unheard";
+    this.ranks.terminating?.();
+    if (name === "SIGINT" || !this.signals.terminate(this.plan.options.sigtermSeconds))
+      return "unheard";
     return (await this.signals.saved) ? "heard" : "late";
   }
 

@@ -1,4 +1,5 @@
 /** Finds out from the environment variables which launcher started this process. */
+import { join } from "node:path";
 import type { Variables } from "./entry.js";
 import { isInSlurmShell } from "./slurm-shell.js";
 
@@ -11,6 +12,11 @@ export const NAME_VARIABLE = "MPI_PROCESSOR_NAME";
  * a job. Its descendants ignore those values, but heed the new ones of a launcher that they start.
  */
 export const CLAIMED_VARIABLE = "MPI_CLAIMED";
+
+/** The variable that names the library which a program for MPICH is to get, or is "0". */
+export const REDIRECT_VARIABLE = "MPI_REDIRECT";
+/** The file beside that library which `LD_AUDIT` names. */
+export const AUDITOR = "redirect.so";
 
 /** How one task of another launcher finds the other tasks. */
 export type PmiTask =
@@ -153,12 +159,25 @@ export function findPmiTask(variables: Variables): PmiTask | undefined {
   throw new OriginError(`${cause}. ${SEPARATE_JOBS}`);
 }
 
+/** Takes out what the agent has added to make a program for MPICH join the job. */
+function endRedirection(variables: Variables): void {
+  const { [REDIRECT_VARIABLE]: library, LD_AUDIT = "" } = variables;
+  if (!library?.startsWith("/")) return;
+  const auditor = join(library, "..", AUDITOR);
+  variables.LD_AUDIT = LD_AUDIT.split(":")
+    .filter((each) => each !== auditor)
+    .join(":");
+  if (variables.LD_AUDIT === "") delete variables.LD_AUDIT;
+  delete variables[REDIRECT_VARIABLE];
+}
+
 /**
  * Changes the launchers' variables so that a process started by a rank does not try to join the job
  * as that rank.
  */
 export function claimTask(variables: Variables): void {
   for (const name of [JOIN_VARIABLE, "PMI_FD", "PMI_PORT"]) delete variables[name];
+  endRedirection(variables);
   const claimed = new URLSearchParams();
   for (const name of CLAIMABLE) {
     if (variables[name] !== undefined) claimed.set(name, variables[name]);

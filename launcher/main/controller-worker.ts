@@ -24,7 +24,7 @@ import { Output } from "../stdio/output.js";
 class MainThread implements RankRunner {
   admitted = false;
   private setups: RankSetup[] = [];
-  private readonly ended = new Deferred();
+  private readonly ended = new Deferred<RankEnding>();
 
   constructor(private readonly joinSetup: JoinSetup) {}
 
@@ -34,7 +34,7 @@ class MainThread implements RankRunner {
         events.failed(failureOfReport(`rank ${rank}`, ending), isDeath(ending) ? rank : undefined);
       else if (ending.code === 0) events.ended(rank);
       else events.failed(failureOfExit(`rank ${rank}`, ending.code, undefined), rank);
-      this.ended.resolve();
+      this.ended.resolve(ending);
     });
   }
 
@@ -48,8 +48,19 @@ class MainThread implements RankRunner {
     if (this.admitted) await within(GRACE_MILLISECONDS, this.ended.promise);
   }
 
+  /** The agent knows that a C program has dealt with a signal only when its process ends. */
+  terminating(): void {
+    if (!this.joinSetup.isNative) return;
+    void this.ended.promise.then(async (ending) => {
+      if (ending.kind === "exited") return this.advance(Stage.Released);
+      exitAtOnce((await failureOfReport("", ending)).exitCode);
+    });
+  }
+
   /** A worker cannot stop the main thread, so a rank that still runs ends with its process. */
   async stop(): Promise<boolean> {
+    // A C program goes on after MPI_Finalize, and so keeps its mailbox and its output.
+    if (this.joinSetup.isNative && this.ended.resolved) return false;
     await closeOutput(new Output(this.joinSetup.output), this.setups);
     return this.ended.resolved;
   }

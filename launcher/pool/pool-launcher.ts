@@ -203,6 +203,7 @@ export class PoolLauncher {
         this.lastOutput = performance.now();
         return this.printer.print(host, descriptor, bytes);
       },
+      joinedAsNative: () => {},
       warn: (message) => this.printer.say(message),
       failed: (failure) => {
         const [host] = failure.ranks!;

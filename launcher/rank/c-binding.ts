@@ -1,17 +1,45 @@
 /** The entry point of the bundle that serves the C library. It shares the library's modules. */
-import { closeSync, readFileSync, readlinkSync } from "node:fs";
+import { closeSync, readFileSync, readlinkSync, writeSync } from "node:fs";
+import { Writable } from "node:stream";
 import { serveProgram } from "../../comm/libmpi/server.js";
-import { library, LinkField } from "../../comm/libmpi/link.js";
+import { library, LinkField, Message } from "../../comm/libmpi/link.js";
 import { addon, addonProblem } from "../../native/addon.js";
+import type { Variables } from "../job/entry.js";
+import { Output } from "../stdio/output.js";
 import { joinAsNative } from "./join.js";
 
 export { commOf, handleOf, load } from "../../comm/libmpi/hosting.js";
+
+/**
+ * Gives Node plain streams for its output. Its own would change the program's descriptors: they make
+ * a pipe non-blocking, and replace a terminal by one that the program's children do not inherit.
+ */
+function replaceStreams(): void {
+  for (const descriptor of [1, 2] as const) {
+    const stream = new Writable({
+      write(chunk: Buffer, _, done) {
+        try {
+          Output.create().writeUnlocked(descriptor, chunk);
+        } catch {
+          // The program has closed the descriptor.
+        }
+        done();
+      },
+    });
+    Object.defineProperty(process, descriptor === 1 ? "stdout" : "stderr", { value: stream });
+  }
+}
 
 /** Makes `process` describe the C program in which this Node runs. */
 function describeProgram(): void {
   // The loader was given its preloaded library as a descriptor.
   closeSync(Number(process.env.LD_PRELOAD!.split("/").at(-1)));
   delete process.env.LD_PRELOAD;
+  for (const name of ["LD_PRELOAD", "LD_AUDIT"]) {
+    const hidden = `MPI_PROGRAM_${name}`;
+    if (hidden in process.env) process.env[name] = process.env[hidden];
+    delete process.env[hidden];
+  }
   process.argv = [
     process.execPath,
     ...readFileSync("/proc/self/cmdline", "utf8").split("\0").slice(0, -1),
@@ -23,13 +51,32 @@ function describeProgram(): void {
     library.link.call(library.link.get(LinkField.Flush), []);
     addon!.exitAtOnce(code);
   });
+  replaceStreams();
 }
 
-/** The main function of the Node that a C program has started. Its argument is the link's address. */
+/** Changes Node's variables, and passes each difference to the program's function `putVariable`. */
+function changeVariables(putVariable: number, change: (variables: Variables) => void): void {
+  const before = { ...process.env };
+  change(process.env);
+  const after = { ...process.env };
+  for (const name of Object.keys({ ...before, ...after })) {
+    if (before[name] === after[name]) continue;
+    const text = Buffer.from(name in after ? `${name}=${after[name]}\0` : `${name}\0`);
+    library.link.call(putVariable, [addon!.addressOf(text, 0)]);
+  }
+}
+
+/** The main function of the Node that a C program has started. node-loader.cc gives its arguments. */
 export function main(): void {
-  if (!addon) throw new Error(`a C or Fortran rank needs the addon: ${addonProblem}`);
-  const link = Number(process.argv[2]);
+  if (!addon) {
+    writeSync(2, `actor-mpi: a C or Fortran program needs the addon (${addonProblem})\n`);
+    process.exit(1);
+  }
+  const [link, putVariable] = process.argv.slice(2).map(Number);
   describeProgram();
-  joinAsNative();
+  joinAsNative({
+    admitSignals: () => library.link.ask(Message.Sleep, false, [0, 0, 0]),
+    changeVariables: (change) => changeVariables(putVariable, change),
+  });
   serveProgram(link);
 }

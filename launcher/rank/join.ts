@@ -10,9 +10,11 @@ import {
   Worker,
   type WorkerOptions,
 } from "node:worker_threads";
+import { membership } from "../../comm/membership.js";
 import { leaveRank } from "../../comm/runtime.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { distFile } from "../../native/package-root.js";
+import type { Variables } from "../job/entry.js";
 import { recoverVariables } from "../job/lost-variables.js";
 import { claimTask, findPmiTask, JOIN_VARIABLE, SEPARATE_JOBS } from "../job/origin.js";
 import { makeOutputBlocking } from "../stdio/blocking.js";
@@ -22,6 +24,27 @@ import type { RankSetup } from "./host-messages.js";
 import { type JoinResult, type JoinSetup, type RankEnding, Stage } from "./join-setup.js";
 import { afterExitListeners, becomeRank, onFatalError, takeStreams } from "./lifecycle.js";
 import { keepDebuggerShut } from "./signals.js";
+
+/** The C program in which this Node runs. */
+export interface NativeProgram {
+  /** Lets the program's pending signals take effect. */
+  admitSignals(): void;
+  /** Makes the same change to the program's environment as to Node's. */
+  changeVariables(change: (variables: Variables) => void): void;
+}
+
+/** How long a C program's signals may stay pending while the rank waits for the controller. */
+const SIGNAL_MILLISECONDS = 10;
+
+let program: NativeProgram | undefined;
+
+/** Blocks until the controller has moved on from the stage `current`. */
+function awaitEndOf(current: Stage, stage: Int32Array): void {
+  while (Atomics.load(stage, 0) === current) {
+    Atomics.wait(stage, 0, current, program ? SIGNAL_MILLISECONDS : Infinity);
+    program?.admitSignals();
+  }
+}
 
 function findOrigin(): JoinSetup["origin"] | undefined {
   try {
@@ -46,13 +69,25 @@ function runAsRank(
    */
   function reportAndWait(ending: RankEnding): void {
     report(ending);
-    while (Atomics.load(stage, 0) !== Stage.Released) Atomics.wait(stage, 0, Stage.Joined);
+    awaitEndOf(Stage.Joined, stage);
   }
-  const halt = reportAndWait as (ending: RankEnding) => never;
+  function halt(ending: RankEnding): never {
+    if (!hasLeft) reportAndWait(ending);
+    return process.exit(ending.kind === "aborted" ? ending.code : 1);
+  }
+  let hasLeft = false;
   const streams = takeStreams(setup, output, halt);
   const { input, interactive } = setup.options;
   if (interactive && (input === setup.handle.endpoint || input === "all")) streams.stopHolding();
   becomeRank(setup, output, streams, halt);
+
+  // After MPI_Finalize a C program is a process like any other, and may call `_exit` or `exec`.
+  if (program)
+    membership.launcher.leaveJob = (scheduler) => {
+      const endsAtOnce = membership.launcher.ask("finalize", true, scheduler);
+      hasLeft = true;
+      (endsAtOnce ? reportAndWait : report)({ kind: "exited", code: 0 });
+    };
 
   let failure: RankEnding | undefined;
   onFatalError((error, rejection) => {
@@ -80,11 +115,10 @@ export function refuseInWorker(): void {
 }
 
 let joinError: MpiError | undefined;
-let isNative = false;
 
 /** Declares that the rank is a C program, which gets real signals. Call it before `joinJob`. */
-export function joinAsNative(): void {
-  isNative = true;
+export function joinAsNative(given: NativeProgram): void {
+  program = given;
 }
 
 /** Joins the job if a launcher started this process as a rank. Blocks until the job has started. */
@@ -92,11 +126,13 @@ export function joinJob(): void {
   if (joinError !== undefined) throw joinError;
   const origin = findOrigin();
   if (origin === undefined) return;
-  claimTask(process.env);
+  if (program) program.changeVariables(claimTask);
+  else claimTask(process.env);
   makeOutputBlocking();
   keepDebuggerShut();
   const { port1, port2: port } = new MessageChannel();
   const stage = new Int32Array(new SharedArrayBuffer(4));
+  const isNative = program !== undefined;
   const joinSetup: JoinSetup = { origin, port, stage, output: Output.create().handle, isNative };
   // The worker runs none of the program's code, so it does not need the program's preloaded
   // modules. To spawn ranks it closes pipes that the addon opened, so Node must not track its
@@ -109,7 +145,7 @@ export function joinJob(): void {
     trackUnmanagedFds: false,
   };
   new Worker(distFile("controller-worker.cjs"), options).unref();
-  Atomics.wait(stage, 0, Stage.Joining);
+  awaitEndOf(Stage.Joining, stage);
   const joinResult: JoinResult = receiveMessageOnPort(port1)!.message;
   if ("setup" in joinResult) {
     return runAsRank(joinResult.setup, joinSetup, (ending) => port1.postMessage(ending));

@@ -20,7 +20,9 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "crash-report.h"
 #include "node-loader.h"
+#include "own-stack.h"
 #include "switch.h"
 #include "system-call.h"
 
@@ -35,6 +37,8 @@ void WakeAll(const void* word) { SystemCall(SYS_futex, Address(word), FUTEX_WAKE
 // This thread's call: its coroutine, and whether it has the lock at present.
 thread_local Coroutine* tCoroutine;
 thread_local bool tHasLock;
+// Whether this thread is the TypeScript rank that has loaded the library.
+thread_local bool tIsHost;
 // The word on which the lock's holder sleeps, if it does.
 std::atomic<const void*> gSleepsOn;
 
@@ -131,6 +135,12 @@ struct ProcessState {
   }
 };
 
+// glibc's count of the program's threads. When that falls to 0, it ends the process.
+int* ThreadCount() {
+  static auto* const count = static_cast<int*>(dlsym(RTLD_DEFAULT, "__nptl_nthreads"));
+  return count;
+}
+
 void* StartNodeHere(void*) {
   asm("mov %%fs:0, %0" : "=r"(gLink.first->program.threadPointer));
   RunNode(gNode);
@@ -160,6 +170,9 @@ void StartNode() {
   if (error != 0) Fail("cannot start a thread for Node: %s", strerror(error));
   AwaitStart(gLink.first);
   state.Restore();
+  // That thread never ends, and must not keep the process alive if `main` calls pthread_exit.
+  if (ThreadCount()) __atomic_fetch_sub(ThreadCount(), 1, __ATOMIC_RELAXED);
+  ReportCrashes();
   gProcess = getpid();
   pthread_atfork(nullptr, nullptr, [] {
     gIsForked = true;
@@ -232,7 +245,9 @@ Ending EndingOf(const Coroutine& coroutine) {
 Ending Exchange(Message message, std::initializer_list<int64_t> head, Arguments arguments) {
   if (gLink.serveInHost) {
     Fill(*gLink.first, message, head, arguments);
-    if (gLink.serveInHost()) return EndingOf(*gLink.first);
+    if (OwnStack::Call(gLink.serveInHost)) return EndingOf(*gLink.first);
+    // A library that cleans up as it is unloaded comes too late, but has done nothing wrong.
+    if (tIsHost || gLink.finalized) return {MPI_ERR_OTHER, 0, {}};
     Fail("a library that a TypeScript rank has loaded may call MPI only on that rank's thread");
   }
   if (gIsForked) Fail("a process that a rank has forked cannot call MPI");
@@ -275,10 +290,9 @@ void AtExit(int status, void*) {
 // Registered before main, it runs after the program's own handlers, which may still call MPI.
 [[gnu::constructor]] void RegisterAtExit() { on_exit(AtExit, nullptr); }
 
-// The program's threads, without the one that started Node, or INT_MAX if glibc does not tell.
+// The number of the program's threads, or INT_MAX if glibc does not tell.
 int CountThreads() {
-  static const auto* const count = static_cast<const int*>(dlsym(RTLD_DEFAULT, "__nptl_nthreads"));
-  return count ? __atomic_load_n(count, __ATOMIC_RELAXED) - 1 : INT_MAX;
+  return ThreadCount() ? __atomic_load_n(ThreadCount(), __ATOMIC_RELAXED) : INT_MAX;
 }
 
 void Flush() { fflush(nullptr); }
@@ -309,7 +323,15 @@ Link gLink = {0,
 
 // The addon calls this when Node has loaded the library.
 extern "C" [[gnu::visibility("default")]] Link* actor_mpi_link() {
-  if (!gLink.first) gLink.first = static_cast<Coroutine*>(calloc(1, sizeof(Coroutine)));
+  // A library's exit handlers ask MPI_Finalized whether they may still call MPI. They run after the
+  // destructors of the rank's thread.
+  struct Finalizer {
+    ~Finalizer() { gLink.finalized = 1; }
+  };
+  static Coroutine frame;
+  if (__atomic_exchange_n(&gLink.first, &frame, __ATOMIC_SEQ_CST)) return &gLink;
+  static thread_local Finalizer finalizer;
+  tIsHost = true;
   return &gLink;
 }
 

@@ -4,8 +4,10 @@
 #include <elf.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <spawn.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -13,6 +15,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <utility>
 
 namespace {
 
@@ -50,33 +53,78 @@ char* Map(void* at, size_t bytes, int protection, int flags, int descriptor = -1
   return static_cast<char*>(mapped);
 }
 
+// The text is never freed. It is not on the heap, where a leak checker would report it.
 [[gnu::format(printf, 1, 2)]] char* Format(const char* format, ...) {
-  va_list values;
-  va_start(values, format);
-  char* text;
-  if (vasprintf(&text, format, values) < 0) Fail("out of memory");
-  va_end(values);
-  return text;
+  static char* next;
+  static size_t room;
+  for (;;) {
+    va_list values;
+    va_start(values, format);
+    const size_t bytes = vsnprintf(next, room, format, values) + 1;
+    va_end(values);
+    if (bytes <= room) return room -= bytes, std::exchange(next, next + bytes);
+    room = bytes + 16 * kPage;
+    next = Map(nullptr, room, PROT_READ | PROT_WRITE, MAP_ANONYMOUS);
+  }
 }
 
-// The path of the Node that MPI_NODE names, or else of the first on the PATH.
-char* FindNode() {
+// The path of the command that MPI_NODE names, or else of the first `node` on the PATH.
+const char* FindCommand() {
   const char* name = getenv("MPI_NODE");
   if (!name || !*name) name = "node";
-  if (strchr(name, '/')) return realpath(name, nullptr) ?: strdup(name);
-  for (const char* folder = getenv("PATH"); folder; folder = strchr(folder, ':')) {
+  if (strchr(name, '/')) return name;
+  const char* folder = getenv("PATH") ?: "/usr/local/bin:/usr/bin:/bin";
+  for (; folder; folder = strchr(folder, ':')) {
     if (*folder == ':') folder++;
-    const char* path = Format("%.*s/%s", static_cast<int>(strcspn(folder, ":")), folder, name);
-    if (access(path, X_OK) == 0) return realpath(path, nullptr);
+    char* const path = Format("%.*s/%s", static_cast<int>(strcspn(folder, ":")), folder, name);
+    if (access(path, X_OK) == 0) return path;
   }
   Fail("this library runs on Node, and %s is not on the PATH. %s", name, kRemedy);
+}
+
+// Runs a command that leads to Node, and returns the path of that Node.
+char* AskForNode(const char* command) {
+  int ends[2];
+  if (pipe2(ends, O_CLOEXEC) != 0) Fail("cannot run %s: %s", command, strerror(errno));
+  posix_spawn_file_actions_t actions;
+  posix_spawn_file_actions_init(&actions);
+  posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
+  posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+  const char* const words[] = {command, "-p", "process.execPath", nullptr};
+  pid_t child;
+  const int error =
+      posix_spawn(&child, command, &actions, nullptr, const_cast<char**>(words), environ);
+  if (error != 0) Fail("cannot run %s: %s. %s", command, strerror(error), kRemedy);
+  posix_spawn_file_actions_destroy(&actions);
+  close(ends[1]);
+  static char path[PATH_MAX];
+  TEMP_FAILURE_RETRY(read(ends[0], path, sizeof path - 1));
+  close(ends[0]);
+  TEMP_FAILURE_RETRY(waitpid(child, nullptr, 0));
+  path[strcspn(path, "\n")] = 0;
+  if (*path != '/') Fail("%s is not Node. %s", command, kRemedy);
+  return path;
+}
+
+// The `node` of a version manager is a script or a small program, which starts the real one.
+const char* FindNode() {
+  static char path[PATH_MAX];
+  const char* const command = FindCommand();
+  if (!realpath(command, path)) Fail("cannot find %s: %s. %s", command, strerror(errno), kRemedy);
+  const int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+  char start[SELFMAG];
+  const bool isExecutable =
+      read(descriptor, start, SELFMAG) == SELFMAG && !memcmp(start, ELFMAG, SELFMAG);
+  close(descriptor);
+  return isExecutable && !strncmp(basename(path), "node", 4) ? path : AskForNode(command);
 }
 
 // The package's folder, in whose lib/ this library lies.
 char* FindPackage() {
   Dl_info library;
-  char* path = dladdr(kRemedy, &library) ? realpath(library.dli_fname, nullptr) : nullptr;
-  if (!path) Fail("cannot find the library's own file: %s", strerror(errno));
+  static char path[PATH_MAX];
+  if (!dladdr(kRemedy, &library) || !realpath(library.dli_fname, path))
+    Fail("cannot find the library's own file: %s", strerror(errno));
   *strrchr(path, '/') = 0;
   *strrchr(path, '/') = 0;
   return path;
@@ -95,7 +143,7 @@ void CheckRoomFor(const Elf& node, const char* path) {
     Fail(
         "%s and %s are both linked at a fixed address, so they cannot share a process. Link the "
         "program with -pie, or set MPI_NODE to a position-independent Node, such as that of "
-        "conda-forge's nodejs package.",
+        "conda-forge's nodejs package. A Python program can also use conda-forge's python.",
         program_invocation_name, path);
   }
 }
@@ -134,6 +182,11 @@ bool Assigns(const char* variable, const char* name) {
   return !strncmp(variable, name, length) && variable[length] == '=';
 }
 
+// Sets the program's variable for "NAME=value", and removes it for "NAME".
+int PutVariable(const char* assignment) {
+  return strchr(assignment, '=') ? putenv(Format("%s", assignment)) : unsetenv(assignment);
+}
+
 // Copies the kernel's auxiliary vector to `words`, changed to describe the loader as the program.
 void WriteAuxiliaryVector(uint64_t* words, const Elf& loader, char* base) {
   const auto add = [&](uint64_t type, uint64_t value) {
@@ -166,7 +219,7 @@ void Fail(const char* format, ...) {
 }
 
 LoadedNode LoadNode(const Link* link) {
-  char* const path = FindNode();
+  const char* const path = FindNode();
   const Elf node(path);
   CheckRoomFor(node, path);
   char* const interpreter = InterpreterOf(node, path);
@@ -187,16 +240,18 @@ LoadedNode LoadNode(const Link* link) {
   char** word = reinterpret_cast<char**>(stack + 1);
 
   // libuv expects the arguments to follow each other in memory.
-  char* const arguments = Format("%s%c%s%c%s/dist/c-rank.cjs%c%zu", interpreter, 0, path, 0,
-                                 package, 0, reinterpret_cast<size_t>(link));
-  for (char* argument = arguments; *stack < 4; argument += strlen(argument) + 1, ++*stack)
+  char* const arguments =
+      Format("%s%c%s%c%s/dist/c-rank.cjs%c%zu%c%zu", interpreter, 0, path, 0, package, 0,
+             reinterpret_cast<size_t>(link), 0, reinterpret_cast<size_t>(PutVariable));
+  for (char* argument = arguments; *stack < 5; argument += strlen(argument) + 1, ++*stack)
     *word++ = argument;
   *word++ = nullptr;
   *word++ = Format("LD_PRELOAD=/proc/self/fd/%d", preload);
   for (size_t index = 0; index < variables; index++) {
     const char* const variable = environ[index];
-    if (!Assigns(variable, "LD_PRELOAD") && !Assigns(variable, "LD_AUDIT"))
-      *word++ = strdup(variable);
+    // These are not for Node's loader. c-binding.ts gives them their names back.
+    const bool isHidden = Assigns(variable, "LD_PRELOAD") || Assigns(variable, "LD_AUDIT");
+    *word++ = Format("%s%s", isHidden ? "MPI_PROGRAM_" : "", variable);
   }
   *word++ = nullptr;
   WriteAuxiliaryVector(reinterpret_cast<uint64_t*>(word), loader, base);

@@ -64,6 +64,14 @@ int pthread_sigmask(int how, const sigset_t* set, sigset_t* old) {
   return 0;
 }
 
+// If the program ignores SIGCHLD or waits for any child, libuv would wait for its own for ever.
+pid_t waitpid(pid_t child, int* status, int options) {
+  const pid_t ended = syscall(SYS_wait4, child, status, options, nullptr);
+  if (ended >= 0 || errno != ECHILD || child <= 0) return ended;
+  if (status) *status = 0;
+  return child;
+}
+
 // V8 would guard its code with a protection key, to which only its own threads have access.
 int pkey_alloc(unsigned, unsigned) {
   errno = ENOSPC;

@@ -9,7 +9,10 @@
 namespace {
 
 constexpr size_t kLongestPath = 4096;
+// The Fortran library calls the C library's routines by number, so both must be of one package.
+constexpr char kFortranName[] = "libactormpifort.so.1";
 char gLibrary[kLongestPath];
+char gFortranLibrary[kLongestPath + sizeof kFortranName];
 
 // Returns what follows `prefix` in `text`, or nullptr if `text` does not start with it.
 const char* After(const char* text, const char* prefix) {
@@ -53,9 +56,11 @@ bool HasMpichAbi(const char* path) {
     library = After(*variables, "MPI_REDIRECT=") ?: library;
     mayJoin |= After(*variables, "MPI_JOIN=") != nullptr;
   }
-  for (size_t at = 0; mayJoin && library && *library == '/' && library[at] && at < kLongestPath - 1;
-       at++)
-    gLibrary[at] = library[at];
+  if (!mayJoin || !library || *library != '/') return;
+  for (size_t at = 0; library[at] && at < kLongestPath - 1; at++)
+    gLibrary[at] = gFortranLibrary[at] = library[at];
+  char* name = gFortranLibrary + (BaseName(gLibrary) - gLibrary);
+  for (const char letter : kFortranName) *name++ = letter;
 }
 
 }  // namespace
@@ -66,7 +71,10 @@ extern "C" {
 unsigned la_version(unsigned version) { return version; }
 
 const char* la_objsearch(const char* name, uintptr_t*, unsigned) {
-  return *gLibrary && HasMpichAbi(name) ? gLibrary : name;
+  if (!*gLibrary) return name;
+  const char* const rest = After(BaseName(name), kFortranName);
+  if (rest && !*rest) return gFortranLibrary;
+  return HasMpichAbi(name) ? gLibrary : name;
 }
 }
 #pragma GCC visibility pop

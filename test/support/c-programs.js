@@ -30,6 +30,15 @@ export const withFortran = isInstalled("gfortran") ? withC : test.skip;
 /** The path of a file in test/fixtures/libmpi. An absolute path stays as it is. */
 export const cFixture = (name) => resolve(root, "test/fixtures/libmpi", name);
 
+/** The `file:line` of the fixture's line that ends with the comment `word`. */
+export function placeOf(name, word) {
+  const lines = fs.readFileSync(cFixture(name), "utf8").split("\n");
+  const index = lines.findIndex(
+    (line) => line.endsWith(`/* ${word} */`) || line.endsWith(`! ${word}`),
+  );
+  return `${cFixture(name)}:${index + 1}`;
+}
+
 /** Runs a command to its end, and resolves to `{ code, stdout, stderr }`. `code` may be a signal's name. */
 export function runCommand(command, args = [], { input = "", env, ...options } = {}) {
   const all = { timeout: 60_000, killSignal: "SIGKILL", maxBuffer: 2 ** 26, ...options };

@@ -27,7 +27,7 @@ import {
 import * as K from "../kinds.js";
 import { library, LinkField, LinkWord } from "../link.js";
 import { routine } from "../routine.js";
-import { admitThreads, openWorld, THREAD_LEVELS } from "../start-up.js";
+import { admitThreads, closeWorld, openWorld, THREAD_LEVELS } from "../start-up.js";
 
 /** The command line, which Fortran does not pass. */
 const COMMAND_LINE = { argc: K.pointer("int *$", ""), argv: K.pointer("char ***$", "") };
@@ -54,16 +54,13 @@ function initialize(wanted: number): number {
 }
 
 function finish(): void {
-  const { COMM_WORLD, COMM_SELF } = HANDLES.Comm;
-  const world = comms.get(COMM_WORLD).object;
+  const world = comms.get(HANDLES.Comm.COMM_WORLD).object;
   // Libraries clean up in the callbacks of both, and expect MPICH's order.
   selfComm().finalizing();
   world.finalizing();
   library.link.call(library.link.get(LinkField.Flush), []);
   finalize();
-  comms.remove(COMM_WORLD);
-  comms.remove(COMM_SELF);
-  library.link.words[LinkWord.Finalized] = 1;
+  closeWorld();
 }
 
 /** Looks up the handler of an object that does not exist yet, and gives it the call's errors. */

@@ -1,4 +1,5 @@
 /** Implements `MPI_FLAGS=l`: when a thread ends, lists the MPI objects that it never freed. */
+import { withSourceLines } from "../../../actors/waiting/native-places.js";
 import { Keyval } from "../../../datatypes/attributes.js";
 import { Datatype } from "../../../datatypes/datatype.js";
 import { Op } from "../../../datatypes/op.js";
@@ -52,7 +53,7 @@ function report(): void {
   }
   live.clear();
   for (const [text, count] of counts) {
-    console.error(`MPI leak: ${text}${count > 1 ? ` (${count} times)` : ""}`);
+    console.error(`MPI leak: ${withSourceLines(text)}${count > 1 ? ` (${count} times)` : ""}`);
   }
 }
 

@@ -129,7 +129,7 @@ withAddon("a program of another MPI library draws one warning", async (t) => {
   });
   execFileSync("cc", ["-o", "other", "other.c"], { cwd });
   const warning = (path, ...args) =>
-    warnOfOtherMpi({ path, args, directory: cwd, variables: process.env })?.split(" ")[1];
+    warnOfOtherMpi({ path, args, directory: cwd, variables: process.env })?.text.split(" ")[1];
   t.is(warning("/usr/bin/env", "A=1", "./other"), "./other");
   t.is(warning("/bin/sh", "-c", "cd .; ./other"), "./other");
   t.is(warning("/bin/sh", "job.sh"), "./other");
