@@ -18,3 +18,8 @@ export function cLibraryProblem(): string | undefined {
   if (existsSync(cLibraryFile("libmpich.so.12"))) return undefined;
   return "this copy of actor-mpi was built without its C library: install a release's tarball";
 }
+
+/** The paths of the MPI libraries that this process has loaded, whether this package's or others. */
+export function loadedMpiLibraries(): string[] {
+  return readFileSync("/proc/self/maps", "utf8").match(/\/.*\/libmpi(ch)?\.so[.\d]*$/gm) ?? [];
+}

@@ -1,8 +1,9 @@
 /** Lets a TypeScript rank use libraries that call MPI from C or Fortran. */
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { checkInteger } from "../../datatypes/checks.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { addon, addonProblem } from "../../native/addon.js";
+import { cLibraryProblem, loadedMpiLibraries } from "../../native/c-library-support.js";
 import { cLibraryFile } from "../../native/package-root.js";
 import type { Comm } from "../comm.js";
 import { init } from "../runtime.js";
@@ -12,7 +13,7 @@ import { library } from "./link.js";
 import { hostLibrary } from "./server.js";
 import { openWorld } from "./start-up.js";
 
-function checkLoadable(path: string): void {
+function checkLoadable(): void {
   const refuse = (problem: string): never => {
     throw new MpiError(
       "MPI_ERR_UNSUPPORTED_OPERATION",
@@ -20,10 +21,11 @@ function checkLoadable(path: string): void {
     );
   };
   if (!addon) refuse(`it needs the addon (${addonProblem})`);
-  if (!existsSync(path)) refuse("this package has it only for Linux on x86-64, with glibc");
-  const loaded =
-    readFileSync("/proc/self/maps", "utf8").match(/\/.*\/libmpi(ch)?\.so[.\d]*$/gm) ?? [];
-  const other = loaded.find((file) => !existsSync(file.replace(/[^/]*$/, "node-preload.so")));
+  const problem = cLibraryProblem();
+  if (problem !== undefined) refuse(problem);
+  const other = loadedMpiLibraries().find(
+    (file) => !existsSync(file.replace(/[^/]*$/, "node-preload.so")),
+  );
   if (other)
     refuse(
       `${other} is loaded already. Call loadNativeMpi() before loading a library that needs MPI`,
@@ -33,10 +35,9 @@ function checkLoadable(path: string): void {
 /** Implements `loadNativeMpi`. */
 export function load(): void {
   if (library.link === undefined) {
+    checkLoadable();
     // This file depends on the other, so the loader then knows both names.
-    const path = cLibraryFile("libmpi.so.12");
-    checkLoadable(path);
-    hostLibrary(path);
+    hostLibrary(cLibraryFile("libmpi.so.12"));
   }
   // A pool's rank has a new world after a failure, or when it works with other ranks.
   const world = init();

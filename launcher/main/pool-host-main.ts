@@ -5,6 +5,7 @@
 import { Socket } from "node:net";
 import { createMemoryFile } from "../../actors/transport/memory-files.js";
 import { addon } from "../../native/addon.js";
+import { loadedMpiLibraries } from "../../native/c-library-support.js";
 import { Channel } from "../control/channel.js";
 import { ranksOf } from "../control/protocol.js";
 import { streamWire } from "../control/stream-wire.js";
@@ -14,7 +15,7 @@ import { ringShapeOf } from "../job/ring-shape.js";
 import { ConnectionManager } from "../network/connection-manager.js";
 import { makeSecret } from "../network/handshake.js";
 import { PoolHost } from "../pool/pool-host.js";
-import { type HostEvents, type PoolSetup, ReportKind } from "../pool/protocol.js";
+import { type HostEvents, Loss, type PoolSetup, ReportKind } from "../pool/protocol.js";
 import { PieceWire } from "../pool/remote-protocol.js";
 import type { HostBlock, HostOptions, HostProcessCalls, Piece } from "../pool/remote-protocol.js";
 import { type CarriedError, packError } from "../rank/carried-error.js";
@@ -55,7 +56,13 @@ const events: HostEvents = {
       pool.tell("report", rank, [ReportKind.Threw, packError(unclonable)]);
     }
   },
-  died: (ranks, cause, loss) => sendError(cause, (error) => pool.tell("died", ranks, error, loss)),
+  died(ranks, cause, loss) {
+    // Native libraries keep the dead rank's handles, so its successor needs a new process.
+    const needsProcess = host.ranks.length === 1 && loadedMpiLibraries().length > 0;
+    sendError(cause, (error) =>
+      pool.tell("died", ranks, error, needsProcess ? Loss.Process : loss),
+    );
+  },
   worldFailed: (world, place, cause) => pool.tell("worldFailed", world, place, cause),
 };
 

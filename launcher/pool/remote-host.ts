@@ -4,7 +4,7 @@ import type { RankSnapshot } from "../../actors/waiting/wait-records.js";
 import { Channel } from "../control/channel.js";
 import { type Addresses, ranksOf } from "../control/protocol.js";
 import type { Identity } from "../job/identity.js";
-import { packError } from "../rank/carried-error.js";
+import { type CarriedError, packError } from "../rank/carried-error.js";
 import { viewsIn } from "./cloning.js";
 import { Loss } from "./protocol.js";
 import type { Command, Crowding, HostEvents, PoolSetup } from "./protocol.js";
@@ -37,6 +37,8 @@ export class RemoteHost implements RankHost {
   private readonly unanswered = new Set<(error: Error) => void>();
   /** The ranks that are to start when the process is ready. */
   private readonly starting = new Set<number>();
+  /** Why the process is being killed, if it has asked for that. */
+  private lastWords: CarriedError | undefined;
 
   constructor(
     readonly block: HostBlock,
@@ -101,9 +103,7 @@ export class RemoteHost implements RankHost {
     } else if (this.ranks.length > 1) {
       this.channel?.tell("terminate", rank);
     } else {
-      // Ignore its last messages, or the rank might be started again in the dying process.
-      this.wire?.close();
-      this.launcher.tell("kill", rank);
+      this.kill();
     }
   }
 
@@ -149,7 +149,11 @@ export class RemoteHost implements RankHost {
     this.wire = new PieceWire((piece) => launcher.tell("toHost", block.firstRank, piece));
     this.channel = new Channel<HostEvents, HostProcessCalls>(this.wire, {
       report: (rank, report) => events.report(rank, report),
-      died: (ranks, cause, loss) => events.died(ranks, cause, loss),
+      died: (ranks, cause, loss) => {
+        if (loss !== Loss.Process) return events.died(ranks, cause, loss);
+        this.lastWords = cause;
+        this.kill();
+      },
       worldFailed: (world, place, cause) => events.worldFailed(world, place, cause),
     });
     const { wire } = this;
@@ -162,12 +166,20 @@ export class RemoteHost implements RankHost {
     if (this.crowding) this.setCrowding(this.crowding);
   }
 
+  private kill(): void {
+    // Ignore its last messages, or a rank might be started again in the dying process.
+    this.wire?.close();
+    this.launcher.tell("kill", this.block.firstRank);
+  }
+
   private disconnect(cause: Error, loss: Loss): void {
     this.wire?.close();
     this.ready = this.wire = this.channel = undefined;
     this.starting.clear();
     for (const reject of this.unanswered) reject(cause);
     this.unanswered.clear();
-    this.events.died(this.ranks, packError(cause), loss);
+    const carried = this.lastWords ?? packError(cause);
+    this.lastWords = undefined;
+    this.events.died(this.ranks, carried, loss);
   }
 }
