@@ -6,6 +6,7 @@ import { TRANSPORTS } from "../support/rank-jobs.js";
 
 const PROGRAMS = [
   ["messages.c", 2, "every mode of send, order, probes and requests"],
+  ["large.c", 2, "large messages with late peers, while signals arrive"],
   ["collectives.c", 3, "collectives, operators, communicators and topologies"],
   ["objects.c", 2, "hints, datatypes, attributes, errors and the tool interface"],
   ["memory.c", 2, "windows and files over its own memory"],

@@ -231,3 +231,24 @@ test.serial("an array that is transferred in mid-collective fails the request", 
   });
   t.deepEqual(results, ["MPI_ERR_BUFFER", undefined]);
 });
+
+test.serial("a repeated collective's two buffers may lie anywhere in one array", async (t) => {
+  const results = await onRanks(2, (comm, { SUM }) =>
+    [
+      [0, 2],
+      [0, 4],
+      [4, 1],
+    ].map(([from, to]) => {
+      const data = new Int32Array(6);
+      data.set([1 + comm.rank, 10], from);
+      comm.allreduce({ data, offset: from, count: 2 }, { data, offset: to, count: 2 }, SUM);
+      return [...data.fill(0, from, from + 2)];
+    }),
+  );
+  const expected = [
+    [0, 0, 3, 20, 0, 0],
+    [0, 0, 0, 0, 3, 20],
+    [0, 3, 20, 0, 0, 0],
+  ];
+  t.deepEqual(results, [expected, expected]);
+});

@@ -256,3 +256,24 @@ withAddon("a collective with spawned ranks outlives its freed communicator", asy
   const expected = [...Array(2).fill("child 6"), ...Array(3).fill("parent 3")];
   t.deepEqual([code, stderr, lines(stdout).sort()], [0, "", expected]);
 });
+
+test("a progress thread that has stood by during many calls advances a transfer again", async (t) => {
+  const ended = await run(
+    t,
+    2,
+    `import { existsSync, writeFileSync } from "node:fs";
+    const [small, large] = [new Uint8Array(1), new Uint8Array(1 << 20).fill(rank === 0 ? 7 : 0)];
+    for (let round = 0; round < 5000; round++) world.sendrecv(small, 1 - rank, new Uint8Array(1), 1 - rank);
+    if (rank === 0) {
+      world.recv(small, 1);
+      world.ssend(large, 1);
+      writeFileSync("sent", "");
+    } else {
+      const request = world.irecv(large, 0);
+      world.send(small, 0);
+      while (!existsSync("sent")) sleep(1);
+      console.log(request.wait().bytes, large.at(-1));
+    }`,
+  );
+  t.like(ended, { code: 0, stdout: "1048576 7\n", stderr: "" });
+});
