@@ -26,7 +26,13 @@ const LOCAL = {
 };
 
 /** The types that MPI_SIZEOF takes, each with its kinds. */
-const SIZED = { INTEGER: [1, 2, 4, 8], REAL: [4, 8, 16], COMPLEX: [4, 8, 16] };
+const SIZED = {
+  INTEGER: [1, 2, 4, 8],
+  LOGICAL: [1, 2, 4, 8],
+  REAL: [4, 8, 16],
+  COMPLEX: [4, 8, 16],
+  CHARACTER: [1],
+};
 const sizedTypes = each(SIZED, (type, kinds) =>
   kinds.map((kind) => ({ name: `mpi_sizeof_${type.toLowerCase()}${kind}`, type, kind })),
 ).flat();

@@ -47,9 +47,14 @@ function checkInstall(name, ...installArguments) {
   for (const command of ["mpirun.all", "mpijob", "mpiclean", "../actor-mpi/bin/mpirun"]) {
     assert.match(run(project, `node_modules/.bin/${command}`, "-help").stdout, /^Usage: mpi/);
   }
-  for (const file of ["LICENSES.txt", "man/man1/mpirun.1"]) {
+  for (const file of ["LICENSES.txt", "man/man1/mpirun.1", "man/man1/mpicc.1"]) {
     assert.ok(fs.existsSync(join(project, "node_modules/actor-mpi/dist", file)));
   }
+
+  const example = "node_modules/actor-mpi/examples/compiled/sort.cc";
+  run(project, "node_modules/.bin/mpicxx", example, "-o", "sort");
+  const sorted = run(project, "node_modules/.bin/mpirun", "-np", "2", "./sort");
+  assert.equal(sorted.stdout, "sorted 20000 numbers\n");
 
   const addon = `node_modules/actor-mpi/dist/addon-${process.platform}-${process.arch}.node`;
   const loaded = { exports: {} };
@@ -79,6 +84,9 @@ function checkFallback(url) {
   const { stdout, stderr } = run(project, "node_modules/.bin/mpirun", "-np", "3", "sum.mjs");
   assert.equal(stdout, "total 6\n");
   assert.match(stderr, /^actor-mpi: the addon does not load.*\n$/);
+  const wrapper = spawnSync("node_modules/.bin/mpicc", ["a.c"], { cwd: project, encoding: "utf8" });
+  assert.equal(wrapper.status, 1);
+  assert.match(wrapper.stderr, /^mpicc: .* was built without its C library.*\n$/);
   console.log("The install from git works without the addon.");
 }
 

@@ -1,0 +1,15 @@
+cmake_minimum_required(VERSION 3.10)
+project(sum C CXX Fortran)
+find_package(MPI 4.1 REQUIRED)
+configure_file(sum.c sum.cc COPYONLY)
+
+add_executable(in-c sum.c)
+add_executable(in-cxx ${CMAKE_BINARY_DIR}/sum.cc)
+add_executable(in-fortran sum.f90)
+target_link_libraries(in-c MPI::MPI_C)
+target_link_libraries(in-cxx MPI::MPI_CXX)
+target_link_libraries(in-fortran MPI::MPI_Fortran)
+
+enable_testing()
+add_test(NAME mixed COMMAND ${MPIEXEC_EXECUTABLE} -n 1 ./in-c : -n 1 ./in-cxx : -n 1 ./in-fortran)
+set_tests_properties(mixed PROPERTIES PASS_REGULAR_EXPRESSION "^3 on actor-mpi")
