@@ -21,6 +21,7 @@
 #include <cstring>
 
 #include "crash-report.h"
+#include "fortran-units.h"
 #include "node-loader.h"
 #include "own-stack.h"
 #include "switch.h"
@@ -295,7 +296,10 @@ int CountThreads() {
   return ThreadCount() ? __atomic_load_n(ThreadCount(), __ATOMIC_RELAXED) : INT_MAX;
 }
 
-void Flush() { fflush(nullptr); }
+void Flush() {
+  fflush(nullptr);
+  FlushFortranUnits();
+}
 
 int ThreadId() { return SystemCall(SYS_gettid); }
 

@@ -45,6 +45,19 @@ test("spawned programs get their arguments", async (t) => {
   t.deepEqual(lines(stdout), ["got|two words|b", "got|two words|b", "got|c", "got"]);
 });
 
+test("a program's files keep their last lines when it aborts, even inside a print", async (t) => {
+  const program = await compile("fortran-abort.f90");
+  for (const [how, code] of [
+    ["abort", 3],
+    ["error", 6],
+    ["print", 3],
+  ]) {
+    const cwd = project(t, {});
+    t.like(await mpirun([program, how], { cwd }), { code });
+    t.is(fs.readFileSync(join(cwd, "log"), "utf8"), `${how}\n`);
+  }
+});
+
 /** The type and shape of each parameter of each subroutine in the module that a wrapper uses. */
 async function interfacesOf(wrapper) {
   const { stdout } = await runCommand(wrapper, ["-showme:compile"]);
