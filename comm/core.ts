@@ -53,6 +53,8 @@ export class CommCore {
   /** That of `fastPath`, which saves the commonest calls a step. */
   native: NativePath | undefined;
   private state: Int32Array;
+  /** The intercommunicator, if this is the core of its local group. */
+  private whole: CommCore | undefined = undefined;
 
   /**
    * For an intercommunicator, `local` is the core of its local group. `sharedState` is passed when
@@ -81,6 +83,7 @@ export class CommCore {
     // An intercommunicator's collectives include rounds within the local group, which must fail for
     // the same reasons.
     if (local) local.collectiveRoute.failure = this.health.ofCollective;
+    if (local) local.whole = this;
     this.state = sharedState ?? new Int32Array(StateWord.Count);
     this.spansWorlds = endpoints.some((endpoint) => endpoint >= scheduler.handle.size);
     this.withinWorld = !this.spansWorlds && !local?.spansWorlds;
@@ -138,6 +141,8 @@ export class CommCore {
 
   /** The tag of the next nonblocking or persistent collective, from 1. Blocking ones use 0. */
   nextCollectiveTag(): number {
+    // An intercommunicator's collectives also use its local group's route, so the two share the tags.
+    if (this.whole) return this.whole.nextCollectiveTag();
     return ((Atomics.add(this.state, StateWord.CollectiveTag, 1) >>> 0) % 0x7fffffff) + 1;
   }
 

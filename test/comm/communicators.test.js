@@ -175,6 +175,19 @@ test("intercommunicators carry messages, and can be duplicated, split and merged
   );
 });
 
+test("an intercommunicator's idup may overlap its other nonblocking collectives", async (t) => {
+  const results = await onFive((comm, mpi) => {
+    const odd = comm.rank % 2;
+    const inter = comm.split(odd).createIntercomm(1, comm, odd ? 2 : 3, 7);
+    const started = [0, 1, 2].flatMap(() => [inter.values.iallreduce(1, mpi.SUM), inter.idup()]);
+    return mpi.waitAll(started).map((result) => result.remoteSize ?? result);
+  });
+  t.deepEqual(
+    results,
+    [2, 3, 2, 3, 2].map((others) => new Array(6).fill(others)),
+  );
+});
+
 test("attributes are copied by dup and deleted by free, replacement and disposal", async (t) => {
   const [result] = await onRanks(1, (comm, { Keyval, KEYVALS }) => {
     const log = [];
