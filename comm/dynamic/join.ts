@@ -1,5 +1,5 @@
 /** Implements `joinComm`. The two ranks use their socket to agree on a port, and connect there. */
-import { readSync, writeFileSync } from "node:fs";
+import { readSync, writeSync } from "node:fs";
 import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 import { nameOf } from "../../actors/transport/foreign-ranks.js";
@@ -127,24 +127,34 @@ export async function joinComm(socket: Duplex): Promise<Intercomm> {
   }
 }
 
-/** Reads exactly `bytes` bytes from a blocking socket. */
-function readAll(descriptor: number, bytes: number): Buffer {
-  const buffer = Buffer.alloc(bytes);
-  for (let filled = 0, count; filled < bytes; filled += count) {
-    count = readSync(descriptor, buffer, filled, bytes - filled, null);
-    if (count === 0) throw new MpiError(CODE, CLOSED);
+/** Reads or writes all of `buffer`. If the socket does not block, this tries each millisecond. */
+function moveAll(
+  move: (descriptor: number, buffer: Buffer) => number,
+  descriptor: number,
+  buffer: Buffer,
+): Buffer {
+  for (let moved = 0; moved < buffer.length;) {
+    try {
+      const count = move(descriptor, buffer.subarray(moved));
+      if (count === 0) throw new MpiError(CODE, CLOSED);
+      moved += count;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EAGAIN") throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    }
   }
   return buffer;
 }
 
-/** Like `joinComm`, for the blocking socket of a C program. */
+/** Like `joinComm`, for the socket of a C program. */
 export function joinDescriptor(descriptor: number): Intercomm {
+  const readAll = (bytes: number): Buffer => moveAll(readSync, descriptor, Buffer.alloc(bytes));
   const steps = joinSteps(undefined);
   try {
     let step = steps.next();
     while (!step.done) {
-      writeFileSync(descriptor, encode(step.value));
-      step = steps.next(decode(readAll(descriptor, bodyBytes(readAll(descriptor, HEAD_BYTES)))));
+      moveAll(writeSync, descriptor, encode(step.value));
+      step = steps.next(decode(readAll(bodyBytes(readAll(HEAD_BYTES)))));
     }
     return step.value;
   } catch (cause) {

@@ -10,37 +10,11 @@ import { streamWire } from "../control/stream-wire.js";
 import { Deferred, within } from "../job/timing.js";
 import { makeSecret } from "../network/handshake.js";
 import { Listener } from "../network/listener.js";
-import { type Candidate, reach } from "../network/reach.js";
+import { reach } from "../network/reach.js";
+import { keptHostName, nameOfPort, parsePortName } from "./port-name.js";
 
-const PREFIX = "actor-mpi-port:";
 const IDENTITY = "port";
 const GREETING_MILLISECONDS = 10_000;
-
-/** What a port's name holds. */
-interface Address {
-  host: string;
-  secret: string;
-  candidates: Candidate[];
-}
-
-function isCandidate(candidate: Candidate): boolean {
-  if ("path" in candidate) return /^\0actor-mpi-[\w-]+$/.test(candidate.path);
-  return typeof candidate.host === "string" && Number.isInteger(candidate.port);
-}
-
-/** Decodes a port's name. Error messages must not quote the name, since it contains a secret. */
-function parseName(name: string): Address {
-  try {
-    const address: Address = JSON.parse(
-      Buffer.from(name.trim().slice(PREFIX.length), "base64url").toString(),
-    );
-    const whole = typeof address.secret === "string" && address.candidates.every(isCandidate);
-    if (whole && name.trim().startsWith(PREFIX)) return address;
-  } catch {
-    // The error is thrown below.
-  }
-  throw new Error(`these ${name.length} characters are not a name from openPort`);
-}
 
 function readerOver(socket: Socket): MessageReader {
   const wire = streamWire(socket, socket);
@@ -66,8 +40,7 @@ export class Port {
     const { listener, secret } = this;
     if (addresses.length > 0) await listener.listen(addresses);
     await listener.listenLocally();
-    const address: Address = { host: hostname(), secret, candidates: listener.candidates };
-    return PREFIX + Buffer.from(JSON.stringify(address)).toString("base64url");
+    return nameOfPort({ host: hostname(), secret, candidates: listener.candidates });
   }
 
   /** Returns the connection to the client that has waited longest. */
@@ -107,14 +80,15 @@ export class Port {
 
 /** Connects to the port `name`. Returns the connection once the port's owner has accepted it. */
 export async function callPort(name: string, milliseconds: number): Promise<MessageReader> {
-  const { host, secret, candidates } = parseName(name);
+  const { host, secret, candidates } = parsePortName(name);
   const deadline = performance.now() + milliseconds;
   const late = `the port on ${host} did not accept within ${milliseconds} ms`;
   const cancel = new AbortController();
   const reached = reach(candidates, { secret, identity: IDENTITY }, null, cancel.signal).then(
     ({ socket }) => readerOver(socket),
     (error: Error) => {
-      const isPrivate = host !== hostname() && candidates.every((each) => "path" in each);
+      const isPrivate =
+        host !== keptHostName(hostname()) && candidates.every((each) => "path" in each);
       const advice = isPrivate ? "it was opened without { network: true }" : "it may be closed";
       throw new Error(`cannot reach the port on ${host} (${error.message}): ${advice}`);
     },

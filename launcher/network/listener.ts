@@ -15,6 +15,11 @@ const MOST_UNAUTHENTICATED = 256;
 const EVICTION_AGE_MILLISECONDS = 5000;
 const BACKLOG = 4096;
 
+/** The path of a local socket. It fills the address, since versions of Node pad a shorter one differently. */
+export function localSocketPath(number: Buffer): string {
+  return `\0actor-mpi-${number.toString("hex")}`.padEnd(108, "-");
+}
+
 /** A set of listening sockets that answer with the same identity and secret. */
 export class Listener<Request> {
   /** The addresses of the sockets, which callers pass to `reach`. */
@@ -47,8 +52,7 @@ export class Listener<Request> {
 
   /** Opens a local socket in Linux's abstract name space, which leaves no file behind. */
   async listenLocally(): Promise<this> {
-    // The name fills the address, since versions of Node differ in how they pad a shorter one.
-    const path = `\0actor-mpi-${randomBytes(16).toString("hex")}`.padEnd(108, "-");
+    const path = localSocketPath(randomBytes(16));
     await this.open({ path });
     this.candidates.push({ path });
     return this;

@@ -1,5 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import test from "ava";
+import { nameOfPort, parsePortName } from "#source/launcher/host/port-name.js";
+import { localSocketPath } from "#source/launcher/network/listener.js";
 import { withAddon } from "../../support/dynamic.js";
 import { lines, project, startMpirun } from "../../support/mpirun.js";
 import { onRanks } from "../../support/ranks.js";
@@ -131,8 +134,8 @@ withAddon("ports and names reject bad arguments, on every caller", async (t) => 
     };
     const port = comm.values.bcast(comm.rank === 0 ? mpi.openPort() : null);
     const [prefix, encoded] = port.split(":");
-    const address = JSON.parse(Buffer.from(encoded, "base64url"));
-    const mistaken = Buffer.from(JSON.stringify({ ...address, secret: "0" })).toString("base64url");
+    // The secret comes first.
+    const mistaken = (encoded[0] === "A" ? "B" : "A") + encoded.slice(1);
     const service = comm.values.bcast(crypto.randomUUID());
     const collective = [
       () => comm.connect("nonsense"),
@@ -155,7 +158,7 @@ withAddon("ports and names reject bad arguments, on every caller", async (t) => 
       () => mpi.closePort(port),
       () => mpi.openPort({ network: 1 }),
     ].map((call) => String(attempt(call)).split(":")[0].replace("MPI_ERR_", ""));
-    return { collective, single, listens: address.candidates.map(Object.keys) };
+    return { collective, single, port };
   });
   t.deepEqual(own.collective, other.collective);
   [
@@ -170,7 +173,25 @@ withAddon("ports and names reject bad arguments, on every caller", async (t) => 
     own.single.join(" "),
     "NAME undefined SERVICE true undefined SERVICE NAME undefined PORT ARG",
   );
-  t.deepEqual(own.listens, [["path"]]);
+  t.deepEqual(parsePortName(own.port).candidates.map(Object.keys), [["path"]]);
+});
+
+test("a port's name fits in C's 255 characters, and keeps its addresses", (t) => {
+  const hosts = [
+    "10.1.2.3",
+    "192.168.0.255",
+    "127.0.0.1",
+    "::1",
+    "fd00:1::ab:0",
+    "1:2:3:4:5:6:7:8",
+  ];
+  const path = localSocketPath(Buffer.alloc(16, 0xa7));
+  const candidates = [...hosts.map((host, index) => ({ host, port: 65535 - index })), { path }];
+  const address = { host: "n".repeat(32), secret: "0f".repeat(32), candidates };
+  const name = nameOfPort({ ...address, host: "n".repeat(64) });
+  t.regex(name, /^[\w:-]{1,255}$/);
+  t.deepEqual(parsePortName(name), address);
+  t.throws(() => parsePortName(name.slice(0, -2)), { message: /not a name from openPort/ });
 });
 
 withAddon("two programs join over a socket of their own, and can still use it", async (t) => {
