@@ -1,9 +1,9 @@
 /**
  * Converts packed items to and from external32, the standard's portable representation. For most
- * types only the byte order differs. A `long double` is stored as IEEE 754 binary128, and a wide
- * character in two bytes.
+ * types only the byte order differs. A `long double` is stored as IEEE 754 binary128, a `long` in
+ * four bytes, and a wide character in two.
  */
-import { ELEMENT_SHIFTS } from "./arrays.js";
+import { ArrayKind } from "./arrays.js";
 import { MpiError } from "./errors.js";
 import {
   convertFloat,
@@ -13,7 +13,7 @@ import {
   readBits,
   writeBits,
 } from "./float-formats.js";
-import type { Basic, Layout, Part } from "./layout.js";
+import { type Basic, type Layout, type Part, widthOf } from "./layout.js";
 
 const enum Limit {
   /** Up to this many bytes are swapped in a loop. For more, a view and a native call are faster. */
@@ -70,7 +70,7 @@ function copyWords(
   width: number,
 ): void {
   const reverses = LITTLE_ENDIAN && width > 1;
-  if (bytes <= Limit.LoopedRun) {
+  if (bytes <= Limit.LoopedRun || width > 8) {
     const flip = reverses ? width - 1 : 0;
     for (let byte = 0; byte < bytes; byte++) to[toAt + byte] = from[fromAt + (byte ^ flip)];
     return;
@@ -119,8 +119,9 @@ class Transcoder {
       const bytes = count * layout.size;
       if (!basic) stack.push({ parts: layout.parts, next: 0, items: count });
       else if (basic.format && basic.format.bytes > 2) this.wideFloats(bytes, basic.format);
+      else if (basic.sameAs) this.longs(bytes, basic.kind === ArrayKind.BigInt64);
       else if (basic.externalSize) this.wideCharacters(bytes);
-      else this.words(bytes, 1 << ELEMENT_SHIFTS[basic.kind]);
+      else this.words(bytes, widthOf(basic));
     }
   }
 
@@ -156,6 +157,25 @@ class Transcoder {
         );
       }
       this.externalAt += QUAD.bytes;
+    }
+  }
+
+  private longs(bytes: number, isSigned: boolean): void {
+    const { nativeView, externalView } = this;
+    const wrap = isSigned ? BigInt.asIntN : BigInt.asUintN;
+    for (const end = this.nativeAt + bytes; this.nativeAt < end; this.nativeAt += 8) {
+      if (this.encodes) {
+        const value = wrap(64, nativeView.getBigInt64(this.nativeAt, LITTLE_ENDIAN));
+        if (wrap(32, value) !== value) {
+          const problem = `external32 has four bytes for a long, too few for ${value}`;
+          throw new MpiError("MPI_ERR_CONVERSION", `${problem}: use a 64-bit type`);
+        }
+        externalView.setInt32(this.externalAt, Number(value));
+      } else {
+        const value = wrap(32, BigInt(externalView.getInt32(this.externalAt)));
+        nativeView.setBigInt64(this.nativeAt, value, LITTLE_ENDIAN);
+      }
+      this.externalAt += 4;
     }
   }
 

@@ -18,6 +18,8 @@ export interface Basic {
   readonly size: number;
   /** Its size in external32, if that can differ from `size`. */
   readonly externalSize?: number;
+  /** The type that is the same in memory, if the two differ only in external32. */
+  readonly sameAs?: Basic;
 }
 
 /** `count` consecutive items of `layout` in a type signature. */
@@ -59,9 +61,19 @@ export interface Layout {
   readonly plan: Plan;
 }
 
+/** Whether two predefined types are the same in memory, so that their data can be combined. */
+export function areAlike(one: Basic | undefined, other: Basic | undefined): boolean {
+  return (one?.sameAs ?? one) === (other?.sameAs ?? other);
+}
+
 /** The distance from one item of `layout` to the next. */
 export function extentOf(layout: Layout): number {
   return layout.upperBound - layout.lowerBound;
+}
+
+/** The bytes of one number of a predefined type. */
+export function widthOf({ family, format, kind, size }: Basic): number {
+  return family === "integer" ? size : (format?.bytes ?? 1 << ELEMENT_SHIFTS[kind]);
 }
 
 /** The layout of a single element. */
@@ -74,7 +86,7 @@ export function basicLayout(basic: Basic): Layout {
     trueLowerBound: 0,
     trueUpperBound: size,
     marked: false,
-    alignment: basic.format?.bytes ?? 1 << ELEMENT_SHIFTS[basic.kind],
+    alignment: widthOf(basic),
     elements: 1,
     basic,
     parts: [],

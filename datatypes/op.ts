@@ -3,13 +3,14 @@ import { checkFunction, checkObject } from "./checks.js";
 import type { Datatype } from "./datatype.js";
 import { MpiError, quote } from "./errors.js";
 import { Operator } from "./kernels.js";
-import type { Family } from "./layout.js";
+import { areAlike, type Family } from "./layout.js";
 import {
   ChoosingReducer,
   ElementReducer,
   FormatReducer,
   LocationReducer,
   type Reducer,
+  WideIntegerReducer,
 } from "./reducers.js";
 import { Span, type Data } from "./span.js";
 import { UserReducer, type OpFunction } from "./user-reducer.js";
@@ -151,6 +152,7 @@ export class Op {
       );
     }
     if (basic.family === "pair") return new LocationReducer(action, basic);
+    if (basic.family === "integer" && basic.size > 8) return new WideIntegerReducer(action);
     return basic.format ? new FormatReducer(action, type) : new ElementReducer(action, type);
   }
 }
@@ -172,7 +174,7 @@ export function reduceLocal(input: Data, inout: Data, op: Op): void {
 }
 
 function combineSpans(left: Span, right: Span, reducer: Reducer): void {
-  if (left.bytes > 0 && left.type.layout.basic !== right.type.layout.basic) {
+  if (left.bytes > 0 && !areAlike(left.type.layout.basic, right.type.layout.basic)) {
     throw new MpiError("MPI_ERR_TYPE", `cannot combine ${left.type} with ${right.type}`);
   }
   if (left.bytes !== right.bytes) {

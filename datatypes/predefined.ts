@@ -105,6 +105,23 @@ export const FLOAT128_FLOAT128 = pair(FLOAT128, FLOAT128);
 /** Fortran's `MPI_2INTEGER` in a program whose integers have 8 bytes. */
 export const INT64_INT64 = pair(INT64, INT64);
 
+/** A 64-bit type that takes 4 bytes in external32. It has the name of `type`, whose data it matches. */
+function narrowed({ name, layout: { basic } }: Datatype): Datatype {
+  return Datatype.named(name, basicLayout({ ...basic!, externalSize: 4, sameAs: basic }));
+}
+
+/** C's `long`. */
+export const LONG = narrowed(INT64);
+/** C's `unsigned long`. */
+export const UNSIGNED_LONG = narrowed(UINT64);
+/** C's `MPI_LONG_INT`. */
+export const LONG_INT32 = pair(LONG, INT32);
+/** Fortran's `INTEGER*16`. No typed array holds it, so it is described as bytes. */
+export const INT128 = Datatype.named(
+  "INT128",
+  basicLayout({ family: "integer", kind: ArrayKind.Uint8, size: 16 }),
+);
+
 /** The predefined types of one element that no class of typed array implies. */
 export const EXPLICIT_TYPES: readonly Datatype[] = [
   PACKED,
@@ -119,6 +136,9 @@ export const EXPLICIT_TYPES: readonly Datatype[] = [
   COMPLEX256,
   LONG_DOUBLE_COMPLEX,
   WCHAR,
+  LONG,
+  UNSIGNED_LONG,
+  INT128,
 ];
 
 /** The predefined types of a value and its index. */
@@ -134,6 +154,7 @@ export const PAIR_TYPES: readonly Datatype[] = [
   FLOAT128_INT32,
   FLOAT128_FLOAT128,
   INT64_INT64,
+  LONG_INT32,
 ];
 
 /** The datatype of a typed array's elements, indexed by `ArrayKind`. */

@@ -3,7 +3,14 @@ import { ArrayKind, ELEMENT_SHIFTS } from "./arrays.js";
 import type { Datatype } from "./datatype.js";
 import { MpiError } from "./errors.js";
 import { type FloatFormat, LITTLE_ENDIAN, orderOf, readBits } from "./float-formats.js";
-import { leftWins, loopFor, multiplyComplex, Operator, type Loop } from "./kernels.js";
+import {
+  combineBigInts,
+  leftWins,
+  loopFor,
+  multiplyComplex,
+  Operator,
+  type Loop,
+} from "./kernels.js";
 import type { Basic } from "./layout.js";
 import { Memory } from "./memory.js";
 import { type SimdKernel, simdKernelFor } from "./simd-kernels.js";
@@ -178,6 +185,31 @@ export class FormatReducer extends StagingReducer implements Reducer {
 
   protected reduceStaged({ u8 }: Memory, bytes: number): void {
     addon!.reduce(this.packedKernel, u8, 0, u8, Staging.Bytes, u8, 0, bytes);
+  }
+}
+
+/** The operators on 128-bit integers. A result that is too wide wraps around when it is stored. */
+export class WideIntegerReducer extends StagingReducer implements Reducer {
+  readonly kernel = -1;
+
+  constructor(private readonly operator: Operator) {
+    super();
+  }
+
+  apply(left: Span, right: Span, target: Span): void {
+    this.applyStaged(left, right, target);
+  }
+
+  protected reduceStaged({ u8 }: Memory, bytes: number): void {
+    const halves = new BigInt64Array(u8.buffer);
+    const [low, high] = LITTLE_ENDIAN ? [0, 1] : [1, 0];
+    const read = (at: number): bigint =>
+      (halves[at + high] << 64n) + BigInt.asUintN(64, halves[at + low]);
+    for (let at = 0; at < bytes / 8; at += 2) {
+      const result = combineBigInts(this.operator, read(at), read(at + Staging.Bytes / 8));
+      halves[at + low] = result;
+      halves[at + high] = result >> 64n;
+    }
   }
 }
 

@@ -29,6 +29,11 @@ const enum Limit {
    * larger extent is not a padded structure, and its extent may fit in no array.
    */
   PaddingBytes = 64 * 1024 * 1024,
+  /**
+   * Data that starts this far above its origin has addresses for displacements, as at C's
+   * `MPI_BOTTOM`. The copy then starts at the data, and the origin lies below the array.
+   */
+  FarBytes = 2 ** 32,
 }
 
 /**
@@ -99,7 +104,9 @@ export class UserReducer implements Reducer {
     span.set(span.array, kind, type, count, 0);
     const padding = Math.max(0, type.lowerBound) + count * type.extent - span.high();
     const end = span.high() + (padding > 0 && padding <= Limit.PaddingBytes ? padding : 0);
-    const before = Math.ceil(Math.max(0, -span.low()) / width);
+    const low = span.low();
+    const before =
+      low < Limit.FarBytes ? Math.ceil(Math.max(0, -low) / width) : -(low - (low % 16)) / width;
     const after = Math.ceil(Math.max(0, end) / width);
     span.set(new ARRAY_CLASSES[kind](before + after), kind, type, count, before * width);
   }

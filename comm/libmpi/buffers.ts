@@ -5,11 +5,12 @@ import { Datatype } from "../../datatypes/datatype.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { Plan, PlanShape } from "../../datatypes/plan.js";
 import { PlanWalk } from "../../datatypes/plan-walk.js";
+import { BYTE } from "../../datatypes/predefined.js";
 import type { VaryingData } from "../collectives/buffers.js";
 import { running, type Staging } from "./call.js";
 import { Sentinel } from "./constants.js";
 import { anyViewOf, bytesAt, LOWEST_ADDRESS, tooWide } from "./memory.js";
-import { committed } from "./types.js";
+import { committed, types } from "./types.js";
 
 /** A buffer in the engine's general form. */
 export interface Described {
@@ -108,7 +109,8 @@ export function spanOf(type: Datatype, items: number): number {
 
 /** `count` items of the datatype `handle` at `address`. */
 export function buffer(address: number, count: number, handle: number, use: Use): Described {
-  const type = committed(handle);
+  // As in MPICH, an empty buffer needs no datatype.
+  const type = count === 0 && handle === types.nullHandle ? BYTE : committed(handle);
   // The engine refuses a negative count.
   if (count <= 0 || type.size === 0) return { data: NOTHING, type, count, offset: 0 };
   const low = lowestOf(address, type, 0, count - 1);
@@ -130,6 +132,12 @@ export function input(address: number, count: number, handle: number): Described
 /** A buffer that is written. */
 export function output(address: number, count: number, handle: number): Described {
   return buffer(address, count, handle, Use.Writes);
+}
+
+/** Throws if one buffer is both an operand and the result. */
+export function checkDistinct(operand: number, result: number, count: number): void {
+  if (count > 0 && operand === result && operand !== 0)
+    throw new MpiError("MPI_ERR_BUFFER", "the input and the output are the same buffer");
 }
 
 /** The buffer of a v collective. */

@@ -35,6 +35,17 @@ export class CodedError extends MpiError {
   }
 }
 
+/** The error of a function that the C library carries out itself. */
+export class LocalError extends MpiError {
+  constructor(
+    readonly routine: string,
+    code: ErrorCode,
+    message: string,
+  ) {
+    super(code, message);
+  }
+}
+
 /** An error of a class that only C has. */
 export function errorOfClass(name: string, message: string): CodedError {
   return new CodedError(ERROR_NUMBERS.get(name)!, message);
@@ -81,13 +92,16 @@ export function codeOf(error: unknown, name: string): number {
   const number = numberOfName(isOfMpi ? error.code : "MPI_ERR_INTERN");
   if (number > C.ERR_LASTCODE) return number;
   const code = (serial = (serial % Code.Serials) + 1) * Code.Classes + number;
-  messages.set(code, `${name}: ${isOfMpi ? error.message : (error as Error).stack}`);
+  // An error's message starts with its class, which `describeCode` puts before the routine's name.
+  const text = isOfMpi ? error.message.slice(error.code.length + 2) : (error as Error).stack;
+  messages.set(code, `${error instanceof LocalError ? error.routine : name}: ${text}`);
   if (messages.size > Code.Messages) messages.delete(messages.keys().next().value!);
   return code;
 }
 
 /** The class of a code. */
 export function classOf(code: number): number {
+  if (code === C.ERR_LASTCODE) return code;
   if (code > C.ERR_LASTCODE) return numberOfName(errorClass(nameOfCode(code)));
   if (nameOfClass(code) !== undefined) return code % Code.Classes;
   throw new MpiError("MPI_ERR_ARG", `${code} is not an error code`);
@@ -100,6 +114,7 @@ function nameOfClass(code: number): string | undefined {
 /** The text of `MPI_Error_string`. */
 export function describeCode(code: number): string {
   if (code > C.ERR_LASTCODE) return errorString(nameOfCode(code));
+  if (code === C.ERR_LASTCODE) return "MPI_ERR_LASTCODE: the last of the predefined codes";
   const number = classOf(code);
   const name = nameOfClass(number)!;
   const isKnown = [...ERROR_CLASSES, ...Object.values(RENAMED)].includes(name);

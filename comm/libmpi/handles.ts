@@ -146,6 +146,9 @@ export const sessions = new Owners<Session>(
 export const groups = new Handles<Group>("group", "MPI_ERR_GROUP", HANDLES.Group.GROUP_NULL);
 export const infos = new Handles<Info>("info object", "MPI_ERR_INFO", HANDLES.Info.INFO_NULL);
 
+/** The results of each `MPI_Comm_idup` under way. mpi4py sets their error handlers without waiting. */
+export const unfinishedComms = new Map<number, Owner>();
+
 groups.add(GROUP_EMPTY, HANDLES.Group.GROUP_EMPTY);
 
 /** Gives a new communicator a handle. `null` gets the null handle. */

@@ -152,6 +152,8 @@ export const OPAQUE: Kind<bigint> = {
   c: "void *$",
   decode: (_value, _call, _name, index) => library.link.frame.exactValue(index),
 };
+/** A count with all of its 64 bits. */
+export const exactly = (kind: Kind<number>): Kind<bigint> => ({ ...kind, decode: OPAQUE.decode });
 export const OLD_OPAQUE: Kind<bigint> = { ...OPAQUE, fortran: INTEGER, conversion: "Integer" };
 
 /** A string, or an array of strings, which the routine reads or writes as it needs. */
@@ -217,9 +219,25 @@ export const [COMM, COMM_INOUT] = owned(comms);
 export const [FILE, FILE_INOUT] = owned(files);
 export const [WIN, WIN_INOUT] = owned(windows);
 export const [SESSION, SESSION_INOUT] = owned(sessions);
-export const COMM_OUT = handleOut("Comm");
+/** A new communicator. It is the null handle if the call fails. */
+export const COMM_OUT: Kind<Integers> = {
+  ...handleOut("Comm"),
+  decode(...args) {
+    const target = INT_OUT.decode(...args);
+    target.set(comms.nullHandle);
+    return target;
+  },
+};
 export const FILE_OUT = { ...FILE_INOUT, owner: undefined };
 export const WIN_OUT = handleOut("Win");
+
+/** Like `kind`, but the null handle gives undefined. */
+export function orNull<T>(kind: Kind<T>, nullHandle: number): Kind<T | undefined> {
+  return {
+    ...kind,
+    decode: (value, ...rest) => (value === nullHandle ? undefined : kind.decode(value, ...rest)),
+  };
+}
 
 export const DATATYPE = handle("Datatype");
 export const TYPE = scalar("MPI_Datatype", (value) => types.get(value));

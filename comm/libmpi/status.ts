@@ -33,13 +33,29 @@ export class Statuses {
   }
 
   read(): Status {
-    const [low, high, source, tag] = this.integers.read(StatusField.Error);
-    return new Status(
-      swapRank(source),
-      tag,
-      (high >>> 1) * 2 ** 32 + (low >>> 0),
-      (high & 1) === 1,
-    );
+    const [, , source, tag] = this.integers.read(StatusField.Error);
+    return new Status(swapRank(source), tag, Number(this.bytes), this.cancelled);
+  }
+
+  /** The size of the message. A program may set one that is too large for a number. */
+  get bytes(): bigint {
+    const [low, high] = this.integers.read(StatusField.Source);
+    return (BigInt(high >>> 1) << 32n) + BigInt(low >>> 0);
+  }
+
+  set bytes(bytes: bigint) {
+    const cancelled = this.integers.get(StatusField.HighBytes) & 1;
+    this.integers.set(Number(BigInt.asIntN(32, bytes)), StatusField.LowBytes);
+    this.integers.set((Number(bytes >> 32n) << 1) | cancelled, StatusField.HighBytes);
+  }
+
+  set cancelled(cancelled: boolean) {
+    const others = this.integers.get(StatusField.HighBytes) & ~1;
+    this.integers.set(others | Number(cancelled), StatusField.HighBytes);
+  }
+
+  get cancelled(): boolean {
+    return (this.integers.get(StatusField.HighBytes) & 1) === 1;
   }
 
   /** Writes all but the error. The result of a request that has no status gives an empty one. */

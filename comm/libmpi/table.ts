@@ -13,6 +13,7 @@ import { ENVIRONMENT } from "./routines/environment.js";
 import { ERRORS } from "./routines/errors.js";
 import { EXTENSIONS } from "./routines/extensions.js";
 import { FILES } from "./routines/files.js";
+import { GENERALIZED_REQUESTS } from "./routines/generalized-requests.js";
 import { GROUPS } from "./routines/groups.js";
 import { INFO_OBJECTS } from "./routines/info.js";
 import { OPERATORS } from "./routines/operators.js";
@@ -44,6 +45,7 @@ export const ENTRIES: readonly Entry[] = [
   ENVIRONMENT,
   POINT_TO_POINT,
   COMPLETION,
+  GENERALIZED_REQUESTS,
   STATUS_ACCESS,
   DATATYPE_CONSTRUCTORS,
   DATATYPE_QUERIES,

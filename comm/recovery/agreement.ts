@@ -64,13 +64,22 @@ function* agreeOn(core: CommCore, mine: number): Steps<(number | null)[]> {
   return list;
 }
 
-/** The steps of `agree` and `iagree`. */
-export function* agreeing(core: CommCore, flag: boolean): Steps<Agreement> {
-  const list = yield* agreeOn(core, flag ? 1 : 0);
+/** The steps of C's agreement, which gives the AND of each bit of the ranks' 32-bit integers. */
+export function* agreeingOnBits(
+  core: CommCore,
+  own: number,
+): Steps<{ bits: number; failed: number[] }> {
+  const list = yield* agreeOn(core, own);
   return {
-    flag: !list.includes(0),
+    bits: list.reduce((all: number, each) => all & (each ?? ~0), ~0),
     failed: [...list.keys()].filter((rank) => list[rank] === null),
   };
+}
+
+/** The steps of `agree` and `iagree`. */
+export function* agreeing(core: CommCore, flag: boolean): Steps<Agreement> {
+  const { bits, failed } = yield* agreeingOnBits(core, flag ? 1 : 0);
+  return { flag: (bits & 1) === 1, failed };
 }
 
 /** The steps of `shrink` and `ishrink`, which give the core of the survivors in their old order. */

@@ -8,6 +8,7 @@ import {
 import { checkCount, checkObject } from "../../datatypes/checks.js";
 import { checkDatatype, type Datatype } from "../../datatypes/datatype.js";
 import { MpiError } from "../../datatypes/errors.js";
+import { areAlike } from "../../datatypes/layout.js";
 import { BASIC_TYPES, TYPES_BY_KIND } from "../../datatypes/predefined.js";
 import { type Data, Span } from "../../datatypes/span.js";
 import { OpCode, reducerOf, update } from "./accumulation.js";
@@ -247,7 +248,7 @@ function checkLayout(layout: TargetLayout): TargetLayout {
  */
 function checkElements(span: Span, type: Datatype, kind: ArrayKind): void {
   const { basic } = span.type.layout;
-  if (basic === undefined || basic !== type.layout.basic) {
+  if (basic === undefined || !areAlike(basic, type.layout.basic)) {
     throw new MpiError(
       "MPI_ERR_TYPE",
       `cannot accumulate ${span.type} into ${type}: both must be made of one predefined type`,

@@ -10,6 +10,19 @@ namespace {
 
 int gWeightsEmpty;
 
+// The alignment that the hint mpi_minimum_memory_alignment asks for. It is at least a cache line's.
+int AlignmentOf(MPI_Info info, size_t* alignment) {
+  char value[32] = "";
+  int length = sizeof value, found;
+  const int code =
+      info == MPI_INFO_NULL
+          ? MPI_SUCCESS
+          : PMPI_Info_get_string(info, "mpi_minimum_memory_alignment", &length, value, &found);
+  const size_t wanted = strtoul(value, nullptr, 10);
+  *alignment = wanted > 64 && (wanted & (wanted - 1)) == 0 ? wanted : 64;
+  return code;
+}
+
 }  // namespace
 
 #pragma GCC visibility push(default)
@@ -40,6 +53,12 @@ int MPIR_Dup_fn(MPI_Comm, int, void*, void* value, void* copy, int* flag) {
   return MPI_SUCCESS;
 }
 
+// Lets the engine pass an error of the function `name` to the error handler, and returns its code.
+int PMPII_Raise(const char* name, int errorClass, const char* problem);
+
+#define CHECK_POINTER(name, pointer) \
+  if (!pointer) return PMPII_Raise(name, MPI_ERR_ARG, #pointer " is a null pointer")
+
 // Defines a function under its profiling name, and its usual name as a weak alias.
 #define LOCAL(Result, name, parameters)                           \
   Result name parameters __attribute__((weak, alias("P" #name))); \
@@ -54,17 +73,26 @@ LOCAL(double, MPI_Wtime, ()) {
 
 LOCAL(double, MPI_Wtick, ()) { return 1e-9; }
 
-LOCAL(int, MPI_Initialized, (int* flag)) { return *flag = gLink.initialized, MPI_SUCCESS; }
+LOCAL(int, MPI_Initialized, (int* flag)) {
+  CHECK_POINTER("MPI_Initialized", flag);
+  return *flag = gLink.initialized, MPI_SUCCESS;
+}
 
-LOCAL(int, MPI_Finalized, (int* flag)) { return *flag = gLink.finalized, MPI_SUCCESS; }
+LOCAL(int, MPI_Finalized, (int* flag)) {
+  CHECK_POINTER("MPI_Finalized", flag);
+  return *flag = gLink.finalized, MPI_SUCCESS;
+}
 
 LOCAL(int, MPI_Get_version, (int* version, int* subversion)) {
+  CHECK_POINTER("MPI_Get_version", version);
+  CHECK_POINTER("MPI_Get_version", subversion);
   *version = MPI_VERSION;
   *subversion = MPI_SUBVERSION;
   return MPI_SUCCESS;
 }
 
 LOCAL(int, MPI_Get_address, (const void* location, MPI_Aint* address)) {
+  CHECK_POINTER("MPI_Get_address", address);
   return *address = reinterpret_cast<MPI_Aint>(location), MPI_SUCCESS;
 }
 
@@ -76,12 +104,13 @@ LOCAL(MPI_Aint, MPI_Aint_add, (MPI_Aint base, MPI_Aint disp)) { return base + di
 
 LOCAL(MPI_Aint, MPI_Aint_diff, (MPI_Aint addr1, MPI_Aint addr2)) { return addr1 - addr2; }
 
-LOCAL(int, MPI_Alloc_mem, (MPI_Aint size, MPI_Info, void* baseptr)) {
-  if (size >= 0 && posix_memalign(static_cast<void**>(baseptr), 64, size ?: 1) == 0)
-    return MPI_SUCCESS;
-  const int code = size < 0 ? MPI_ERR_ARG : MPI_ERR_NO_MEM;
-  PMPI_Comm_call_errhandler(MPI_COMM_SELF, code);
-  return code;
+LOCAL(int, MPI_Alloc_mem, (MPI_Aint size, MPI_Info info, void* baseptr)) {
+  CHECK_POINTER("MPI_Alloc_mem", baseptr);
+  if (size < 0) return PMPII_Raise("MPI_Alloc_mem", MPI_ERR_ARG, "the size is negative");
+  size_t alignment;
+  if (const int code = AlignmentOf(info, &alignment)) return code;
+  if (posix_memalign(static_cast<void**>(baseptr), alignment, size ?: 1) == 0) return MPI_SUCCESS;
+  return PMPII_Raise("MPI_Alloc_mem", MPI_ERR_NO_MEM, "the process cannot get that much memory");
 }
 
 LOCAL(int, MPI_Free_mem, (void* base)) { return free(base), MPI_SUCCESS; }

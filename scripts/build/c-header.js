@@ -7,9 +7,6 @@ const { C, DATATYPES, ERROR_NUMBERS, fullName, HANDLES, KEYS, LONGEST, T } = abi
 
 export const GENERATED = "Generated from comm/libmpi of the package actor-mpi. Do not edit.";
 
-/** Optional datatypes that the library lacks. As in MPICH, each is `MPI_DATATYPE_NULL`. */
-export const ABSENT_TYPES = ["MPI_INTEGER16"];
-
 const hex = (value) => `0x${(value >>> 0).toString(16)}`;
 const define = (name, value) => `#define ${name} ${value}`;
 const number = (value) => (value < 0 ? `(${value})` : value > 0xffffff ? hex(value) : value);
@@ -169,7 +166,6 @@ export function macros() {
     ...["Request", "REQUEST_NULL", "Wait", "Test"].map((name) => [`MPIO_${name}`, `MPI_${name}`]),
     ["MPI_AINT_FMT_DEC_SPEC", '"%ld"'],
     ["MPI_AINT_FMT_HEX_SPEC", '"%lx"'],
-    ...ABSENT_TYPES.map((name) => [name, "MPI_DATATYPE_NULL"]),
   ];
 }
 

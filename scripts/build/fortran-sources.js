@@ -1,7 +1,7 @@
 // Writes mpif.h, the module mpi and the Fortran entry points, from the table in comm/libmpi.
 import * as abi from "#source/comm/libmpi/constants.js";
 import { ENTRIES } from "#source/comm/libmpi/table.js";
-import { ABSENT_TYPES, GENERATED, isDirect } from "./c-header.js";
+import { GENERATED, isDirect } from "./c-header.js";
 import { standardNames } from "./parameter-names.js";
 
 const { C, DATATYPES, ERROR_NUMBERS, fullName, HANDLES, KEYS, LONGEST } = abi;
@@ -55,7 +55,6 @@ export function includeFile() {
       each(table, (name, value) => [`MPI_${name}`, value]),
     ),
     ...each(DATATYPES, (name, [value]) => [fullName(name), value]),
-    ...ABSENT_TYPES.map((name) => [name, "MPI_DATATYPE_NULL"]),
   ];
   const constant = (type, name, value) => [`${type} ${name}`, `PARAMETER (${name}=${value})`];
   const functions = {

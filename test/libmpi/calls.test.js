@@ -9,6 +9,7 @@ const PROGRAMS = [
   ["large.c", 2, "large messages with late peers, while signals arrive"],
   ["collectives.c", 3, "collectives, operators, communicators and topologies"],
   ["objects.c", 2, "hints, datatypes, attributes, errors and the tool interface"],
+  ["corners.c", 2, "C's own types, and the corners of statuses, keys and requests"],
   ["memory.c", 2, "windows and files over its own memory"],
   ["addresses.c", 2, "data that lies far apart, and windows of any size"],
   ["threads.c", 2, "calls from several threads at once"],

@@ -13,7 +13,7 @@ const withMpich = isInstalled("mpicc.mpich") && existsSync(MPICH) ? withC : test
 const CLEAN = { code: 0, stdout: "", stderr: "" };
 
 /** These say what a library offers, and not how it is called. MPICH 4.0 lacks the datatypes. */
-const MAY_DIFFER = /^MPI_SUBVERSION$|^MPIX_C_FLOAT16$/;
+const MAY_DIFFER = /^MPI_SUBVERSION$|^MPIX_C_FLOAT16$|^MPI_INTEGER16$/;
 
 function check(compiler, input, ...flags) {
   return runCommand(compiler, [...flags, "-fsyntax-only", "-"], { input });

@@ -53,6 +53,9 @@ class Key {
   readonly keyval: Keyval<Value>;
   /** Functions through which MPICH's Fortran and C++ libraries want their callbacks to be called. */
   proxies: [copy: number, remove: number] | undefined = undefined;
+  private isFreed = false;
+  /** How many attributes have this key. */
+  private uses = 0;
 
   constructor(
     readonly kind: HolderKind,
@@ -61,9 +64,38 @@ class Key {
     private readonly state: bigint,
   ) {
     this.keyval = Keyval.create<Value>({
-      copy: (value, holder) => this.copy(value, this.handleOf(holder)),
-      delete: (value, holder) => this.remove(value, this.handleOf(holder)),
+      copy: (value, holder) => {
+        const copy = this.copy(value, this.handleOf(holder));
+        if (copy) this.count(1);
+        return copy;
+      },
+      delete: (value, holder) => {
+        this.remove(value, this.handleOf(holder));
+        this.count(-1);
+      },
     });
+  }
+
+  setOn(holder: Holder, value: Value): void {
+    // Replacing a freed key's only value must not end the key.
+    this.count(1);
+    try {
+      holder.setAttribute(this.keyval, value);
+    } catch (error) {
+      this.count(-1);
+      throw error;
+    }
+  }
+
+  /** The key lasts as long as any of its attributes. As in MPICH, it may be freed again until then. */
+  free(): void {
+    this.isFreed = true;
+    this.count(0);
+  }
+
+  private count(change: number): void {
+    this.uses += change;
+    if (this.isFreed && this.uses === 0) keys.remove(this.handle);
   }
 
   private handleOf(holder: unknown): number {
@@ -118,17 +150,16 @@ class Key {
   }
 }
 
-/** A freed key stays here, because its attributes can still be read and deleted. */
 const keys: Handles<Key> = new Handles("keyval", "MPI_ERR_KEYVAL", C.KEYVAL_INVALID);
 
-function keyvalOf(kind: HolderKind, handle: number): Keyval<Value> {
+function keyOf(kind: HolderKind, handle: number): Key {
   if (Object.values<number>(KEYS).includes(handle - 1 + (handle & 1)))
     throw new MpiError(
       "MPI_ERR_KEYVAL",
       "a predefined attribute can only be read, on its own kind of object",
     );
   const key = keys.get(handle);
-  if (key.kind === kind) return key.keyval;
+  if (key.kind === kind) return key;
   throw new MpiError("MPI_ERR_KEYVAL", `the keyval was made by MPI_${key.kind}_create_keyval`);
 }
 
@@ -142,8 +173,11 @@ const OF_COMMS: Record<number, (comm: Comm) => number | boolean | undefined> = {
   [KEYS.LASTUSEDCODE]: lastUsedClass,
 };
 
-/** The values of predefined attributes that C has been given pointers to, by holder and key. */
-const predefinedValues = new WeakMap<Holder, Map<number, Value>>();
+/**
+ * The values of predefined attributes that C has been given pointers to. Those of a window last as
+ * long as the window, and those of communicators for ever.
+ */
+const predefinedValues = new WeakMap<object, Map<bigint, Value>>();
 
 /** Reads an attribute. The key of a predefined one in Fortran is one more than in C. */
 function read(kind: HolderKind, holder: Holder, handle: number, form: Form): bigint | undefined {
@@ -155,13 +189,14 @@ function read(kind: HolderKind, holder: Holder, handle: number, form: Form): big
       ? windowAttribute(holder as MpiWindow, key)
       : undefined;
   if (number === undefined)
-    return isOfComm ? undefined : holder.getAttribute(keyvalOf(kind, handle))?.seenAs(form);
+    return isOfComm ? undefined : holder.getAttribute(keyOf(kind, handle).keyval)?.seenAs(form);
   const bits = BigInt(number);
   if (key !== handle || key === KEYS.WIN_BASE) return bits;
-  const values = predefinedValues.get(holder) ?? new Map<number, Value>();
-  if (values.get(key)?.bits !== bits)
-    predefinedValues.set(holder, values.set(key, new Value(bits, Form.Address)));
-  return values.get(key)!.seenAs(form);
+  const keeper = isOfComm ? OF_COMMS : holder;
+  const values = predefinedValues.get(keeper) ?? new Map<bigint, Value>();
+  if (!values.has(bits))
+    predefinedValues.set(keeper, values.set(bits, new Value(bits, Form.Address)));
+  return values.get(bits)!.seenAs(form);
 }
 
 function report(bits: bigint | undefined, value: Integers, flag: Integers): void {
@@ -198,16 +233,16 @@ function attributeRoutines(kind: HolderKind, object: K.Kind<Holder>, names?: str
         a.keyval.set(new Key(kind, formOfCall(), [a.copy_fn, a.delete_fn], a.extra_state).handle),
     ),
     routine(free, { keyval: K.INT_OUT }, (a) => {
-      keyvalOf(kind, a.keyval.get()).free();
+      keyOf(kind, a.keyval.get()).free();
       a.keyval.set(C.KEYVAL_INVALID);
     }),
     routine(set, { ...keyed, attribute_val: opaque }, (a) =>
-      a.object.setAttribute(keyvalOf(kind, a.keyval), new Value(a.attribute_val, formOfCall())),
+      keyOf(kind, a.keyval).setOn(a.object, new Value(a.attribute_val, formOfCall())),
     ),
     routine(get, { ...keyed, attribute_val: out, flag: K.FLAG_OUT }, (a) =>
       report(read(kind, a.object, a.keyval, formOfCall()), a.attribute_val, a.flag),
     ),
-    routine(remove, keyed, (a) => a.object.deleteAttribute(keyvalOf(kind, a.keyval))),
+    routine(remove, keyed, (a) => a.object.deleteAttribute(keyOf(kind, a.keyval).keyval)),
   ];
   if (names) return usual;
   // MPICH's Fortran library calls these two.
@@ -215,7 +250,7 @@ function attributeRoutines(kind: HolderKind, object: K.Kind<Holder>, names?: str
     routine(
       `I_${set}`,
       { ...keyed, value: opaque, form: K.INT },
-      (a) => a.object.setAttribute(keyvalOf(kind, a.keyval), new Value(a.value, a.form)),
+      (a) => keyOf(kind, a.keyval).setOn(a.object, new Value(a.value, a.form)),
       UNDECLARED,
     ),
     routine(

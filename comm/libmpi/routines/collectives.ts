@@ -5,7 +5,7 @@ import { IN_PLACE, type InPlace, type VaryingData } from "../../collectives/buff
 import type { Comm } from "../../comm.js";
 import type { MpiRequest } from "../../request.js";
 import type { CartComm } from "../../topology/cart-comm.js";
-import { buffer, type Described, input, output, Use, varying } from "../buffers.js";
+import { buffer, checkDistinct, type Described, input, output, Use, varying } from "../buffers.js";
 import { DATATYPES, Sentinel } from "../constants.js";
 import * as K from "../kinds.js";
 import type { Integers } from "../memory.js";
@@ -162,6 +162,44 @@ function reduction(
   ];
 }
 
+/**
+ * Returns the two buffers of a gather or scatter, or throws if the rank's `own` block is its block in
+ * `all`. The engine finds that mistake in the other collectives.
+ */
+function apart<Own extends Described | InPlace | null, All extends Described | VaryingData | null>(
+  { rank, size, isInter }: Comm,
+  own: Own,
+  all: All,
+): [Own, All] {
+  if (isInter || own === IN_PLACE || own === null || all === null) return [own, all];
+  const { data, type, count, offset } = own as Described;
+  if (data !== all.data || type !== all.type || count * type.size <= 0) return [own, all];
+  const [origin, items] =
+    "counts" in all
+      ? [all.origin!, all.displacements![rank]]
+      : [all.offset, (rank * all.count) / size];
+  if ((offset - origin) * data.BYTES_PER_ELEMENT !== items * type.extent) return [own, all];
+  throw new MpiError("MPI_ERR_BUFFER", "the rank's own block is in both buffers: use MPI_IN_PLACE");
+}
+
+/** The arguments of a gather. `all` describes the root's buffer. */
+function gathering<All extends Described | VaryingData>(
+  a: Rooted & Arguments<typeof SEND>,
+  all: () => All,
+): [Described | InPlace | null, All | null, number] {
+  const own = takesPart(a) ? unlessInPlace(a.sendbuf, () => sent(a)) : null;
+  return [...apart(a.comm, own, isRoot(a) ? all() : null), a.root];
+}
+
+/** The arguments of a scatter. `all` describes the root's buffer. */
+function scattering<All extends Described | VaryingData>(
+  a: Rooted & Arguments<typeof RECEIVE>,
+  all: () => All,
+): [All | null, Described | InPlace | null, number] {
+  const own = takesPart(a) ? unlessInPlace(a.recvbuf, () => received(a)) : null;
+  return [apart(a.comm, own, isRoot(a) ? all() : null)[1], own, a.root];
+}
+
 function neighborsOf(comm: Comm): { sources: number; destinations: number } {
   const degrees = degreesOf(comm);
   if (degrees !== undefined) return degrees;
@@ -188,45 +226,41 @@ export const COLLECTIVES = [
     "Gather",
     "gather",
     { ...SEND, ...RECEIVE, ...ROOTED },
-    (a) => [
-      takesPart(a) ? unlessInPlace(a.sendbuf, () => sent(a)) : null,
-      isRoot(a) ? received(a, peersOf(a.comm)) : null,
-      a.root,
-    ],
+    (a) => gathering(a, () => received(a, peersOf(a.comm))),
     DIRECT,
   ),
-  collective("Gatherv", "gatherv", { ...SEND, ...GATHERED, ...ROOTED }, (a) => [
-    takesPart(a) ? unlessInPlace(a.sendbuf, () => sent(a)) : null,
-    isRoot(a) ? gathered(a, peersOf(a.comm)) : null,
-    a.root,
-  ]),
+  collective("Gatherv", "gatherv", { ...SEND, ...GATHERED, ...ROOTED }, (a) =>
+    gathering(a, () => gathered(a, peersOf(a.comm))),
+  ),
   collective(
     "Scatter",
     "scatter",
     { ...SEND, ...RECEIVE, ...ROOTED },
-    (a) => [
-      isRoot(a) ? sent(a, peersOf(a.comm)) : null,
-      takesPart(a) ? unlessInPlace(a.recvbuf, () => received(a)) : null,
-      a.root,
-    ],
+    (a) => scattering(a, () => sent(a, peersOf(a.comm))),
     DIRECT,
   ),
-  collective("Scatterv", "scatterv", { ...SCATTERED, ...RECEIVE, ...ROOTED }, (a) => [
-    isRoot(a) ? sentBlocks({ ...a, sdispls: a.displs }, peersOf(a.comm)) : null,
-    takesPart(a) ? unlessInPlace(a.recvbuf, () => received(a)) : null,
-    a.root,
-  ]),
+  collective("Scatterv", "scatterv", { ...SCATTERED, ...RECEIVE, ...ROOTED }, (a) =>
+    scattering(a, () => sentBlocks({ ...a, sdispls: a.displs }, peersOf(a.comm))),
+  ),
   collective(
     "Allgather",
     "allgather",
     { ...SEND, ...RECEIVE },
-    (a) => [unlessInPlace(a.sendbuf, () => sent(a)), received(a, peersOf(a.comm))],
+    (a) =>
+      apart(
+        a.comm,
+        unlessInPlace(a.sendbuf, () => sent(a)),
+        received(a, peersOf(a.comm)),
+      ),
     DIRECT,
   ),
-  collective("Allgatherv", "allgatherv", { ...SEND, ...GATHERED }, (a) => [
-    unlessInPlace(a.sendbuf, () => sent(a)),
-    gathered(a, peersOf(a.comm)),
-  ]),
+  collective("Allgatherv", "allgatherv", { ...SEND, ...GATHERED }, (a) =>
+    apart(
+      a.comm,
+      unlessInPlace(a.sendbuf, () => sent(a)),
+      gathered(a, peersOf(a.comm)),
+    ),
+  ),
   collective(
     "Alltoall",
     "alltoall",
@@ -259,6 +293,8 @@ export const COLLECTIVES = [
   collective("Scan", "scan", REDUCTION, (a) => reduction(a, a.count)),
   collective("Exscan", "exscan", REDUCTION, (a) => {
     if (a.comm.rank > 0 || a.sendbuf === Sentinel.InPlace) return reduction(a, a.count);
+    // Rank 0 has no result, but must fail like the others.
+    checkDistinct(a.sendbuf, a.recvbuf, a.count);
     return [input(a.sendbuf, a.count, a.datatype), null, opOf(a.op, a.datatype)];
   }),
   collective(

@@ -4,9 +4,18 @@ import type { Comm } from "../../comm.js";
 import type { Info } from "../../info.js";
 import { Intercomm } from "../../intercomm.js";
 import { Intracomm } from "../../intracomm.js";
+import { agreeingOnBits, runAgreement } from "../../recovery/agreement.js";
 import type { SplitType } from "../../split-type.js";
 import { C, LONGEST } from "../constants.js";
-import { addChild, addComm, addGroup, comms, infos } from "../handles.js";
+import {
+  addChild,
+  addComm,
+  addGroup,
+  comms,
+  infos,
+  type Owner,
+  unfinishedComms,
+} from "../handles.js";
 import * as K from "../kinds.js";
 import type { Integers } from "../memory.js";
 import { addRequest } from "../requests.js";
@@ -41,7 +50,7 @@ function give(a: { comm: Comm; newcomm: Integers }, made: Comm | null): void {
   a.newcomm.set(addChild(made, a.comm));
 }
 
-/** The handle is stored at once, and becomes valid when the request has been reported complete. */
+/** The handle is stored at once, and names the communicator when the request has been reported complete. */
 function startDuplicate(a: {
   comm: Comm;
   newcomm: Integers;
@@ -49,11 +58,14 @@ function startDuplicate(a: {
   info?: Info;
 }): void {
   const owner = comms.find(a.comm)!;
-  const { errorHandler } = owner;
+  const request = a.comm.idup({ info: a.info });
   const handle = comms.reserve();
-  const finish = (made: Comm): void =>
-    void (comms.find(made) ?? addComm(made, errorHandler, handle));
-  a.request.set(addRequest(a.comm.idup({ info: a.info }), owner, finish));
+  const unfinished: Owner = { ...owner, handle, object: undefined };
+  unfinishedComms.set(handle, unfinished);
+  const finish = (made: Comm): void => {
+    if (unfinishedComms.delete(handle)) addComm(made, unfinished.errorHandler, handle);
+  };
+  a.request.set(addRequest(request, owner, finish));
   a.newcomm.set(handle);
 }
 
@@ -83,8 +95,10 @@ export const COMMUNICATORS = [
   routine("Comm_remote_group", { ...COMM, group: K.GROUP_OUT }, (a) =>
     a.group.set(addGroup(inter(a.comm).remoteGroup)),
   ),
-  routine("Comm_get_name", { ...COMM, comm_name: K.STRING_OUT, resultlen: K.INT_OUT }, (a) =>
-    a.resultlen.set(a.comm_name.set(a.comm.name, LONGEST.OBJECT_NAME)),
+  routine(
+    "Comm_get_name",
+    { comm: K.orNull(K.COMM, comms.nullHandle), comm_name: K.STRING_OUT, resultlen: K.INT_OUT },
+    (a) => a.resultlen.set(a.comm_name.set(a.comm?.name ?? "MPI_COMM_NULL", LONGEST.OBJECT_NAME)),
   ),
   routine(
     "Comm_set_name",
@@ -106,8 +120,9 @@ export const COMMUNICATORS = [
     { ...COMM, info: K.HINTS, ...NEW, request: K.REQUEST_OUT },
     startDuplicate,
   ),
+  // As in MPICH, a colour may be negative.
   routine("Comm_split", { ...COMM, color: K.INT, key: K.INT, ...NEW }, (a) =>
-    give(a, either(a.comm).split(a.color === C.UNDEFINED ? null : a.color, a.key)),
+    give(a, either(a.comm).split(a.color === C.UNDEFINED ? null : a.color >>> 0, a.key)),
   ),
   routine(
     "Comm_split_type",
@@ -168,10 +183,9 @@ export const COMMUNICATORS = [
   routine("X_Comm_revoke", COMM, (a) => a.comm.revoke()),
   routine("X_Comm_shrink", { ...COMM, ...NEW }, (a) => give(a, intra(a.comm).shrink())),
   routine("X_Comm_agree", { ...COMM, flag: K.INT_OUT }, ({ comm, flag }) => {
-    if (flag.get() >>> 1 !== 0)
-      throw new MpiError("MPI_ERR_ARG", `the flag must be 0 or 1, not ${flag.get()}`);
-    const agreement = intra(comm).agree(flag.get() === 1);
-    flag.set(agreement.flag);
+    const { core } = intra(comm);
+    const agreement = runAgreement(core, agreeingOnBits(core, flag.get()));
+    flag.set(agreement.bits);
     const unknown = agreement.failed.filter((rank) => !acknowledged.get(comm)?.includes(rank));
     if (unknown.length > 0)
       throw new MpiError("MPI_ERR_EXITED", `rank ${unknown.join(", ")} has failed`);

@@ -10,20 +10,19 @@ import {
   waitAny,
   waitSome,
 } from "../../completion.js";
-import { GeneralizedRequest, grequestStart } from "../../generalized-request.js";
+import { GeneralizedRequest } from "../../generalized-request.js";
 import { whenDone } from "../../operations.js";
 import { peekAll, peekAny, peekSome } from "../../peeking.js";
 import { type MpiRequest, PersistentRequest, Phase } from "../../request.js";
-import type { Status } from "../../status.js";
 import { running } from "../call.js";
 import { C } from "../constants.js";
-import { checkCallback, codeOf } from "../error-codes.js";
+import { codeOf } from "../error-codes.js";
 import * as K from "../kinds.js";
-import { type Argument, library } from "../link.js";
-import { Integers, withPointers } from "../memory.js";
-import { addRequest, type RequestEntry, requests, retire } from "../requests.js";
-import { DIRECT, type Routine, routine, type Signature, UNDECLARED } from "../routine.js";
-import { Statuses } from "../status.js";
+import { checkPointer, type Integers } from "../memory.js";
+import { type RequestEntry, requests, retire } from "../requests.js";
+import { DIRECT, type Routine, routine, type Signature } from "../routine.js";
+import type { Statuses } from "../status.js";
+import { freedEarly } from "./generalized-requests.js";
 
 type Slots = (MpiRequest<unknown> | undefined)[];
 
@@ -50,7 +49,7 @@ class RequestList {
   /** Reports that the request at `index` has succeeded, in the status at `place`. */
   succeed(index: number, result: unknown, statuses: Statuses, place = 0): void {
     statuses.write(result, place);
-    if (this.slots[index] === undefined) return;
+    if (this.slots[index] === undefined) return statuses.writeError(0, place);
     const entry = this.entries[index]!;
     entry.finish?.(result as never);
     if (entry.stagings) for (const staging of entry.stagings) staging.store();
@@ -111,6 +110,21 @@ class RequestList {
     return [...this.slots.keys()].filter((index) => hasEnded(this.slots[index]));
   }
 
+  /** The indices of the requests that have nothing left to wait for. */
+  complete(): number[] {
+    return [...this.slots.keys()].filter((index) => this.slots[index]?.settled);
+  }
+
+  /** The error of the first request that has failed, if any has. */
+  firstError(): unknown {
+    return this.slots.find((request) => request?.scheduled?.error)?.scheduled!.error;
+  }
+
+  /** Throws if there is no place for the statuses, before any result could be lost. */
+  checkRoom({ isIgnored, integers }: Statuses): void {
+    if (this.slots.length > 0 && !isIgnored) checkPointer(integers.address, "array_of_statuses");
+  }
+
   private outcomeOf(request: MpiRequest<unknown>): unknown {
     return this.peeks ? peekAll([request])?.[0] : request.conclude();
   }
@@ -143,6 +157,7 @@ function completeAll(
   statuses: Statuses,
   run: (slots: Slots) => unknown[] | undefined,
 ): boolean {
+  list.checkRoom(statuses);
   let results: unknown[] | undefined;
   try {
     results = run(list.slots);
@@ -150,7 +165,11 @@ function completeAll(
     const ended = list.failedAmong().length > 0 ? [...list.slots.keys()] : [];
     list.failSeveral(error, ended, statuses, (index) => index);
   }
-  results?.forEach((result, index) => list.succeed(index, result, statuses, index));
+  results?.forEach((result, index) => {
+    list.succeed(index, result, statuses, index);
+    // The standard does not promise this, but MPICH's programs read the field after MPI_Waitall.
+    statuses.writeError(0, index);
+  });
   return results !== undefined;
 }
 
@@ -165,7 +184,7 @@ function completeAny(
   const found = (index: number): void => a.index.set(counted(index));
   a.index.set(C.UNDEFINED);
   const completion = list.one(a.status, found, () => run(list.slots));
-  if (completion === null) a.status.write(undefined);
+  if (completion === null) list.succeed(0, undefined, a.status);
   if (!completion) return completion === null;
   found(completion.index);
   list.succeed(completion.index, completion.result, a.status);
@@ -199,15 +218,24 @@ function someRoutine(name: string, run: (slots: Slots) => Completion<unknown>[] 
       a.outcount.set(indices.length);
       a.array_of_indices.write(indices.map(counted));
     };
+    const failWith = (error: unknown): never => {
+      const ended = list.complete();
+      found(ended);
+      return list.failSeveral(error, ended, a.array_of_statuses, (index) => ended.indexOf(index));
+    };
+    if (a.incount > 0) checkPointer(a.array_of_indices.address, "array_of_indices");
+    list.checkRoom(a.array_of_statuses);
     let completions: Completion<unknown>[] | null = null;
     try {
       completions = run(list.slots);
     } catch (error) {
-      const ended = list.failedAmong();
-      found(ended);
-      list.failSeveral(error, ended, a.array_of_statuses, (index) => ended.indexOf(index));
+      if (list.failedAmong().length === 0) throw error;
+      failWith(error);
     }
     if (completions === null) return a.outcount.set(C.UNDEFINED);
+    // The engine keeps failed requests for a later call if others have succeeded, and C wants both.
+    const error = list.firstError();
+    if (error) failWith(error);
     found(completions.map(({ index }) => index));
     completions.forEach(({ index, result }, place) =>
       list.succeed(index, result, a.array_of_statuses, place),
@@ -230,45 +258,6 @@ function readyToStart(handle: number): PersistentRequest<unknown> {
   if (stagings) for (const staging of stagings) staging.load();
   return request;
 }
-
-/** The generalized requests whose callbacks are written in Fortran. */
-const inFortran = new WeakSet<object>();
-
-function startGeneralized(functions: number[], state: bigint): GeneralizedRequest<Status> {
-  const call = (which: number, args: Argument[]): void => {
-    const what = `a generalized request's ${["query", "free", "cancel"][which]} function`;
-    if (functions[which] === 0) return;
-    if (!inFortran.has(request))
-      return checkCallback(library.link.call(functions[which], [state, ...args], true), what);
-    withPointers([state, args[0] ?? 0, 0], ([stateAt, flagAt, errorAt]) => {
-      // MPICH's Fortran library passes the address of the state, and ours its value.
-      const first = isFortran ? stateAt : state;
-      library.link.call(
-        functions[which],
-        [first, ...(which === 2 ? [flagAt] : args), errorAt],
-        true,
-      );
-      checkCallback(new Integers(errorAt, 4, "ierror").get(), what);
-    });
-  };
-  const request: GeneralizedRequest<Status> = grequestStart({
-    query: () =>
-      withPointers([0, 0, 0, 0, 0], ([address]) => {
-        const status = new Statuses(new Integers(address, integerBytes, "status"));
-        status.write(undefined);
-        call(0, [address]);
-        return status.read();
-      }),
-    free: () => call(1, []),
-    cancel: (complete) => call(2, [Number(complete)]),
-  });
-  const { isFortran, integerBytes } = running.call;
-  if (isFortran) inFortran.add(request);
-  return request;
-}
-
-/** Generalized requests that the program has freed, and has yet to complete. */
-const freedEarly = new Map<number, GeneralizedRequest<unknown>>();
 
 export const COMPLETION = [
   routine(
@@ -345,34 +334,4 @@ export const COMPLETION = [
     request.free();
     if (stagings && operation) whenDone(operation, () => stagings.forEach((each) => each.store()));
   }),
-
-  routine(
-    "Grequest_start",
-    {
-      query_fn: K.callback("MPI_Grequest_query_function"),
-      free_fn: K.callback("MPI_Grequest_free_function"),
-      cancel_fn: K.callback("MPI_Grequest_cancel_function"),
-      extra_state: K.OPAQUE,
-      ...REQUEST,
-    },
-    (a) =>
-      a.request.set(
-        addRequest(
-          startGeneralized([a.query_fn, a.free_fn, a.cancel_fn], a.extra_state),
-          undefined,
-        ),
-      ),
-  ),
-  routine("Grequest_complete", { request: K.handle("Request") }, (a) => {
-    const request = freedEarly.get(a.request) ?? requests.get(a.request).request;
-    freedEarly.delete(a.request);
-    if (request instanceof GeneralizedRequest) return request.complete();
-    throw new MpiError("MPI_ERR_REQUEST", "the request is not a generalized one");
-  }),
-  routine(
-    "I_Grequest_set_lang_f77",
-    { request: K.handle("Request") },
-    (a) => inFortran.add(requests.get(a.request).request),
-    UNDECLARED,
-  ),
 ];

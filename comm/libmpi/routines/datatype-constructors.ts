@@ -2,13 +2,13 @@
 import type { ArrayOrder, Distribution } from "../../../datatypes/array-layouts.js";
 import { Datatype } from "../../../datatypes/datatype.js";
 import { MpiError } from "../../../datatypes/errors.js";
-import { matchPair, matchPrecision, matchSize } from "../../../datatypes/predefined.js";
+import { BYTE, INT128, matchPair, matchPrecision } from "../../../datatypes/predefined.js";
 import { running } from "../call.js";
 import { C, DATATYPES } from "../constants.js";
 import * as K from "../kinds.js";
 import type { Integers } from "../memory.js";
 import { type Routine, routine } from "../routine.js";
-import { type Contents, predefinedHandle, TypeEntry, types } from "../types.js";
+import { type Contents, TypeEntry, types } from "../types.js";
 
 const MADE = { oldtype: K.TYPE, newtype: K.TYPE_OUT };
 const BYTES = K.declared(K.AINT, K.AINT.c, "MPI_Count $");
@@ -42,6 +42,20 @@ const DISTRIBUTIONS: Record<number, Distribution> = {
   [C.DISTRIBUTE_CYCLIC]: "cyclic",
   [C.DISTRIBUTE_NONE]: "none",
 };
+
+/** The displacement of an empty block means nothing, and may be too large for the engine. */
+const used = (counts: number[], offsets: number[]): number[] =>
+  offsets.map((offset, index) => (counts[index] === 0 ? 0 : offset));
+
+/** Makes the type of a part of an array. As in MPICH, the whole array may be empty. */
+function unlessEmpty(sizes: number[], make: (sizes: number[]) => Datatype): Datatype {
+  if (!sizes.includes(0)) return make(sizes);
+  // This checks the other arguments.
+  const whole = make(sizes.map((size) => size || 1));
+  const empty = BYTE.contiguous(0);
+  whole.free();
+  return empty;
+}
 
 /** A structure whose fields may include `MPI_LB` and `MPI_UB`, which set its bounds. */
 function structureOf(counts: number[], offsets: number[], parts: TypeEntry[]): Datatype {
@@ -102,7 +116,7 @@ function inBytes(
       ];
       give(
         a,
-        a.oldtype.type.hindexed(counts, offsets),
+        a.oldtype.type.hindexed(counts, used(counts, offsets)),
         C.COMBINER_HINDEXED,
         [a.count, ...counts],
         offsets,
@@ -116,7 +130,7 @@ function inBytes(
       const fields = a.array_of_types.read(a.count).map((handle) => types.get(handle));
       give(
         { ...a, oldtype: fields[0] },
-        structureOf(counts, offsets, fields),
+        structureOf(counts, used(counts, offsets), fields),
         C.COMBINER_STRUCT,
         [a.count, ...counts],
         offsets,
@@ -126,7 +140,13 @@ function inBytes(
   ];
 }
 
-/** The types of `MPI_Type_create_f90_real` and its relatives, by their contents. */
+/** The decimal exponents that integers reach. */
+const enum Range {
+  Int64 = 18,
+  Int128 = 38,
+}
+
+/** The types of `MPI_Type_create_f90_real` and its relatives, and unnamed pairs, by their contents. */
 const selected = new Map<string, TypeEntry>();
 
 function select(
@@ -138,10 +158,10 @@ function select(
   const key = JSON.stringify(contents);
   if (precision === C.UNDEFINED && range === C.UNDEFINED)
     throw new MpiError("MPI_ERR_ARG", "the precision and the range cannot both be undefined");
-  const type = matchPrecision(typeClass, {
-    precision: Math.max(precision, 0),
-    range: Math.max(range, 0),
-  });
+  const type =
+    typeClass === "integer" && range > Range.Int64 && range <= Range.Int128
+      ? INT128
+      : matchPrecision(typeClass, { precision: Math.max(precision, 0), range: Math.max(range, 0) });
   if (!selected.has(key)) selected.set(key, new TypeEntry(type, contents).predefine(""));
   return selected.get(key)!.handle;
 }
@@ -151,9 +171,31 @@ const TYPE_CLASSES = {
   [C.TYPECLASS_REAL]: "real",
   [C.TYPECLASS_COMPLEX]: "complex",
 } as const;
-const C_PAIRS: number[] = (
-  ["FLOAT_INT", "DOUBLE_INT", "LONG_INT", "SHORT_INT", "LONG_DOUBLE_INT", "2INT"] as const
-).map((name) => DATATYPES[name][0]);
+const NAMED_PAIRS = [
+  ["FLOAT", "INT", "FLOAT_INT"],
+  ["DOUBLE", "INT", "DOUBLE_INT"],
+  ["LONG", "INT", "LONG_INT"],
+  ["INT", "INT", "2INT"],
+  ["SHORT", "INT", "SHORT_INT"],
+  ["LONG_DOUBLE", "INT", "LONG_DOUBLE_INT"],
+  ["INTEGER", "INTEGER", "2INTEGER"],
+  ["REAL", "REAL", "2REAL"],
+  ["DOUBLE_PRECISION", "DOUBLE_PRECISION", "2DOUBLE_PRECISION"],
+] as const;
+
+/** The handle of the type for `MPI_MINLOC` that holds a value and an index, or the null handle. */
+function pairOf(value: TypeEntry, index: TypeEntry): number {
+  for (const names of NAMED_PAIRS) {
+    const [first, second, pair] = names.map((name) => DATATYPES[name][0]);
+    if (first === value.handle && second === index.handle) return pair;
+  }
+  const type = value.isPredefined && index.isPredefined && matchPair(value.type, index.type);
+  if (!type) return types.nullHandle;
+  const key = `${value.handle} ${index.handle}`;
+  const contents = { combiner: C.COMBINER_VALUE_INDEX, types: [value, index] };
+  if (!selected.has(key)) selected.set(key, new TypeEntry(type, contents).predefine(""));
+  return selected.get(key)!.handle;
+}
 
 export const DATATYPE_CONSTRUCTORS = [
   routine("Type_contiguous", { count: K.COUNT, ...MADE }, (a) =>
@@ -238,7 +280,10 @@ export const DATATYPE_CONSTRUCTORS = [
         a.array_of_subsizes,
         a.array_of_starts,
       ].map((list) => list.read(a.ndims));
-      const type = a.oldtype.type.subarray({ sizes, subsizes, starts, order: orderOf(a.order) });
+      const order = orderOf(a.order);
+      const type = unlessEmpty(sizes, (sizes) =>
+        a.oldtype.type.subarray({ sizes, subsizes, starts, order }),
+      );
       giveArray(
         a,
         type,
@@ -274,16 +319,16 @@ export const DATATYPE_CONSTRUCTORS = [
           "MPI_ERR_ARG",
           `a grid of ${grid.join(" by ")} does not have ${a.size} ranks`,
         );
-      const type = a.oldtype.type.darray({
+      const options = {
         rank: a.rank,
-        sizes,
         distributions: kinds.map((kind) => choose(kind, "a distribution", DISTRIBUTIONS)),
         blockSizes: blocks.map((block, index) =>
           block === C.DISTRIBUTE_DFLT_DARG || kinds[index] === C.DISTRIBUTE_NONE ? null : block,
         ),
         grid,
         order: orderOf(a.order),
-      });
+      };
+      const type = unlessEmpty(sizes, (sizes) => a.oldtype.type.darray({ ...options, sizes }));
       giveArray(a, type, C.COMBINER_DARRAY, [a.size, a.rank, a.ndims], sizes, [
         ...kinds,
         ...blocks,
@@ -318,17 +363,15 @@ export const DATATYPE_CONSTRUCTORS = [
   ),
   routine("Type_match_size", { typeclass: K.INT, size: K.INT, datatype: K.TYPE_OUT }, (a) => {
     const typeClass = choose(a.typeclass, "a class of types", TYPE_CLASSES);
-    matchSize(typeClass, a.size);
-    a.datatype.set(DATATYPES[`${typeClass.toUpperCase()}${a.size}` as "REAL8"][0]);
+    const name = `${typeClass.toUpperCase()}${a.size}`;
+    if (!(name in DATATYPES))
+      throw new MpiError("MPI_ERR_ARG", `no ${typeClass} type has ${a.size} bytes`);
+    a.datatype.set(DATATYPES[name as "REAL8"][0]);
   }),
   routine(
     "Type_get_value_index",
     { value_type: K.TYPE, index_type: K.TYPE, pair_type: K.TYPE_OUT },
-    (a) => {
-      const pair = matchPair(a.value_type.type, a.index_type.type);
-      const ofC = C_PAIRS.find((handle) => types.get(handle).type === pair);
-      a.pair_type.set(pair === null ? types.nullHandle : (ofC ?? predefinedHandle(pair)));
-    },
+    (a) => a.pair_type.set(pairOf(a.value_type, a.index_type)),
   ),
 ];
 

@@ -138,8 +138,13 @@ export const DATATYPE_QUERIES = [
   routine("Type_ub", { ...DATATYPE, displacement: OLD_BYTES_OUT }, (a) =>
     a.displacement.set(a.datatype.type.layout.upperBound),
   ),
-  routine("Type_get_name", { ...DATATYPE, type_name: K.STRING_OUT, resultlen: K.INT_OUT }, (a) =>
-    a.resultlen.set(a.type_name.set(a.datatype.name, LONGEST.OBJECT_NAME)),
+  routine(
+    "Type_get_name",
+    { datatype: K.orNull(K.TYPE, types.nullHandle), type_name: K.STRING_OUT, resultlen: K.INT_OUT },
+    (a) =>
+      a.resultlen.set(
+        a.type_name.set(a.datatype?.name ?? "MPI_DATATYPE_NULL", LONGEST.OBJECT_NAME),
+      ),
   ),
   routine("Type_set_name", { ...DATATYPE, type_name: K.STRING }, ({ datatype, type_name }) => {
     datatype.name = type_name.label();

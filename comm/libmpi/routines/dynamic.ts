@@ -60,7 +60,7 @@ function givePort(port: string, target: Text): void {
   if (port.length >= LONGEST.PORT_NAME)
     throw new MpiError(
       "MPI_ERR_PORT",
-      `the port's name has ${port.length} characters, which is too many for C`,
+      `the port's name has ${port.length} characters, which is too many for C: name one subnet in the hint "network"`,
     );
   target.set(port, LONGEST.PORT_NAME);
 }
@@ -126,7 +126,11 @@ export const DYNAMIC = [
       `Comm_${method}`,
       { port_name: K.STRING, info: ROOTS_INFO, root: K.INT, comm: K.COMM, newcomm: K.COMM_OUT },
       (a) => {
-        const made = intra(a.comm)[method](isRoot(a) ? a.port_name.get() : null, { root: a.root });
+        const seconds = isRoot(a) ? optionalInfo(a.info)?.get("timeout") : undefined;
+        const made = intra(a.comm)[method](isRoot(a) ? a.port_name.get() : null, {
+          root: a.root,
+          timeout: seconds === undefined ? undefined : 1000 * Number(seconds),
+        });
         a.newcomm.set(addChild(made, a.comm));
       },
     ),

@@ -9,7 +9,14 @@ import {
   removeErrorString,
 } from "../../errors/codes.js";
 import { LONGEST } from "../constants.js";
-import { classOf, describeCode, forgetAdded, nameOfCode, numberAdded } from "../error-codes.js";
+import {
+  classOf,
+  describeCode,
+  forgetAdded,
+  LocalError,
+  nameOfCode,
+  numberAdded,
+} from "../error-codes.js";
 import { errorHandlers, handlerOf, nullFile, raise } from "../error-handlers.js";
 import {
   comms,
@@ -19,6 +26,7 @@ import {
   OWNER_KINDS,
   type OwnerKind,
   sessions,
+  unfinishedComms,
   windows,
 } from "../handles.js";
 import * as K from "../kinds.js";
@@ -42,8 +50,10 @@ function handlerRoutines(
 ): Routine[] {
   const object: K.Kind<Owner> = {
     ...OBJECTS[kind],
-    decode: (handle) =>
-      kind === "File" && handle === files.nullHandle ? nullFile : TABLES[kind].get(handle),
+    decode(handle) {
+      if (kind === "File" && handle === files.nullHandle) return nullFile;
+      return (kind === "Comm" && unfinishedComms.get(handle)) || TABLES[kind].get(handle);
+    },
   };
   const all = [
     routine(
@@ -114,6 +124,16 @@ export const ERRORS = [
   ),
   ...removal("code", (code) => (removeErrorCode(nameOfCode(code)), forgetAdded(code))),
   ...removal("string", (code) => removeErrorString(nameOfCode(code))),
+
+  // The functions of native/libmpi/local.cc report their errors through this.
+  routine(
+    "I_Raise",
+    { name: K.STRING, errorclass: K.INT, problem: K.STRING },
+    (a) => {
+      throw new LocalError(a.name.get(), nameOfCode(a.errorclass), a.problem.get());
+    },
+    UNDECLARED,
+  ),
 
   // MPICH's Fortran and C++ libraries use the rest.
   ...OWNER_KINDS.map((kind) =>

@@ -4,7 +4,7 @@ import { MpiError } from "../../../datatypes/errors.js";
 import * as predefined from "../../../datatypes/op.js";
 import { Op, reduceLocal } from "../../../datatypes/op.js";
 import { addon } from "../../../native/addon.js";
-import { input, output } from "../buffers.js";
+import { checkDistinct, input, output } from "../buffers.js";
 import { running } from "../call.js";
 import { HANDLES } from "../constants.js";
 import { Handles } from "../handles.js";
@@ -97,12 +97,14 @@ export const OPERATORS = [
   routine(
     "Reduce_local",
     { inbuf: K.SEND_BUFFER, inoutbuf: K.BUFFER, count: K.COUNT, datatype: K.DATATYPE, op: K.OP },
-    (a) =>
+    (a) => {
+      checkDistinct(a.inbuf, a.inoutbuf, a.count);
       reduceLocal(
         input(a.inbuf, a.count, a.datatype),
         output(a.inoutbuf, a.count, a.datatype),
         opOf(a.op, a.datatype),
-      ),
+      );
+    },
   ),
 
   // MPICH's Fortran and C++ libraries use these. A reduction may outlive its operator's handle, so

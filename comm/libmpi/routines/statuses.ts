@@ -1,4 +1,6 @@
 /** Reading, setting and converting statuses. */
+import type { Datatype } from "../../../datatypes/datatype.js";
+import { MpiError } from "../../../datatypes/errors.js";
 import { C } from "../constants.js";
 import * as K from "../kinds.js";
 import type { Integers } from "../memory.js";
@@ -6,8 +8,29 @@ import { DIRECT, ONLY_C, routine } from "../routine.js";
 import { StatusField } from "../status.js";
 
 /** Stores a count, which is undefined if it is not whole or is too large. */
-export function setCount(target: Integers, count: number | undefined): void {
-  target.set(count !== undefined && target.holds(count) ? count : C.UNDEFINED);
+export function setCount(target: Integers, count: number | bigint | undefined): void {
+  target.set(count !== undefined && target.holds(Number(count)) ? count : C.UNDEFINED);
+}
+
+function itemsIn(bytes: bigint, { size }: Datatype): bigint | undefined {
+  if (bytes === 0n) return 0n;
+  return size > 0 && bytes % BigInt(size) === 0n ? bytes / BigInt(size) : undefined;
+}
+
+// The engine counts with numbers, so it gets only the last, incomplete item.
+function elementsIn(bytes: bigint, type: Datatype): bigint | undefined {
+  if (type.size === 0) return itemsIn(bytes, type);
+  const size = BigInt(type.size);
+  const rest = type.elementsIn(Number(bytes % size));
+  return rest === undefined ? rest : (bytes / size) * BigInt(type.layout.elements) + BigInt(rest);
+}
+
+function bytesOfElements(elements: bigint, type: Datatype): bigint {
+  const each = BigInt(type.layout.elements || 1);
+  const bytes =
+    (elements / each) * BigInt(type.size) + BigInt(type.bytesOfElements(Number(elements % each)));
+  if (elements >= 0n && bytes < 2n ** 63n) return bytes;
+  throw new MpiError("MPI_ERR_COUNT", `a status cannot hold ${elements} elements of ${type}`);
 }
 
 const FORMS = { c: "MPI_Status", f: "MPI_Fint", f08: "MPI_F08_status" };
@@ -16,7 +39,7 @@ export const STATUS_ACCESS = [
   routine(
     "Get_count",
     { status: K.STATUS, datatype: K.TYPE, count: K.COUNT_OUT },
-    (a) => setCount(a.count, a.status.read().count(a.datatype.type)),
+    (a) => setCount(a.count, itemsIn(a.status.bytes, a.datatype.type)),
     DIRECT,
   ),
   ...(
@@ -26,23 +49,21 @@ export const STATUS_ACCESS = [
     ] as const
   ).flatMap(([suffix, out, given]) => [
     routine(`Get_elements${suffix}`, { status: K.STATUS, datatype: K.TYPE, count: out }, (a) =>
-      setCount(a.count, a.status.read().elements(a.datatype.type)),
+      setCount(a.count, elementsIn(a.status.bytes, a.datatype.type)),
     ),
     routine(
       `Status_set_elements${suffix}`,
-      { status: K.STATUS_INOUT, datatype: K.TYPE, count: given },
-      (a) => {
-        const status = a.status.read();
-        status.setElements(a.datatype.type, a.count);
-        a.status.write(status);
-      },
+      { status: K.STATUS_INOUT, datatype: K.TYPE, count: K.exactly(given) },
+      (a) => (a.status.bytes = bytesOfElements(a.count, a.datatype.type)),
     ),
   ]),
   routine("Test_cancelled", { status: K.STATUS, flag: K.FLAG_OUT }, (a) =>
-    a.flag.set(a.status.read().cancelled),
+    a.flag.set(a.status.cancelled),
   ),
-  routine("Status_set_cancelled", { status: K.STATUS_INOUT, flag: K.FLAG }, (a) =>
-    a.status.write(Object.assign(a.status.read(), { cancelled: a.flag })),
+  routine(
+    "Status_set_cancelled",
+    { status: K.STATUS_INOUT, flag: K.FLAG },
+    (a) => (a.status.cancelled = a.flag),
   ),
   ...(
     [

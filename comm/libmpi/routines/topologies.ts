@@ -5,6 +5,7 @@ import type { CartComm } from "../../topology/cart-comm.js";
 import { dimsCreate } from "../../topology/dims.js";
 import type { DistGraphComm } from "../../topology/dist-graph-comm.js";
 import type { GraphComm } from "../../topology/graph-comm.js";
+import type { Topology } from "../../topology/topology.js";
 import { C } from "../constants.js";
 import { addChild } from "../handles.js";
 import * as K from "../kinds.js";
@@ -75,15 +76,15 @@ const isUnweighted = (weights: Integers): boolean =>
 const weightsOf = (weights: Integers, count: number): number[] | undefined =>
   isUnweighted(weights) ? undefined : weights.read(count);
 
-/** The communicators that were made with weights, even if this rank has no edge to show it. */
-const weighted = new WeakMap<Comm, boolean>();
+/** Whether a graph was made with weights, even if this rank has no edge to show it. */
+const weighted = new WeakMap<Topology, boolean>();
 
 function giveGraph(
   a: { comm_old: Comm; comm_dist_graph: Integers },
   made: Comm,
   weights: Integers,
 ): void {
-  weighted.set(made, !isUnweighted(weights));
+  weighted.set(made.layout!, !isUnweighted(weights));
   a.comm_dist_graph.set(addChild(made, a.comm_old));
 }
 
@@ -246,7 +247,7 @@ export const TOPOLOGIES = [
       const graph = having(a.comm, "distGraph");
       a.indegree.set(graph.sources.length);
       a.outdegree.set(graph.destinations.length);
-      a.weighted.set(weighted.get(graph) ?? graph.sourceWeights !== undefined);
+      a.weighted.set(weighted.get(graph.layout!) ?? graph.sourceWeights !== undefined);
     },
   ),
   routine(

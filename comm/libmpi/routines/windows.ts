@@ -203,8 +203,10 @@ export const WINDOWS = [
   routine("Win_get_group", { ...WIN, group: K.GROUP_OUT }, (a) =>
     a.group.set(addGroup(a.win.group)),
   ),
-  routine("Win_get_name", { ...WIN, win_name: K.STRING_OUT, resultlen: K.INT_OUT }, (a) =>
-    a.resultlen.set(a.win_name.set(a.win.name, LONGEST.OBJECT_NAME)),
+  routine(
+    "Win_get_name",
+    { win: K.orNull(K.WIN, windows.nullHandle), win_name: K.STRING_OUT, resultlen: K.INT_OUT },
+    (a) => a.resultlen.set(a.win_name.set(a.win?.name ?? "MPI_WIN_NULL", LONGEST.OBJECT_NAME)),
   ),
   routine("Win_set_name", { ...WIN, win_name: K.STRING }, (a) => (a.win.name = a.win_name.label())),
   routine("Win_get_info", { ...WIN, info_used: K.INFO_OUT }, (a) =>
