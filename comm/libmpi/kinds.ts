@@ -43,7 +43,11 @@ export interface Kind<T> {
 
 const INTEGER = "INTEGER $";
 const ADDRESS = "INTEGER(KIND=MPI_ADDRESS_KIND) $";
-const ANYTHING = "!GCC$ ATTRIBUTES NO_ARG_CHECK :: $\nTYPE(*), DIMENSION(*) :: $";
+/** Any type and any rank, with the directives of gfortran, Intel's compilers and flang. */
+const ANYTHING = `!GCC$ ATTRIBUTES NO_ARG_CHECK :: $
+!DEC$ ATTRIBUTES NO_ARG_CHECK :: $
+!DIR$ IGNORE_TKR $
+TYPE(*), DIMENSION(*) :: $`;
 
 const same = (value: number): number => value;
 

@@ -3,9 +3,9 @@
 #   make -f node_modules/actor-mpi/examples/compiled/Makefile           # all of them
 #   make -f node_modules/actor-mpi/examples/compiled/Makefile run-sort  # one
 #
-# In a copy of this folder, set MPI_ROOT to the package's folder.
+# MPI_ROOT is the package's folder. The default also suits a copy of examples/ in a project.
 HERE := $(dir $(lastword $(MAKEFILE_LIST)))
-MPI_ROOT ?= $(HERE)../..
+MPI_ROOT ?= $(firstword $(wildcard $(HERE)../../node_modules/actor-mpi) $(HERE)../..)
 BIN = "$(MPI_ROOT)/bin"
 VPATH = $(HERE)
 FLAGS = -O2 -g -Wall

@@ -91,7 +91,8 @@ function wordsFor(
   // system that asks for the options, and so names no file, may use them for a shared library.
   const isShared = has(/^--?shared$/);
   const isProgram = hasInput && !isShared && !has(/^-no-pie$/);
-  const position = isShared ? ["-fPIC"] : isProgram ? ["-fPIE", ...(links ? ["-pie"] : [])] : [];
+  const linksPie = links && !fortran?.refusesPie;
+  const position = isShared ? ["-fPIC"] : isProgram ? ["-fPIE", ...(linksPie ? ["-pie"] : [])] : [];
   const words = fortran?.words ?? own;
   return [...compiler, ...compiling, ...position, ...folders, ...words, ...libraries];
 }

@@ -21,6 +21,8 @@ export interface FortranOptions {
   words: string[];
   compiling: string[];
   linking: string[];
+  /** flang refuses -pie, and makes such executables by default. */
+  refusesPie: boolean;
 }
 
 function sizeOf(word: string): string | undefined {
@@ -119,5 +121,6 @@ export function fortranOptions(
     words: given.filter((word) => sizeOf(word) === undefined),
     compiling,
     linking: [...sizes.map((size) => `-Wl,--defsym=${blockOf(size)}_=1`), "-lactormpifort"],
+    refusesPie: version.includes("flang"),
   };
 }

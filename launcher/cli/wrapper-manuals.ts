@@ -37,7 +37,7 @@ export const LANGUAGES: Language[] = [
     names: ["mpif77"],
     variables: ["MPI_F77", "MPICH_F77"],
     option: "-f77",
-    compilers: ["gfortran", "f77", "flang", "ifx"],
+    compilers: ["gfortran", "f77", "flang", "flang-new", "ifx"],
     isFortran: true,
   },
   {
@@ -45,7 +45,7 @@ export const LANGUAGES: Language[] = [
     names: ["mpif90", "mpifort"],
     variables: ["MPI_F90", "MPICH_FC"],
     option: "-fc",
-    compilers: ["gfortran", "f95", "flang", "ifx"],
+    compilers: ["gfortran", "f95", "flang", "flang-new", "ifx"],
     isFortran: true,
   },
 ];

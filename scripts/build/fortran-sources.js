@@ -1,5 +1,6 @@
 // Writes mpif.h, the module mpi and the Fortran entry points, from the table in comm/libmpi.
 import * as abi from "#source/comm/libmpi/constants.js";
+import { BUFFER } from "#source/comm/libmpi/kinds.js";
 import { ENTRIES } from "#source/comm/libmpi/table.js";
 import { GENERATED, isDirect } from "./c-header.js";
 import { standardNames } from "./parameter-names.js";
@@ -11,7 +12,7 @@ const inFortran = ({ routine, isLarge }) => !routine.onlyC && !isLarge;
 const hasErrorArgument = (name) => !["MPI_Pcontrol", "MPI_F_sync_reg"].includes(name);
 
 const ADDRESS = "INTEGER(KIND=MPI_ADDRESS_KIND)";
-const ANYTHING = "!GCC$ ATTRIBUTES NO_ARG_CHECK :: $\nTYPE(*), DIMENSION(*) :: $";
+const ANYTHING = BUFFER.fortran;
 
 /** The subroutines of native/libmpi/fortran.cc, with the declaration of each parameter. */
 const LOCAL = {
