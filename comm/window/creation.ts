@@ -83,7 +83,7 @@ export function createWindow<Elements extends TypedArray>(
 /** Creates a window with no memory, to which ranks attach arrays later. */
 export function createDynamicWindow(
   parent: CommCore,
-  { exposed }: WindowOptions,
+  options: WindowOptions,
 ): MpiWindow<Uint8Array> {
   parent.check();
   return createOverUserArrays(
@@ -92,7 +92,7 @@ export function createDynamicWindow(
     {
       flavor: "dynamic",
       data: new Uint8Array(0),
-      exposure: exposed?.exposure ?? new Attachments(),
+      exposure: options.exposed?.exposure ?? new Attachments(),
     },
   );
 }
