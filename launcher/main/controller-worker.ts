@@ -7,9 +7,7 @@ import { writeSync } from "node:fs";
 import { inspect } from "node:util";
 import { workerData } from "node:worker_threads";
 import { addon, addonProblem } from "../../native/addon.js";
-import { completeJob, noChoices } from "../cli/complete.js";
 import type { HostPlan } from "../control/protocol.js";
-import { runPmiTask } from "../coordinator/pmi-task.js";
 import { runCommandTask } from "../host/command-task.js";
 import type { HostOutcome, RankEvents, RankRunner } from "../host/host-controller.js";
 import { closeOutput } from "../host/last-output.js";
@@ -75,6 +73,8 @@ class MainThread implements RankRunner {
 async function serve({ origin, isNative }: JoinSetup, rank: MainThread): Promise<HostOutcome> {
   if (!("protocol" in origin)) return runCommandTask(origin, rank, isNative);
   if (!addon) throw new Error(`ranks in several processes need the addon: ${addonProblem}`);
+  const { completeJob, noChoices } = await import("../cli/complete.js");
+  const { runPmiTask } = await import("../coordinator/pmi-task.js");
   const entry = { ranks: 1, program: process.execPath, args: [], environment: [] };
   const { job } = completeJob(noChoices(process.env), [entry], false);
   return runPmiTask(origin, job, 1, rank);
@@ -91,8 +91,9 @@ function main(): void {
   }
   process.on("uncaughtException", giveUp);
   serve(joinSetup, rank).then(({ exitCode }) => {
-    if (exitCode === undefined) rank.advance(Stage.Released);
-    else exitAtOnce(exitCode);
+    if (exitCode !== undefined) return exitAtOnce(exitCode);
+    // An earlier listener saves this thread's compiled code, which must precede the process's end.
+    process.on("exit", () => rank.advance(Stage.Released)).exit();
   }, giveUp);
 }
 

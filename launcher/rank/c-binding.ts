@@ -10,6 +10,9 @@ import { joinAsNative } from "./join.js";
 
 export { commOf, handleOf, load } from "../../comm/libmpi/hosting.js";
 
+/** The prefix of the program's variables that node-loader.cc hides from Node's start-up. */
+const HIDDEN = "ACTOR_MPI_HIDDEN_";
+
 /**
  * Gives Node plain streams for its output. Its own would change the program's descriptors: they make
  * a pipe non-blocking, and replace a terminal by one that the program's children do not inherit.
@@ -35,10 +38,9 @@ function describeProgram(): void {
   // The loader was given its preloaded library as a descriptor.
   closeSync(Number(process.env.LD_PRELOAD!.split("/").at(-1)));
   delete process.env.LD_PRELOAD;
-  for (const name of ["LD_PRELOAD", "LD_AUDIT"]) {
-    const hidden = `MPI_PROGRAM_${name}`;
-    if (hidden in process.env) process.env[name] = process.env[hidden];
-    delete process.env[hidden];
+  for (const name of Object.keys(process.env).filter((each) => each.startsWith(HIDDEN))) {
+    process.env[name.slice(HIDDEN.length)] = process.env[name];
+    delete process.env[name];
   }
   process.argv = [
     process.execPath,

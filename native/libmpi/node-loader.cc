@@ -15,6 +15,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <initializer_list>
 #include <utility>
 
 namespace {
@@ -177,9 +178,13 @@ char* MapLibrary(const Elf& library) {
   return base;
 }
 
-bool Assigns(const char* variable, const char* name) {
-  const size_t length = strlen(name);
-  return !strncmp(variable, name, length) && variable[length] == '=';
+// Whether Node must start without a variable. It then gets it under a prefix, which c-binding.ts
+// removes. Node opens no TLS connection here, and takes 50 ms or more to read certificates.
+bool IsHidden(const char* variable) {
+  for (const char* start : {"LD_PRELOAD=", "LD_AUDIT=", "NODE_EXTRA_CA_CERTS="}) {
+    if (!strncmp(variable, start, strlen(start))) return true;
+  }
+  return false;
 }
 
 // Sets the program's variable for "NAME=value", and removes it for "NAME".
@@ -249,9 +254,7 @@ LoadedNode LoadNode(const Link* link) {
   *word++ = Format("LD_PRELOAD=/proc/self/fd/%d", preload);
   for (size_t index = 0; index < variables; index++) {
     const char* const variable = environ[index];
-    // These are not for Node's loader. c-binding.ts gives them their names back.
-    const bool isHidden = Assigns(variable, "LD_PRELOAD") || Assigns(variable, "LD_AUDIT");
-    *word++ = Format("%s%s", isHidden ? "MPI_PROGRAM_" : "", variable);
+    *word++ = Format("%s%s", IsHidden(variable) ? "ACTOR_MPI_HIDDEN_" : "", variable);
   }
   *word++ = nullptr;
   WriteAuxiliaryVector(reinterpret_cast<uint64_t*>(word), loader, base);
