@@ -5,6 +5,7 @@
 import { statSync } from "node:fs";
 import type { Socket } from "node:net";
 import { constants } from "node:os";
+import { isDeepStrictEqual } from "node:util";
 import { readFlags } from "../../actors/flags.js";
 import { addon, addonProblem } from "../../native/addon.js";
 import { distFile } from "../../native/package-root.js";
@@ -26,7 +27,7 @@ import { type Wire, wirePair } from "../control/wire.js";
 import { HostController, type RankEvents, type RankRunner } from "../host/host-controller.js";
 import { applyAssignments, commandOfWrapper, locateProgram, type Variables } from "../job/entry.js";
 import { failureOfExit } from "../job/failures.js";
-import type { Entry, Failure, RankBlock } from "../job/job.js";
+import { type Entry, type Failure, PLAIN_OUTPUT, type RankBlock } from "../job/job.js";
 import { assignProcessorName, assignRank, claimTask, JOIN_VARIABLE } from "../job/origin.js";
 import { Deferred, within } from "../job/timing.js";
 import { prepareProgram } from "../program/prepare.js";
@@ -225,8 +226,7 @@ export class Agent {
       (isNative, wire) => {
         stopAdmitting();
         if (managed.wire) return wire.close();
-        managed.isNative = isNative;
-        if (isNative) this.channel.tell("joinedAsNative", block.firstRank);
+        if (isNative) this.admitNative(block.firstRank, managed);
         this.connect(block, managed, wire);
       },
       (_, message) => {
@@ -255,6 +255,15 @@ export class Agent {
       new HostController(far, absentRank());
       this.connect(block, managed, near);
     });
+  }
+
+  /** Takes over what a C program cannot do itself. */
+  private admitNative(rank: number, managed: ManagedProcess): void {
+    const { output } = this.plan.options;
+    managed.isNative = true;
+    this.channel.tell("joinedAsNative", rank);
+    if (isDeepStrictEqual(output, PLAIN_OUTPUT)) return;
+    for (const forwarder of managed.child.forwarders) forwarder.applyFormat(output, rank);
   }
 
   private start(block: RankBlock, command: Command): ManagedProcess {

@@ -41,6 +41,8 @@ export class Child {
   readonly gone: Promise<void>;
   /** Whether the process group has been killed, after which its id may be reused. */
   isGone = false;
+  /** One for each pipe of the process's output. */
+  readonly forwarders: OutputForwarder[] = [];
   private input?: Socket;
 
   constructor(
@@ -49,7 +51,7 @@ export class Child {
     orphanKiller: OrphanKiller,
     send: (descriptor: Descriptor, bytes: Uint8Array) => Promise<void>,
   ) {
-    const forwarders: OutputForwarder[] = [];
+    const { forwarders } = this;
     const given: number[] = [];
     const forward = (descriptor: Descriptor): number => {
       const { reading, writing } = addon!.createPipe();

@@ -3,6 +3,7 @@ import { constants } from "node:os";
 import { findSyntaxError } from "../program/prepare.js";
 import type { Program } from "../program/program.js";
 import type { Report } from "../rank/host-messages.js";
+import { exitCodeFor } from "./dying.js";
 import type { Failure } from "./job.js";
 
 /** Node's own exit code for a top-level await that never settles. */
@@ -10,11 +11,6 @@ const UNSETTLED_EXIT_CODE = 13;
 
 /** How long a rank runs on after another has failed. */
 export const GRACE_MILLISECONDS = 250;
-
-/** The system keeps only the lowest byte of an exit code, which must not turn a failure into 0. */
-function exitCodeFor(code: number): number {
-  return code === 0 ? 0 : code & 0xff || 1;
-}
 
 /** The failure of a worker that ended without a report. `error` is what killed it, if anything. */
 export function failureOfExit(who: string, code: number, error: unknown): Failure {

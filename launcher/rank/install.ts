@@ -7,6 +7,7 @@ import { membership } from "../../comm/membership.js";
 import { TOPOLOGY_CLASSES } from "../../comm/topology/classes.js";
 import { installTopologyClasses } from "../../comm/topology/topology.js";
 import { distFile } from "../../native/package-root.js";
+import { exitCodeFor } from "../job/dying.js";
 import { JOIN_VARIABLE } from "../job/origin.js";
 import { makeOutputBlocking } from "../stdio/blocking.js";
 import { startProgressThread } from "./child-threads.js";
@@ -26,7 +27,7 @@ import { abortFromThread } from "./thread-abort.js";
 export function install(): void {
   const isFurtherThread = inherited() !== undefined;
   membership.launcher = {
-    abort: isFurtherThread ? abortFromThread : (code) => process.exit(code),
+    abort: isFurtherThread ? abortFromThread : (code) => process.exit(exitCodeFor(code)),
     ask: isFurtherThread ? askMpirun : askAsSingleton,
     joinJob: isMainThread ? joinJob : isFurtherThread ? () => {} : refuseInWorker,
     watchForDeadlock,

@@ -15,6 +15,7 @@ import { leaveRank } from "../../comm/runtime.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { distFile } from "../../native/package-root.js";
 import type { Variables } from "../job/entry.js";
+import { PLAIN_OUTPUT } from "../job/job.js";
 import { recoverVariables } from "../job/lost-variables.js";
 import { claimTask, findPmiTask, JOIN_VARIABLE, SEPARATE_JOBS } from "../job/origin.js";
 import { makeOutputBlocking } from "../stdio/blocking.js";
@@ -24,6 +25,7 @@ import type { RankSetup } from "./host-messages.js";
 import { type JoinResult, type JoinSetup, type RankEnding, Stage } from "./join-setup.js";
 import { afterExitListeners, becomeRank, onFatalError, takeStreams } from "./lifecycle.js";
 import { keepDebuggerShut } from "./signals.js";
+import { processTimes } from "./times.js";
 
 /** The C program in which this Node runs. */
 export interface NativeProgram {
@@ -148,7 +150,13 @@ export function joinJob(): void {
   awaitEndOf(Stage.Joining, stage);
   const joinResult: JoinResult = receiveMessageOnPort(port1)!.message;
   if ("setup" in joinResult) {
-    return runAsRank(joinResult.setup, joinSetup, (ending) => port1.postMessage(ending));
+    const { setup } = joinResult;
+    // The agent applies `-stdio` to all that a C program writes.
+    if (isNative) setup.options.output = PLAIN_OUTPUT;
+    return runAsRank(setup, joinSetup, (ending) => {
+      if (isNative) setup.times?.set(processTimes());
+      port1.postMessage(ending);
+    });
   }
   joinError = new MpiError("MPI_ERR_OTHER", `cannot join the job: ${joinResult.problem}`);
   throw joinError;

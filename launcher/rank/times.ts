@@ -17,6 +17,12 @@ export function threadTimes(): Times | undefined {
   return [Number(fields[14]) / TICKS_PER_SECOND, Number(fields[15]) / TICKS_PER_SECOND];
 }
 
+/** The processor times of the whole process. */
+export function processTimes(): Times {
+  const { user, system } = process.cpuUsage();
+  return [user / 1e6, system / 1e6];
+}
+
 /** Allocates shared memory for one rank's times. The rank writes it, and its host reads it. */
 export function newTimes(): Float64Array {
   return new Float64Array(new SharedArrayBuffer(16)).fill(NaN);

@@ -1,7 +1,9 @@
 /** Forwards one output descriptor of a child process to mpirun, no faster than mpirun can write. */
 import type { Readable } from "node:stream";
 import type { OutputFormat } from "../job/job.js";
+import { labelled } from "./output.js";
 import { Redrawing } from "./terminal.js";
+import { Writer } from "./writer.js";
 
 const NEWLINE = 0x0a;
 /** Reading pauses while this many bytes have been sent and mpirun has not yet written them. */
@@ -31,6 +33,7 @@ export class OutputForwarder {
   private heldBytes = 0;
   private room = WINDOW_BYTES;
   private prompt?: NodeJS.Timeout;
+  private writer?: Writer;
   private readonly redrawing = new Redrawing();
 
   constructor(
@@ -38,8 +41,22 @@ export class OutputForwarder {
     private readonly holding: Holding,
     private readonly send: (bytes: Uint8Array) => Promise<void>,
   ) {
-    pipe.on("data", (chunk: Buffer) => this.take(chunk)).on("error", () => {});
+    pipe.on("data", (chunk: Buffer) => (this.writer ? this.writer.write(chunk) : this.take(chunk)));
+    pipe.on("error", () => {}).on("close", () => this.writer?.flush());
     this.finished = new Promise((resolve) => pipe.on("close", () => resolve(this.flush())));
+  }
+
+  /** From now on applies the modes of `-stdio`, for a rank that does not do so itself. */
+  applyFormat(format: OutputFormat, rank: number): void {
+    const { prompts, toTerminal } = this.holding;
+    const label = Buffer.from(format.prefix ? `${rank}: ` : "");
+    let continues = false;
+    const emit = (bytes: Buffer): void => {
+      this.take(labelled(bytes, label, continues));
+      continues = bytes.at(-1) !== NEWLINE;
+    };
+    this.writer = new Writer(format, emit, toTerminal);
+    if (prompts) this.writer.stopHolding();
   }
 
   /**

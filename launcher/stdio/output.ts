@@ -57,7 +57,8 @@ function writeFully(descriptor: Descriptor, bytes: Uint8Array): void {
   }
 }
 
-function labelled(bytes: Uint8Array, label: Uint8Array, continues: boolean): Buffer {
+/** Puts `label` before each line, except before the first if that `continues` an earlier one. */
+export function labelled(bytes: Uint8Array, label: Uint8Array, continues: boolean): Buffer {
   const lines = linesOf(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
   return Buffer.concat(lines.flatMap((line) => [label, line]).slice(continues ? 1 : 0));
 }

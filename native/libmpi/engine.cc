@@ -22,6 +22,7 @@
 
 #include "crash-report.h"
 #include "fortran-units.h"
+#include "keep-loaded.h"
 #include "node-loader.h"
 #include "own-stack.h"
 #include "switch.h"
@@ -245,6 +246,7 @@ Ending EndingOf(const Coroutine& coroutine) {
 // Sends a message to Node, and does what Node asks until it returns. The caller has the lock.
 Ending Exchange(Message message, std::initializer_list<int64_t> head, Arguments arguments) {
   if (gLink.serveInHost) {
+    KeepDependentsLoaded();
     Fill(*gLink.first, message, head, arguments);
     if (OwnStack::Call(gLink.serveInHost)) return EndingOf(*gLink.first);
     // A library that cleans up as it is unloaded comes too late, but has done nothing wrong.

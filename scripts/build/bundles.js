@@ -53,7 +53,15 @@ const importMetaUrl = require("node:url").pathToFileURL(__filename).href;`,
 const running = `globalThis[Symbol.for("actor-mpi.running")]`;
 
 /** The bundles that every job loads. */
-const cachedBundles = ["library", "mpirun", "mpiexec", "host", "agent", "c-binding", "controller-worker"];
+const cachedBundles = [
+  "library",
+  "mpirun",
+  "mpiexec",
+  "host",
+  "agent",
+  "c-binding",
+  "controller-worker",
+];
 
 /** launcher/job/wrapper.ts looks for this name in the text of a command that is run as a rank. */
 const STARTS_PROCESSES = '\n// This command starts processes, with "node:child_process".';

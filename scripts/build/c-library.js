@@ -66,7 +66,8 @@ function write(folder, files) {
  * `strict`, a warning is an error.
  */
 export async function buildCLibrary({
-  compiler = (process.env.CXX ?? "g++").split(" "),
+  // The libraries go into programs that have no sanitizer's runtime.
+  compiler = (process.env.CXX ?? "g++").split(" ").filter((word) => !word.includes("sanitize")),
   root = ".",
   work = "native/build/libmpi",
   strict = process.env.ACTOR_MPI_STRICT_BUILD === "1",
@@ -96,7 +97,8 @@ export async function buildCLibrary({
     -fasynchronous-unwind-tables -fno-plt -Wall -Wextra ${strict ? "-Werror" : ""}`
     .trim()
     .split(/\s+/);
-  const folders = [SOURCES, work, join(root, "include")].map((folder) => `-I${folder}`);
+  // The sources' link.h must not hide the system's.
+  const folders = [`-iquote${SOURCES}`, `-I${work}`, `-I${join(root, "include")}`];
   const run = async (output, ...words) => {
     // A running job may have the old file mapped, so rename over it instead of writing into it.
     const args = [...compiler.slice(1), ...flags, ...folders, ...words, "-o", `${output}.new`];

@@ -14,6 +14,8 @@ const WRONG_PROGRAMS = {
     "one failed request hides no other's result",
     "an awaited request settles when a blocking call completes it",
     "a handler sees each error of its communicator once",
+    "large messages with late peers",
+    "hints, datatypes, attributes, errors and the tool interface",
   ],
   "type mismatch": [
     "data sent as one random type is received as another",

@@ -71,6 +71,8 @@ const core = [
   "test/datatypes/transfers.test.js",
   "test/launcher/pool/pool.test.js",
   "test/launcher/rank/threads.test.js",
+  "test/libmpi/hosting.test.js",
+  "test/libmpi/process.test.js",
 ].map(normalize);
 
 /** The tests of MPI's calls, in which the diagnostics have programs to check. */
@@ -79,6 +81,8 @@ const diagnosed = [
   "test/datatypes",
   "test/launcher/rank/threads.test.js",
   "test/launcher/pool/pool.test.js",
+  "test/libmpi/calls.test.js",
+  "test/libmpi/hosting.test.js",
 ].map(normalize);
 /**
  * Of those, the tests that choose their own tools or start no rank, and those of the fast path,

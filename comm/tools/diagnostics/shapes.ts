@@ -102,8 +102,8 @@ export function bufferShape({ holder, method }: Routine): Shape | undefined {
   return shapeIn(POINT_TO_POINT, method) ?? shapeIn(ARRAY_COLLECTIVES, method);
 }
 
-function varyingBlocks({ data, type, counts, displacements }: VaryingData): Span[] {
-  const origin = new Span().describe({ data, type, count: 0 });
+function varyingBlocks({ data, type, counts, displacements, origin: offset }: VaryingData): Span[] {
+  const origin = new Span().describe({ data, type, count: 0, offset });
   let packed = 0;
   return Array.from(counts, (count, rank) => {
     const first = displacements?.[rank] ?? packed;

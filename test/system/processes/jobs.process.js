@@ -131,6 +131,22 @@ withC("a leak and a fatal error name their line, or else their function", async 
   t.regex(bare.stderr, /at \/.*tools\+0x\w+ \(main\)/);
 });
 
+withC("-stdio and -T apply to C ranks, and no line is lost or mixed", async (t) => {
+  const args = ["-stdio=p,r", "-T", "-np", 2, await compile("tools.c"), "print"];
+  const { code, stdout } = await mpirun(args);
+  t.is(code, 0);
+  for (const rank of [0, 1]) {
+    const own = lines(stdout).filter((line) => line.startsWith(`${rank}: (`));
+    t.is(own.length, 10_000);
+    t.true(own.every((line, index) => line === `${rank}: (2x) line ${index}`));
+    t.regex(stdout, new RegExp(`^ +${rank} +\\d+\\.\\d+ +\\d+\\.\\d+$`, "m"));
+  }
+});
+
+withC("no code of MPI_Abort turns into success", async (t) => {
+  t.like(await runCommand(await compile("tools.c"), ["abort"]), { code: 1 });
+});
+
 withC("under -ha, C ranks outlive one that is killed", async (t) => {
   const ended = await mpirun(["-ha", "-np", 3, await compile("tools.c"), "survive"]);
   t.like(ended, { code: 0, stdout: "ok\n", stderr: "mpirun: rank 1 was killed by SIGKILL\n" });
