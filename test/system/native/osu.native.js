@@ -43,7 +43,7 @@ function benchmark(path, ...options) {
   test(["OSU,", name, ...options].join(" "), async (t) => {
     // The programs ask for MPICH's ABI under MVAPICH's name for it, and look for that beside them.
     const cwd = project(t, {});
-    const program = join(cwd, "libexec/osu/mpi/programs", name);
+    const program = join(cwd, "libexec/osu/mpi", path);
     fs.cpSync(join(folder, path), program);
     fs.mkdirSync(join(cwd, "lib"));
     fs.symlinkSync(LIBRARY, join(cwd, "lib/libmpi.so.0"));
