@@ -24,6 +24,8 @@ export class Route {
   fastId = -1;
   /** Its communicator's handle in a C program that may use the fast path directly, or 0. */
   nativeHandle = 0;
+  /** With such a handle, the size of the communicator's local group. */
+  groupSize = 0;
 
   constructor(
     /** This rank, as its peers see it in a status. */

@@ -8,6 +8,7 @@
 // scheduler.
 #include <sys/resource.h>
 
+#include <cfenv>
 #include <chrono>
 #include <cstring>
 #include <utility>
@@ -32,6 +33,34 @@ long CountSwitches() {
   return usage.ru_nivcsw;
 }
 
+// Gives a reduction Node's rounding for as long as this exists. Otherwise a rank that goes on in
+// TypeScript could get another result than its peers.
+class DefaultFloatingPoint {
+ public:
+  DefaultFloatingPoint() {
+    if (isDefault_) return;
+    std::fegetenv(&saved_);
+    std::fesetenv(FE_DFL_ENV);
+  }
+  ~DefaultFloatingPoint() {
+    if (!isDefault_) std::fesetenv(&saved_);
+  }
+
+ private:
+  static bool IsDefault() {
+#if defined(__x86_64__)
+    uint16_t x87;
+    asm volatile("fnstcw %0" : "=m"(x87));
+    return (__builtin_ia32_stmxcsr() & 0xffc0) == 0x1f80 && x87 == 0x037f;
+#else
+    return true;
+#endif
+  }
+
+  const bool isDefault_ = IsDefault();
+  std::fenv_t saved_;
+};
+
 bool IsPending(Outcome outcome) {
   return outcome == Outcome::kWaiting || outcome == Outcome::kAdvanced;
 }
@@ -42,6 +71,14 @@ class FastPath::Direct {
  public:
   static bool Knows(void* holder, int32_t comm, int32_t peer) {
     return Direct(holder).RouteTo(comm, peer, 0);
+  }
+
+  static bool Locate(void* holder, int32_t comm, int32_t& rank, int32_t& size) {
+    const Route* route = Direct(holder).RouteTo(comm, 0, 0);
+    if (!route) return false;
+    rank = route->rank;
+    size = route->groupSize;
+    return true;
   }
 
   static int32_t Send(void* holder, int32_t comm, const void* data, size_t bytes, int32_t dest,
@@ -91,19 +128,28 @@ class FastPath::Direct {
     return call.AddRequest(data, -1);
   }
 
-  static Progress Advance(void* holder, int32_t request, bool waits) {
+  static Progress Advance(void* holder, int32_t request, Effort effort) {
     const Direct call(holder);
     const Slot* slot = call.SlotOf(request);
     if (!slot) return Progress::kUnusual;
     if (slot->state == Slot::kComplete) return Progress::kComplete;
+    if (effort == Effort::kLook) return Progress::kPending;
     FastPath& path = *call.path_;
-    const Outcome outcome =
-        waits ? call.AwaitSlot(*slot) : call.Try([&] { return path.PollUntil(slot, 0); });
+    const Outcome outcome = effort == Effort::kWait
+                                ? call.AwaitSlot(*slot)
+                                : call.Try([&] { return path.PollUntil(slot, 0); });
     path.fruitlessTests_ = outcome == Outcome::kWaiting ? path.fruitlessTests_ + 1 : 0;
     if (outcome == Outcome::kDone) return Progress::kComplete;
     const bool mayGoOn =
         IsPending(outcome) && (path.fruitlessTests_ + 1) % kMostFruitlessTests != 0;
     return mayGoOn ? Progress::kPending : Progress::kUnusual;
+  }
+
+  static bool AwaitAny(void* holder) {
+    const Direct call(holder);
+    if (!call.Usable()) return false;
+    call.path_->anyTransfer_.state = Slot::kPosted;
+    return call.AwaitSlot(call.path_->anyTransfer_) == Outcome::kDone;
   }
 
   static bool Collect(void* holder, int32_t request, Receipt& receipt) {
@@ -132,6 +178,7 @@ class FastPath::Direct {
     const Bytes buffers[] = {BytesAt(send, known->bytes[0]), BytesAt(receive, known->bytes[1]),
                              BytesAt(path.control_.scratch, kScratchBytes)};
     if (!AreValid(buffers[0], buffers[1])) return false;
+    const DefaultFloatingPoint defaults;
     path.control_.roundStart = path.control_.started = 0;
     path.control_.outcome = call.Await([&] {
       return path.RunSteps(known->steps.data(), known->steps.size(), buffers, known->kernel);
@@ -264,7 +311,9 @@ class FastPath::Direct {
     path_->CallSlot(0).context = route->context;
     path_->CallSlot(0).Set(Slot::kPosted, source, tag, bytes);
     path_->destinations_[0] = {static_cast<uint8_t*>(data)};
-    return path_->TakeUnexpected(kRequestSlots) == Outcome::kDone;
+    // A held message may need an answer.
+    const auto take = [&] { return path_->TakeUnexpected(kRequestSlots); };
+    return (path_->control_.held == 0 ? take() : Try(take)) == Outcome::kDone;
   }
 
   // The slot of a transfer that C has started and TypeScript has not adopted, or nullptr. A pending
@@ -284,9 +333,10 @@ class FastPath::Direct {
   FastPath* const path_;
 };
 
-const DirectCalls FastPath::kDirectCalls = {Direct::Knows,   Direct::Send, Direct::Leave,
-                                            Direct::Receive, Direct::Post, Direct::Advance,
-                                            Direct::Collect, Direct::Run,  Direct::EndLearning};
+const DirectCalls FastPath::kDirectCalls = {Direct::Knows,   Direct::Locate,     Direct::Send,
+                                            Direct::Leave,   Direct::Receive,    Direct::Post,
+                                            Direct::Advance, Direct::AwaitAny,   Direct::Collect,
+                                            Direct::Run,     Direct::EndLearning};
 
 Napi::Value FastPath::RememberDirect(const Napi::CallbackInfo& info) {
   const size_t id = SizeArgument(info, 0);

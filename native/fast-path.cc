@@ -36,6 +36,7 @@ Napi::Value FastPath::SetRoute(const Napi::CallbackInfo& info) {
   route.rank = IntegerArgument(info, 1);
   route.context = info[2].As<Napi::Number>();
   route.handle = IntegerArgument(info, 5);
+  route.groupSize = IntegerArgument(info, 6);
   route.endpoints.assign(endpoints.Data(), endpoints.Data() + size);
   route.contexts.assign(contexts.Data(), contexts.Data() + size);
   return {};

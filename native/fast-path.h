@@ -89,8 +89,9 @@ class FastPath {
     std::vector<int32_t> endpoints;
     std::vector<double> contexts;
     std::vector<KnownCall> calls;
-    // Its communicator's handle in C, or 0.
+    // Its communicator's handle in C, or 0, and the size of the local group.
     int32_t handle = 0;
+    int32_t groupSize = 0;
     std::vector<DirectCall> directCalls;
   };
 
@@ -227,6 +228,8 @@ class FastPath {
   int waitsWithoutYield_ = 0;
   // How many of C's tests in a row have found their request pending.
   uint32_t fruitlessTests_ = 0;
+  // Becomes complete whenever a transfer does, so that C can wait for any of several.
+  Slot anyTransfer_{};
   // The id of the route that C used last.
   size_t directRoute_ = 0;
   // A collective from C that has gone on to TypeScript: because it is unknown, or else after a part

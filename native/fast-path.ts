@@ -94,6 +94,7 @@ export interface NativePath {
     endpoints?: Int32Array,
     contexts?: Float64Array,
     nativeHandle?: number,
+    groupSize?: number,
   ): void;
   /** Makes `peer` reachable through ring number `slot` of `mapping`, at byte `start`. `relay` may be 0. */
   link(

@@ -275,6 +275,7 @@ Outcome FastPath::Deliver(Cell& cell, const uint8_t* payload, size_t peer, size_
   }
   if (!eager) link->Answer(Kind::kFinish, cell.reply);
   receive.Set(Slot::kComplete, cell.source, cell.tag, bytes);
+  anyTransfer_.state = Slot::kComplete;
   return Outcome::kDone;
 }
 
@@ -313,6 +314,7 @@ Outcome FastPath::AnswerSend(const Cell& cell, PeerLink& link) {
   if (cell.GetKind() == Kind::kFinish) {
     lender_.Reclaim(loan);
     send->Set(Slot::kComplete, kAny, kAny, 0);
+    anyTransfer_.state = Slot::kComplete;
   } else if (link.reach == Reach::kThread) {
     HelpWithLoan(loan);
   } else if (link.reach == Reach::kProcess && !link.Ended()) {

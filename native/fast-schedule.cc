@@ -4,6 +4,9 @@
 
 namespace {
 
+// As in collectives/selection.ts. A barrier has no arguments that could differ.
+constexpr int32_t kBarrier = 0;
+
 // The bytes of a step in the call's buffers. The result has no array if they lie outside.
 Bytes Locate(const Bytes (&buffers)[3], Step::Place place, size_t bytes) {
   if (place.buffer >= std::size(buffers)) return {};
@@ -63,7 +66,8 @@ Napi::Value FastPath::Remember(const Napi::CallbackInfo& info) {
 
 bool FastPath::HasForm(Napi::Value argument, const Bytes& bytes, const Form& form) const {
   if (form.isOfClass) return bytes.array && bytes.length == form.length && form.isOfClass(argument);
-  return !bytes.array && (!form.inPlace || argument.StrictEquals(inPlace_.Value()));
+  return argument.StrictEquals(form.inPlace ? inPlace_.Value()
+                                            : Napi::Value(argument.Env().Null()));
 }
 
 Napi::Value FastPath::RunKnown(const Napi::CallbackInfo& info) {
@@ -84,8 +88,8 @@ Napi::Value FastPath::RunKnown(const Napi::CallbackInfo& info) {
   if (buffers[0].array && buffers[0].address == buffers[1].address) return {};
   for (const KnownCall& call : routes_[route].calls) {
     if (call.collective != collective || call.operatorId != operatorId || call.root != root ||
-        !HasForm(info[2], buffers[0], call.forms[0]) ||
-        !HasForm(info[3], buffers[1], call.forms[1])) {
+        !(collective == kBarrier || (HasForm(info[2], buffers[0], call.forms[0]) &&
+                                     HasForm(info[3], buffers[1], call.forms[1])))) {
       continue;
     }
     Begin(info);

@@ -98,8 +98,8 @@ export class FastPath {
     if (route.fastId >= 0) return route.fastId;
     const id = (this.lastRouteId = (this.lastRouteId + 1) % Count.Routes);
     if (this.routes[id] !== undefined) this.forget(this.routes[id]);
-    const { rank, context, endpoints, contexts, nativeHandle } = route;
-    this.native.setRoute(id, rank, context, endpoints, contexts, nativeHandle);
+    const { rank, context, endpoints, contexts, nativeHandle, groupSize } = route;
+    this.native.setRoute(id, rank, context, endpoints, contexts, nativeHandle, groupSize);
     this.routes[id] = route;
     return (route.fastId = id);
   }

@@ -163,7 +163,7 @@ export class Receive extends Transfer implements Receipt {
     try {
       if (outcome === RemoteRead.Done) this.sendFinish();
       else if (outcome === RemoteRead.Denied) this.clearToSend();
-      else this.settle(this.abortedBy(Reason.ThreadEnded));
+      else this.settle(this.unreadable());
     } finally {
       mailbox.leave();
     }

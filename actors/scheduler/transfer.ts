@@ -102,6 +102,12 @@ export abstract class Transfer extends BareOperation {
     this.requests.mailbox.store.doubles[(this.request >> 1) + CellDouble.Loan] = this.ownLoan;
   }
 
+  /** The error for a loan that is gone. A C program may also lend memory that it does not have. */
+  protected unreadable(): MpiError {
+    const problem = `the thread of rank ${this.peerRank} ended in mid-transfer`;
+    return new MpiError("MPI_ERR_EXITED", `${problem}, or its buffer is not valid memory`);
+  }
+
   protected abortedBy(reason: Reason): MpiError {
     const rank = `rank ${this.peerRank}`;
     switch (reason) {

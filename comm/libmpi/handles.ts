@@ -21,6 +21,7 @@ export class Handles<T> {
   readonly entries = new Map<number, T>();
   private readonly base: number;
   private next: number = Numbering.First;
+  private range = { first: 0, end: 0 };
 
   /** As in MPICH, a handle has the bits of the null handle and the sign bit. A file's is a pointer. */
   constructor(
@@ -35,9 +36,18 @@ export class Handles<T> {
   reserve(count = 1): number {
     for (let free = 0; free < count; this.next++) {
       if (this.next === Numbering.End) [this.next, free] = [Numbering.First, 0];
-      free = this.entries.has(this.base + this.next) ? 0 : free + 1;
+      const handle = this.base + this.next;
+      const isInRange = handle >= this.range.first && handle < this.range.end;
+      free = isInRange || this.entries.has(handle) ? 0 : free + 1;
     }
     return this.base + this.next - count;
+  }
+
+  /** Like `reserve`, but the handles count as in use until the next call of this method. */
+  reserveRange(count: number): number {
+    const first = this.reserve(count);
+    this.range = { first, end: first + count };
+    return first;
   }
 
   add(entry: T, handle = this.reserve()): number {
@@ -160,6 +170,8 @@ export function addComm(comm: Comm | null, errorHandler?: ErrorHandler, reserved
   if (fastPath && !scheduler.settings.tools && !library.link.isHost) {
     fastPath.forget(route);
     route.nativeHandle = handle;
+    route.groupSize = comm.size;
+    fastPath.idOf(route);
   }
   return handle;
 }

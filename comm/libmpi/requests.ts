@@ -64,7 +64,7 @@ export function retire(handle: number, { request }: RequestEntry): number {
 
 /** Gives the fast path the handles for the transfers that C starts next. */
 export function reserveDirectHandles({ words }: FastPath): void {
-  words[ControlWord.FirstDirectHandle] = requests.reserve(Count.RequestSlots);
+  words[ControlWord.FirstDirectHandle] = requests.reserveRange(Count.RequestSlots);
 }
 
 /** Makes requests of the transfers that C has started on the fast path. */

@@ -4,6 +4,8 @@
 
 #include <mpi.h>
 
+#include <utility>
+
 #include "basic-types.h"
 #include "engine.h"
 
@@ -54,7 +56,8 @@ inline bool EndSend(MPI_Request request, int& dest, bool hasDoneRest) {
   dest = MPI_PROC_NULL;
   if (request == kSent) return hasDoneRest;
   Receipt receipt;
-  if (hasDoneRest && gLink.direct->advance(gLink.path, request, true) == Progress::kComplete)
+  if (hasDoneRest &&
+      gLink.direct->advance(gLink.path, request, Effort::kWait) == Progress::kComplete)
     return gLink.direct->collect(gLink.path, request, receipt);
   gLink.direct->leave(gLink.path, request);
   return false;
@@ -109,11 +112,11 @@ inline bool IsAlwaysComplete(MPI_Request request) {
   return request == kSent || request == MPI_REQUEST_NULL || request == kReceivedNothing;
 }
 
-inline Progress Advance(int count, const MPI_Request* requests, bool waits) {
+inline Progress Advance(int count, const MPI_Request* requests, Effort effort) {
   if (count < 0 || !requests) return Progress::kUnusual;
   for (int index = 0; index < count; index++) {
     if (IsAlwaysComplete(requests[index])) continue;
-    const Progress progress = gLink.direct->advance(gLink.path, requests[index], waits);
+    const Progress progress = gLink.direct->advance(gLink.path, requests[index], effort);
     if (progress != Progress::kComplete) return progress;
   }
   return Progress::kComplete;
@@ -137,13 +140,14 @@ inline bool Collect(int count, MPI_Request* requests, MPI_Status* statuses, bool
 }
 
 inline bool Waitall(int count, MPI_Request* requests, MPI_Status* statuses, bool isList = true) {
-  return statuses && Advance(count, requests, true) == Progress::kComplete &&
+  return statuses && Advance(count, requests, Effort::kWait) == Progress::kComplete &&
          Collect(count, requests, statuses, isList);
 }
 
 inline bool Testall(int count, MPI_Request* requests, int* flag, MPI_Status* statuses,
                     bool isList = true) {
-  const Progress progress = flag && statuses ? Advance(count, requests, false) : Progress::kUnusual;
+  const Progress progress =
+      flag && statuses ? Advance(count, requests, Effort::kPoll) : Progress::kUnusual;
   if (progress == Progress::kUnusual) return false;
   *flag = progress == Progress::kComplete;
   return !*flag || Collect(count, requests, statuses, isList);
@@ -155,6 +159,36 @@ inline bool Wait(MPI_Request* request, MPI_Status* status) {
 
 inline bool Test(MPI_Request* request, int* flag, MPI_Status* status) {
   return Testall(1, request, flag, status, false);
+}
+
+// Finds the first complete request, and polls once if `effort` says so. With none but null requests
+// in the list, the call is unusual.
+inline Progress FindComplete(int count, const MPI_Request* requests, Effort effort, int& index) {
+  Progress result = Progress::kUnusual;
+  for (index = 0; requests && index < count; index++) {
+    if (requests[index] == MPI_REQUEST_NULL) continue;
+    result = Advance(1, requests + index, std::exchange(effort, Effort::kLook));
+    if (result != Progress::kPending) break;
+  }
+  return result;
+}
+
+inline bool Waitany(int count, MPI_Request* requests, int* index, MPI_Status* status) {
+  if (!index || !status) return false;
+  Progress progress;
+  do {
+    progress = FindComplete(count, requests, Effort::kLook, *index);
+  } while (progress == Progress::kPending && gLink.direct->awaitAny(gLink.path));
+  return progress == Progress::kComplete && Collect(1, requests + *index, status, false);
+}
+
+inline bool Testany(int count, MPI_Request* requests, int* index, int* flag, MPI_Status* status) {
+  if (!index || !flag || !status) return false;
+  const Progress progress = FindComplete(count, requests, Effort::kPoll, *index);
+  if (progress == Progress::kUnusual) return false;
+  *flag = progress == Progress::kComplete;
+  if (!*flag) *index = MPI_UNDEFINED;
+  return !*flag || Collect(1, requests + *index, status, false);
 }
 
 // Runs a collective that Node has run before with the same arguments. Handles of derived types and
@@ -208,12 +242,21 @@ inline bool Alltoall(const void* send, int sendCount, MPI_Datatype sendType, voi
   return Run(kAlltoall, send, sendCount, sendType, receive, count, type, 0, 0, comm);
 }
 
+inline bool Locate(MPI_Comm comm, int32_t& rank, int32_t& size) {
+  if (gLink.finalized) return false;
+  rank = gLink.worldRank;
+  size = gLink.worldSize;
+  return comm == MPI_COMM_WORLD || gLink.direct->locate(gLink.path, comm, rank, size);
+}
+
 inline bool Comm_rank(MPI_Comm comm, int* rank) {
-  return comm == MPI_COMM_WORLD && rank && !gLink.finalized && (*rank = gLink.worldRank, true);
+  int32_t own, size;
+  return rank && Locate(comm, own, size) && (*rank = own, true);
 }
 
 inline bool Comm_size(MPI_Comm comm, int* size) {
-  return comm == MPI_COMM_WORLD && size && !gLink.finalized && (*size = gLink.worldSize);
+  int32_t rank, own;
+  return size && Locate(comm, rank, own) && (*size = own);
 }
 
 inline bool Type_size(MPI_Datatype type, int* size) {

@@ -7,7 +7,6 @@
 #include <dlfcn.h>
 #include <execinfo.h>
 #include <fcntl.h>
-#include <linux/futex.h>
 #include <mpi.h>
 #include <pthread.h>
 #include <signal.h>
@@ -23,6 +22,7 @@
 #include "crash-report.h"
 #include "fortran-units.h"
 #include "keep-loaded.h"
+#include "lock.h"
 #include "node-loader.h"
 #include "own-stack.h"
 #include "switch.h"
@@ -30,48 +30,11 @@
 
 namespace {
 
-void Wait(const void* word, int32_t expected, const timespec* timeout = nullptr) {
-  SystemCall(SYS_futex, Address(word), FUTEX_WAIT, expected, Address(timeout));
-}
-
-void WakeAll(const void* word) { SystemCall(SYS_futex, Address(word), FUTEX_WAKE, INT_MAX); }
-
-// This thread's call: its coroutine, and whether it has the lock at present.
+// This thread's call: its coroutine.
 thread_local Coroutine* tCoroutine;
-thread_local bool tHasLock;
 // Whether this thread is the TypeScript rank that has loaded the library.
 thread_local bool tIsHost;
-// The word on which the lock's holder sleeps, if it does.
-std::atomic<const void*> gSleepsOn;
-
-// A ticket lock, so that a thread which gives way in a wait cannot take the lock straight back.
-std::atomic<int32_t> gNextTicket;
-std::atomic<int32_t> gServedTicket;
-
-void Lock() {
-  const int32_t ticket = gNextTicket++;
-  if (gServedTicket != ticket) {
-    gLink.waiting++;
-    if (const void* word = gSleepsOn) WakeAll(word);
-    for (int32_t served; (served = gServedTicket) != ticket;) Wait(&gServedTicket, served);
-    gLink.waiting--;
-  }
-  tHasLock = true;
-}
-
-void Unlock() {
-  tHasLock = false;
-  gServedTicket++;
-  if (gLink.waiting != 0) WakeAll(&gServedTicket);
-}
-
-// Sets the thread's signal mask, and returns the one that it had.
-uint64_t SetSignalMask(uint64_t mask) {
-  uint64_t old;
-  SystemCall(SYS_rt_sigprocmask, SIG_SETMASK, Address(&mask), Address(&old), sizeof mask);
-  return old;
-}
-constexpr uint64_t kAllSignals = ~uint64_t{0};
+EngineLock gLock;
 
 // All of these are guarded by the lock.
 pid_t gProcess;
@@ -178,8 +141,10 @@ void StartNode() {
   gProcess = getpid();
   pthread_atfork(nullptr, nullptr, [] {
     gIsForked = true;
-    gLink.path = nullptr;
-    gServedTicket = gNextTicket - tHasLock;
+    // A closed fast path still lets the child ask for its parent's rank.
+    static void* closed = nullptr;
+    if (gLink.path) gLink.path = &closed;
+    gLock.AfterFork();
   });
 }
 
@@ -209,17 +174,17 @@ void Resume(Coroutine& coroutine) {
 int CarryOut(Message message, const int64_t* values) {
   const bool releases = values[0] != 0 && gLink.interleaves;
   int result = 0;
-  if (releases) Unlock();
+  if (releases) gLock.Unlock();
   if (message == Message::kCallback) {
     result = CallWith(values[1], values + 2);
   } else if (values[3] > 0) {
     const auto* const word = reinterpret_cast<const void*>(values[1]);
     const timespec timeout{values[3] / 1000, values[3] % 1000 * 1000000};
-    if (!releases) gSleepsOn = word;
+    if (!releases) gLock.sleepsOn = word;
     if (releases || !gLink.interleaves || gLink.waiting == 0) Wait(word, values[2], &timeout);
-    if (!releases) gSleepsOn = nullptr;
+    if (!releases) gLock.sleepsOn = nullptr;
   }
-  if (releases) Lock();
+  if (releases) gLock.Lock();
   return result;
 }
 
@@ -283,7 +248,7 @@ Ending Exchange(Message message, std::initializer_list<int64_t> head, Arguments 
 // Lets the rank end as a Node process would. If a signal handler or a callback calls exit, the
 // engine is in the middle of a call, and the launcher learns only the exit status.
 void AtExit(int status, void*) {
-  if (gProcess != getpid() || tCoroutine || tHasLock) return;
+  if (gProcess != getpid() || tCoroutine || gLock.IsHeld()) return;
   fflush(nullptr);
   const Turn turn;
   Exchange(Message::kExit, {status & 0xff}, {});
@@ -341,12 +306,12 @@ extern "C" [[gnu::visibility("default")]] Link* actor_mpi_link() {
   return &gLink;
 }
 
-Turn::Turn() : outermost_(!tHasLock) {
-  if (outermost_) Lock();
+Turn::Turn() : outermost_(!gLock.IsHeld()) {
+  if (outermost_) gLock.Lock();
 }
 
 int Turn::End() const {
-  if (outermost_) Unlock();
+  if (outermost_) gLock.Unlock();
   return MPI_SUCCESS;
 }
 

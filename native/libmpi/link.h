@@ -79,12 +79,14 @@ struct CollectiveKey {
 // The request of a send that is complete from the start. comm/libmpi/requests.ts knows it too.
 constexpr int32_t kSent = 0x6c000001;
 
+enum class Effort { kLook, kPoll, kWait };
 enum class Progress { kComplete, kPending, kUnusual };
 
 // The fast path's calls for C, which run no JavaScript. See native/fast-direct.cc. `comm` is a
 // handle, and -1 is any source or any tag. After false, 0 or kUnusual, the call must go to Node.
 struct DirectCalls {
   bool (*knows)(void* path, int32_t comm, int32_t peer);
+  bool (*locate)(void* path, int32_t comm, int32_t& rank, int32_t& size);
   // Returns the handle of a large send, or kSent.
   int32_t (*send)(void* path, int32_t comm, const void* data, size_t bytes, int32_t dest,
                   int32_t tag);
@@ -94,7 +96,9 @@ struct DirectCalls {
                   Receipt& receipt);
   // Returns the request's handle.
   int32_t (*post)(void* path, int32_t comm, void* data, size_t bytes, int32_t source, int32_t tag);
-  Progress (*advance)(void* path, int32_t request, bool waits);
+  Progress (*advance)(void* path, int32_t request, Effort effort);
+  // Waits until one more transfer is complete.
+  bool (*awaitAny)(void* path);
   // Frees a complete request. Returns false if it has been freed already.
   bool (*collect)(void* path, int32_t request, Receipt& receipt);
   // After false, the fast path learns the schedule from Node's run of it, until `endLearning`.

@@ -149,7 +149,9 @@ function entryPoint(entry, index) {
     fortran ? `${conversion ?? ""}(${names[place]})` : 0,
   );
   const inC = values.map((value, place) => (kinds[place].conversion ? value : `Pointer{${value}}`));
-  const direct = `if (HasUsualSizes()) return SetInteger(ierror, P${name}(${inC}));`;
+  const countFromOne = "if (*(int*)index != MPI_UNDEFINED) ++*(int*)index;";
+  const after = names.includes("index") ? countFromOne : "";
+  const direct = `if (HasUsualSizes()) { SetInteger(ierror, P${name}(${inC})); ${after} return; }`;
   // An older compiler passes a length as an int, with anything in the upper half.
   const all = [error[0] ?? "nullptr", index, ...values, ...lengths.map((each) => `int(${each})`)];
   return `FORTRAN(void, ${name.toLowerCase()}, (${parameters})) { ${isDirect(entry) ? direct : ""}

@@ -18,7 +18,7 @@ const flags = TRANSPORTS[process.env.TEST_TRANSPORT]?.flags ?? [];
 
 for (const [name, ranks, what] of PROGRAMS) {
   withC(`a C program can use ${what}`, async (t) => {
-    const program = await compile(name, { flags: ["-pthread"] });
+    const program = await compile(name, { flags: ["-pthread", "-lm"] });
     const ended = await mpirun([...flags, "-np", ranks, program, scratchFile(t)]);
     t.like(ended, { code: 0, stdout: "ok\n", stderr: "" });
   });

@@ -306,17 +306,27 @@ export const COMPLETION = [
       list === ALL ? DIRECT : undefined,
     ),
   ),
-  routine("Waitany", { ...ALL, ...ANY, ...STATUS }, (a) => completeAny(listOf(a), a, waitAny)),
+  routine(
+    "Waitany",
+    { ...ALL, ...ANY, ...STATUS },
+    (a) => completeAny(listOf(a), a, waitAny),
+    DIRECT,
+  ),
   ...(
     [
       ["Testany", ALL, testAny],
       ["Request_get_status_any", PEEKED, peekAny],
     ] as const
   ).map(([name, list, run]) =>
-    routine(name, { ...list, ...ANY, ...FLAG, ...STATUS }, (a) => {
-      a.flag.set(true);
-      a.flag.set(completeAny(listOf(a, list === PEEKED), a, run));
-    }),
+    routine(
+      name,
+      { ...list, ...ANY, ...FLAG, ...STATUS },
+      (a) => {
+        a.flag.set(true);
+        a.flag.set(completeAny(listOf(a, list === PEEKED), a, run));
+      },
+      list === ALL ? DIRECT : undefined,
+    ),
   ),
   someRoutine("Waitsome", waitSome),
   someRoutine("Testsome", testSome),
@@ -324,7 +334,12 @@ export const COMPLETION = [
 
   routine("Start", REQUEST, (a) => readyToStart(a.request.get()).start()),
   routine("Startall", ALL, (a) => startAll(a.array_of_requests.read(a.count).map(readyToStart))),
-  routine("Cancel", REQUEST, (a) => entryOf(a.request.get()).request.cancel()),
+  routine("Cancel", REQUEST, (a) => {
+    const { request } = entryOf(a.request.get());
+    request.cancel();
+    // Another thread of the program may be waiting for it.
+    request.scheduler.wake();
+  }),
   routine("Request_free", REQUEST, (a) => {
     const handle = a.request.get();
     const { request, stagings } = entryOf(handle);

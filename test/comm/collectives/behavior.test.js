@@ -252,3 +252,19 @@ test.serial("a repeated collective's two buffers may lie anywhere in one array",
   ];
   t.deepEqual(results, [expected, expected]);
 });
+
+test.serial("a reduce's ignored argument may differ from one call to the next", async (t) => {
+  const [sums] = await onRanks(8, (comm, { SUM }) => {
+    const [own, sum] = [new Float64Array(1), new Float64Array(1)];
+    return [null, null, { data: sum, count: 0 }, undefined, null].map((ignored, round) => {
+      comm.barrier();
+      own[0] = 10 ** round;
+      // Rank 4 then has the part of one child, and waits for that of another.
+      const delay = { 4: 30, 5: 10, 6: 60 }[comm.rank] ?? 0;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+      comm.reduce(own, comm.rank === 0 ? sum : ignored, SUM, 0);
+      return sum[0];
+    });
+  });
+  t.deepEqual(sums, [8, 80, 800, 8000, 80_000]);
+});

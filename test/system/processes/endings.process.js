@@ -133,3 +133,9 @@ withC("a handler runs while MPI_Init waits for another rank", async (t) => {
   const args = ["-np", 1, await forMpich("signals.c"), "init", ":", "-np", 1, "sleep", 100];
   t.like(await mpirun(args), { code: 14, stderr: "mpirun: rank 0 exited with code 14\n" });
 });
+
+withC("a handler can end a program at any point of a call", async (t) => {
+  const program = await compile("interrupted.c");
+  for (const way of ["exit", "abort", "exit", "abort", "exit", "abort"])
+    t.is((await mpirun(["-np", 1, program, way])).code, 14, way);
+});
