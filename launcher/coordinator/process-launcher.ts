@@ -28,6 +28,8 @@ import { World } from "./world.js";
  * read their pipes for another.
  */
 const STOP_MILLISECONDS = 3000;
+/** How long Ctrl-C may seem to have no effect. */
+const EXPLANATION_MILLISECONDS = 1000;
 
 /**
  * This process's `MPI_` variables. They are sent to remote agents, because a login does not pass
@@ -104,6 +106,7 @@ export class ProcessLauncher implements Execution {
       ]),
     );
     const commands = wasHeard(name, answers, this.options, (text) => this.printer.say(text));
+    if (name === "SIGINT" && this.options.interactive) void this.explainDelay(commands);
     return (await Promise.all([this.world?.signal(name), commands])).some(Boolean);
   }
 
@@ -246,6 +249,11 @@ export class ProcessLauncher implements Execution {
       else this.failure.resolve(failure);
     });
     await connection.launch();
+  }
+
+  private async explainDelay(handled: Promise<unknown>): Promise<void> {
+    if (await within(EXPLANATION_MILLISECONDS, handled)) return;
+    this.warn("waiting for the ranks that handle SIGINT. Press Ctrl-C again to end them");
   }
 
   private warn(message: string): void {

@@ -1,7 +1,7 @@
 // Libraries that call MPI from C, in a TypeScript rank.
 import { RankPool } from "actor-mpi";
 import { cFixture, compile, withC } from "../support/c-programs.js";
-import { mpirun, project } from "../support/mpirun.js";
+import { lines, mpirun, project } from "../support/mpirun.js";
 
 const TASKS = cFixture("hosted-tasks.mjs");
 const variables = async () => ({
@@ -33,9 +33,11 @@ withC("the ranks of a pool share communicators with a library, also after failur
   t.deepEqual(await pool.call("sumRanks"), [1, 1]);
 });
 
-withC("a library may clean up after its rank has ended", async (t) => {
-  const ended = await runTask(t, ["-isolate", "-np", 2], "sumRanks");
-  t.like(ended, { code: 0, stdout: "1\n1\n", stderr: "" });
+withC("a library cleans up in its callbacks, and after its rank has ended", async (t) => {
+  const ended = await runTask(t, ["-isolate", "-np", 2], "watch");
+  t.like(ended, { code: 0, stderr: "" });
+  const each = ["1", "a copy of 2 is freed", "self of 1 is freed"];
+  t.deepEqual(lines(ended.stdout).sort(), [...each, ...each].sort());
 });
 
 withC("thread ranks, and a library's own threads, are refused", async (t) => {
