@@ -15,8 +15,11 @@ struct FatalSignal {
   int number;
   const char* name;
 };
-constexpr FatalSignal kFatalSignals[] = {
-    {SIGSEGV, "SIGSEGV"}, {SIGBUS, "SIGBUS"}, {SIGILL, "SIGILL"}, {SIGFPE, "SIGFPE"}};
+constexpr FatalSignal kFatalSignals[] = {{SIGSEGV, "SIGSEGV"},
+                                         {SIGBUS, "SIGBUS"},
+                                         {SIGILL, "SIGILL"},
+                                         {SIGSYS, "SIGSYS"},
+                                         {SIGFPE, "SIGFPE"}};
 
 inline void ReportCrash(int number) {
   const FatalSignal* fatal = kFatalSignals;

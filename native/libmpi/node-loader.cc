@@ -179,9 +179,10 @@ char* MapLibrary(const Elf& library) {
 }
 
 // Whether Node must start without a variable. It then gets it under a prefix, which c-binding.ts
-// removes. Node opens no TLS connection here, and takes 50 ms or more to read certificates.
+// removes. Node opens no TLS connection here, and takes 50 ms or more to read certificates. With
+// MPI_JOIN, the package would open Node's output streams as it loads.
 bool IsHidden(const char* variable) {
-  for (const char* start : {"LD_PRELOAD=", "LD_AUDIT=", "NODE_EXTRA_CA_CERTS="}) {
+  for (const char* start : {"LD_PRELOAD=", "LD_AUDIT=", "NODE_EXTRA_CA_CERTS=", "MPI_JOIN="}) {
     if (!strncmp(variable, start, strlen(start))) return true;
   }
   return false;

@@ -1,6 +1,7 @@
 // Programs of many builds, in many surroundings.
 import * as fs from "node:fs";
 import { join } from "node:path";
+import { fromConda } from "../../../scripts/release/tools.js";
 import { compile, placeOf, runCommand, withC } from "../../support/c-programs.js";
 import { lines, mpirun, project } from "../../support/mpirun.js";
 
@@ -68,6 +69,12 @@ withC("a program of fixed address is told what to do, unless Node has none", asy
   if (type[0] !== ET_EXEC) return t.deepEqual(outcome(ended), [0, PAIR, ""]);
   t.is(ended.code, 1);
   t.regex(ended.stderr, /member and .* are both linked at a fixed address.* -pie, or set MPI_NODE/);
+});
+
+withC("it runs with conda-forge's Node, as the message says", async (t) => {
+  const program = await compile("member.c", { flags: ["-no-pie"] });
+  const env = { MPI_NODE: join(fromConda("nodejs=22"), "bin/node") };
+  t.deepEqual(outcome(await mpirun(["-np", 2, program], { env })), [0, PAIR, ""]);
 });
 
 withC("a program for another architecture is told what to do", async (t) => {
