@@ -27,6 +27,7 @@ struct alignas(64) Slot {
   int32_t bytes;
   int32_t route;
   int32_t destination;
+  double arrayBytes;
 
   void Set(State newState, int32_t newSource, int32_t newTag, size_t newBytes) {
     state = newState;

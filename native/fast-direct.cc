@@ -286,6 +286,8 @@ class FastPath::Direct {
     const size_t index = control.requests++;
     Slot& slot = control.slots[index];
     slot.start = reinterpret_cast<uintptr_t>(data);
+    slot.arrayBytes = 0;
+    path_->targets_[index] = BytesAt(data, 0).address;
     slot.route = path_->directRoute_;
     slot.destination = destination;
     path_->oldestRequest_ = std::min(path_->oldestRequest_, index);

@@ -81,6 +81,8 @@ Napi::Value FastPath::AddRequest(const Napi::CallbackInfo& info, Outcome outcome
   if (outcome != Outcome::kDone) return Report(info, outcome);
   Slot& slot = control_.slots[Requests()];
   slot.start = transfer.start;
+  slot.arrayBytes = transfer.arrayBytes;
+  targets_[Requests()] = transfer.data.address;
   slot.route = transfer.route;
   slot.destination = destination;
   oldestRequest_ = std::min(oldestRequest_, Requests());

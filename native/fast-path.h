@@ -101,6 +101,7 @@ class FastPath {
     int32_t peer;
     int32_t tag;
     size_t start = 0;
+    size_t arrayBytes;
     Bytes data;
   };
 
@@ -152,8 +153,8 @@ class FastPath {
                         Slot& slot);
 
   // Receiving, in fast-receive.cc.
-  void Begin(const Napi::CallbackInfo& info, bool repeatsArrays = false);
-  Bytes ArrayOfRequest(size_t slot) const;
+  void Begin(const Napi::CallbackInfo& info);
+  bool FindTarget(size_t slot, uint8_t*& target) const;
   Outcome TakeUnexpected(size_t slot);
   Outcome AwaitSlot(const Slot& slot);
   Outcome YieldFor(const Slot& slot);
@@ -196,8 +197,11 @@ class FastPath {
   const RingShape shape_;
   const int32_t epoch_;
   // The list of the pending requests' arrays, by slot. JavaScript may transfer or shrink an array
-  // at any time between two calls, so its address is looked up only when its message has arrived.
+  // at any time between two calls, so its address is looked up again when its message has arrived,
+  // unless the caller has checked it.
   const Napi::ObjectReference arrays_;
+  // Where each request's data was when it started.
+  uint8_t* targets_[kRequestSlots] = {};
   // IN_PLACE, once a known call has had it.
   Napi::Reference<Napi::Symbol> inPlace_;
   Route routes_[kMostRoutes];
@@ -210,10 +214,11 @@ class FastPath {
   // Counts the polls, so that each ring is polled first in turn.
   uint32_t turn_ = 0;
 
-  // The current call, whether its arguments repeat the requests' arrays, and how many of the call
+  // The current call, the requests whose arrays it has checked, and how many of the call
   // slots it uses.
   const Napi::CallbackInfo* call_ = nullptr;
-  bool repeatsArrays_ = false;
+  int32_t firstChecked_ = 0;
+  int32_t endOfChecked_ = 0;
   size_t callSlots_ = 0;
   Destination destinations_[kCallSlots];
 
@@ -243,6 +248,7 @@ class FastPath {
 [[gnu::always_inline]] inline bool FastPath::ReadTransfer(const Napi::CallbackInfo& info,
                                                           int32_t least, Transfer& transfer) const {
   Bytes& data = transfer.data = BytesOf(info.Env(), info[1]);
+  transfer.arrayBytes = data.length;
   if (info.Length() > 4) transfer.start = SizeArgument(info, 4);
   const bool fits =
       info.Length() > 4 ? data.Narrow(transfer.start, SizeArgument(info, 5)) : data.length > 0;

@@ -55,8 +55,11 @@ export interface NativePath {
   lend: Transfer;
   /** Posts a receive in the next request slot. */
   post: Transfer;
-  /** Polls until a request is complete. It is faster if the requests' arrays are repeated here. */
-  wait(slot: number, ...arrays: unknown[]): Done;
+  /**
+   * Polls until a request is complete. The caller may vouch that the arrays of the slots from `first`
+   * to before `end` have just been found as long as when they were posted, which saves looking them up.
+   */
+  wait(slot: number, first?: number, end?: number): Done;
   /** Polls each watched ring once. */
   poll(): void;
   /** Runs the schedule in the control memory, from where it has got to. */

@@ -31,19 +31,25 @@ void Relax() {
 }  // namespace
 
 // Starts a call that may complete any of the requests.
-void FastPath::Begin(const Napi::CallbackInfo& info, bool repeatsArrays) {
+void FastPath::Begin(const Napi::CallbackInfo& info) {
   call_ = &info;
-  repeatsArrays_ = repeatsArrays;
+  endOfChecked_ = 0;
   callSlots_ = 0;
 }
 
-// An argument is several times faster to read than an element of the list.
-Bytes FastPath::ArrayOfRequest(size_t slot) const {
-  const napi_env env = call_->Env();
-  if (repeatsArrays_ && slot + 1 < call_->Length()) return BytesOf(env, (*call_)[slot + 1]);
+// Finds where a request's message goes. Returns false if its array has been transferred or shrunk,
+// which cannot happen in a C program.
+bool FastPath::FindTarget(size_t slot, uint8_t*& target) const {
+  target = targets_[slot];
+  const int32_t index = slot;
+  if (direct_ || (index >= firstChecked_ && index < endOfChecked_)) return true;
   napi_value array;
-  if (napi_get_element(env, arrays_.Value(), slot, &array) != napi_ok) return {};
-  return BytesOf(env, array);
+  if (napi_get_element(call_->Env(), arrays_.Value(), slot, &array) != napi_ok) return false;
+  Bytes data = BytesOf(call_->Env(), array);
+  const Slot& request = control_.slots[slot];
+  if (!data.Narrow(ToSize(request.start), static_cast<uint32_t>(request.bytes))) return false;
+  target = data.address;
+  return true;
 }
 
 Napi::Value FastPath::Receive(const Napi::CallbackInfo& info) {
@@ -78,7 +84,11 @@ Napi::Value FastPath::Wait(const Napi::CallbackInfo& info) {
   int32_t slot;
   if (!Usable() || !ReadInteger(info, 0, 0, slot) || static_cast<size_t>(slot) >= Requests())
     return Report(info, Outcome::kUnusual);
-  Begin(info, true);
+  Begin(info);
+  if (info.Length() < 3 || !ReadInteger(info, 1, 0, firstChecked_) ||
+      !ReadInteger(info, 2, 0, endOfChecked_)) {
+    endOfChecked_ = 0;
+  }
   const Outcome outcome = AwaitSlot(control_.slots[slot]);
   // The program will soon wait for its other receives too, so complete those whose messages are
   // here.
@@ -255,12 +265,7 @@ Outcome FastPath::Deliver(Cell& cell, const uint8_t* payload, size_t peer, size_
   Destination to;
   if (slot >= kRequestSlots) {
     to = destinations_[slot - kRequestSlots];
-  } else if (direct_) {
-    if (control_.directRequests == 0 || slot < control_.firstDirectSlot) return Outcome::kUnusual;
-    to.target = reinterpret_cast<uint8_t*>(ToSize(receive.start));
-  } else if (Bytes data = ArrayOfRequest(slot); data.Narrow(ToSize(receive.start), room)) {
-    to.target = data.address;
-  } else {
+  } else if (!FindTarget(slot, to.target)) {
     return Outcome::kUnusual;
   }
   if (bytes > room || (to.exact && bytes != room)) return Outcome::kUnusual;

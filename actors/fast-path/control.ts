@@ -49,12 +49,14 @@ export const enum SlotWord {
   Size = 16,
 }
 
-/** The doubles of a slot. The last two are a large send's request id and its loan. */
+/** The doubles of a slot. `Id` and `Loan` are a large send's, and `ArrayBytes` is a receive's. */
 export const enum SlotDouble {
   Context,
   Start,
   Id,
   Loan,
+  /** The size that the whole array had when the receive was posted. */
+  ArrayBytes = 7,
 }
 
 /** What a slot holds. */

@@ -1,4 +1,4 @@
-import { kindOf, type TypedArray } from "../../datatypes/arrays.js";
+import { byteLengthOf, kindOf, type TypedArray } from "../../datatypes/arrays.js";
 import { BYTE } from "../../datatypes/predefined.js";
 import { Span } from "../../datatypes/span.js";
 import { Status } from "../../datatypes/status.js";
@@ -14,6 +14,12 @@ import { Send } from "../scheduler/send.js";
 import { ControlWord, Outcome, SlotDouble, SlotState, SlotWord } from "./control.js";
 import type { FastPath } from "./fast-path.js";
 import { keepOutOfLine } from "./out-of-line.js";
+
+/** Whose arrays a wait checks: those of all requests if they are few, or else from its own on. */
+const enum Checked {
+  FromFirstSlot = 8,
+  Most = 64,
+}
 
 /** Whoever waits for a transfer that may be on the fast path. */
 export interface SlotOwner {
@@ -186,18 +192,17 @@ export class FastRequests {
   }
 
   private block(slot: number): boolean {
-    const { arrays } = this;
-    const done =
-      this.words[ControlWord.Requests] > 4
-        ? this.waitAmongMany(slot)
-        : this.path.native.wait(slot, arrays[0], arrays[1], arrays[2], arrays[3]);
-    return done !== undefined || this.goOnWaiting(slot);
-  }
-
-  /** Repeating an array as an argument costs little, but only pays if the array is still wanted. */
-  private waitAmongMany(slot: number): Done {
+    const { arrays, doubles } = this;
     const used = this.words[ControlWord.Requests];
-    return this.path.native.wait(slot, ...this.arrays.slice(0, this.owned * 8 < used ? 0 : used));
+    const first = used <= Checked.FromFirstSlot ? 0 : slot;
+    // Checking an array here costs far less than looking it up in the addon.
+    let end = first;
+    for (; end < used && end - first < Checked.Most; end++) {
+      const array = arrays[end] as TypedArray | undefined;
+      const at = (ControlWord.RequestSlots + end * SlotWord.Size) >> 1;
+      if (array !== undefined && byteLengthOf(array) < doubles[at + SlotDouble.ArrayBytes]) break;
+    }
+    return this.path.native.wait(slot, first, end) !== undefined || this.goOnWaiting(slot);
   }
 
   private goOnWaiting(slot: number): boolean {

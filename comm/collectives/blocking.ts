@@ -5,6 +5,7 @@ import type { BoundSchedule } from "../../collectives/execution/bound-schedule.j
 import { returnScratch, takeScratch } from "../../collectives/execution/scratch.js";
 import { Collective } from "../../collectives/selection.js";
 import { ArrayKind, byteLengthOf, kindOf, type TypedArray } from "../../datatypes/arrays.js";
+import { MpiError } from "../../datatypes/errors.js";
 import type { Op } from "../../datatypes/op.js";
 import { type Data, Span } from "../../datatypes/span.js";
 import { mayLend } from "../../native/addon.js";
@@ -118,7 +119,7 @@ export class BlockingCollectives {
     const input = fastPath?.enabled ? operandOf(send) : undefined;
     const output = input && operandOf(recv);
     if (output === undefined || overlap(input!, output))
-      return this.plan(collective, send, recv, op, root).run();
+      return this.runWhole(collective, send, recv, op, root, started);
 
     let known = this.known[collective];
     while (
@@ -135,7 +136,7 @@ export class BlockingCollectives {
       known = known.next;
     const bound = (known ?? this.learn(collective, send, recv, op, root, input!, output)).bound;
     if (bound === undefined || (bound.lends && !(canLend(input!) && canLend(output))))
-      return this.plan(collective, send, recv, op, root).run();
+      return this.runWhole(collective, send, recv, op, root, started);
 
     const { collectives, native } = fastPath!;
     const isSmall = !bound.lends && bound.scratchBytes <= Count.ScratchBytes;
@@ -157,6 +158,19 @@ export class BlockingCollectives {
       this.plan(collective, send, recv, op, root).run(remainder);
     }
     if (area !== undefined) returnScratch(area);
+  }
+
+  private runWhole(
+    collective: Collective,
+    send: Argument,
+    recv: Argument,
+    op: Op | null,
+    root: number,
+    started: boolean,
+  ): void {
+    if (started)
+      throw new MpiError("MPI_ERR_INTERN", "the fast path began a call that it cannot finish");
+    this.plan(collective, send, recv, op, root).run();
   }
 
   private learn(

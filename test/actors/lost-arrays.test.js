@@ -138,3 +138,29 @@ test("an array that is lost while its call's arguments are read sends no message
   });
   t.deepEqual(got, ["MPI_ERR_BUFFER", 6]);
 });
+
+test("of many small receives, only those whose arrays are lost fail", async (t) => {
+  const [, outcomes] = await onRanks(2, (comm) => {
+    const buffers = Array.from({ length: 100 }, () => new ArrayBuffer(4, { maxByteLength: 4 }));
+    const arrays = buffers.map((buffer) => new Uint8Array(buffer));
+    const requests = comm.rank === 1 ? arrays.map((array) => comm.irecv(array, 0)) : [];
+    const moved = structuredClone(buffers[80], { transfer: [buffers[80]] });
+    buffers[3].resize(2);
+    if (comm.rank === 0) {
+      comm.recv(new Uint8Array(1), 1, 1);
+      return buffers.forEach((_, index) => comm.send(new Uint8Array(4).fill(index), 1));
+    }
+    comm.send(new Uint8Array(1), 0, 1);
+    const outcomeOf = (request, index) => {
+      try {
+        return request.wait() && arrays[index][3];
+      } catch (error) {
+        return error.code;
+      }
+    };
+    return [...requests.map(outcomeOf), new Uint8Array(moved)[3]];
+  });
+  const expected = Array.from({ length: 100 }, (_, index) => index);
+  expected[3] = expected[80] = "MPI_ERR_BUFFER";
+  t.deepEqual(outcomes, [...expected, 0]);
+});

@@ -32,6 +32,7 @@ const usage = `Usage: npm run soak -- [options]
   --seed N         the seed of the first program (default: a random one)
   --transport A,B  of ${Object.keys(TRANSPORTS).join(", ")} (default: all)
   --shape A,B      ranks x threads of each job on a transport (default 2x1,5x1,3x2)
+  --stream N       the most messages in a stream (default 100000)
   --patience N     the seconds after which a program counts as hung (default 60)
 
 SOAK_TRACE=1 makes each rank name the phases that it enters.`;
@@ -42,7 +43,7 @@ function refuse(problem) {
 }
 
 function readOptions() {
-  const names = ["seconds", "messages", "seed", "transport", "shape", "patience"];
+  const names = ["seconds", "messages", "seed", "transport", "shape", "stream", "patience"];
   const options = Object.fromEntries(names.map((name) => [name, { type: "string" }]));
   try {
     return parseArgs({ options: { ...options, help: { type: "boolean" } } }).values;
@@ -105,6 +106,7 @@ if (options.help) {
 const leastSeconds = wholeNumber("seconds", 1200);
 const leastMessages = wholeNumber("messages", options.seconds === undefined ? 1e8 : 0);
 const patience = wholeNumber("patience", 60);
+const stream = (process.env.SOAK_STREAM = wholeNumber("stream", 100_000));
 let firstSeed = wholeNumber("seed", randomInt(1e9));
 const shapes = (options.shape ?? "2x1,5x1,3x2").split(",").map(readShape);
 const transports = options.transport?.split(",") ?? Object.keys(TRANSPORTS).filter(isAvailable);
@@ -123,7 +125,7 @@ async function soak(job, seconds) {
   const { samples, seed, problem } = await runJob({ ...job, firstSeed, seconds }, printSample);
   const growth = memoryGrowth(samples);
   const fail = (reason, from, time) => {
-    const again = `--transport ${job.transport} --shape ${job.shape} --seed ${from} --seconds ${time}`;
+    const again = `--transport ${job.transport} --shape ${job.shape} --stream ${stream} --seed ${from} --seconds ${time}`;
     failures.push(`FAILED: ${reason}. To run it again: npm run soak -- ${again}`);
     console.log(failures.at(-1));
   };

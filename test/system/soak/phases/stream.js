@@ -4,7 +4,8 @@ import assert from "node:assert/strict";
 import { ANY_SOURCE, ANY_TAG } from "actor-mpi";
 import { drawStart, noise } from "../payloads.js";
 
-const MOST_MESSAGES = 100_000;
+/** run.js sets this for its `--stream`. */
+const MOST_MESSAGES = Number(process.env.SOAK_STREAM ?? 100_000);
 const LONGEST = 96;
 /** Far from the tags of the `script` phase, which a slower rank may still be running. */
 const FIRST_TAG = 2_000_000;
