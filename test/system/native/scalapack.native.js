@@ -35,7 +35,10 @@ function checkCounts(t, passed, failed, output) {
  * variables that were never set, so their verdict depends on what the stack held before.
  */
 function chanceFailures(output) {
-  return occurrences(output.slice(output.indexOf("'TEST 1 "), output.indexOf("'TEST 2 ")), /FAILED/g);
+  return occurrences(
+    output.slice(output.indexOf("'TEST 1 "), output.indexOf("'TEST 2 ")),
+    /FAILED/g,
+  );
 }
 
 const SHORT_FORM = ["xdinv", "xzgblu", "PBLAS/dpb1tst", "BLACS/xCbtest"];
