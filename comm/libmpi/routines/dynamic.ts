@@ -13,8 +13,9 @@ import {
 import type { SpawnCommand } from "../../dynamic/spawn.js";
 import type { Info } from "../../info.js";
 import type { Intercomm } from "../../intercomm.js";
+import type { Intracomm } from "../../intracomm.js";
 import { selfComm } from "../../runtime.js";
-import { LONGEST } from "../constants.js";
+import { ERROR_NUMBERS, LONGEST } from "../constants.js";
 import { addChild, comms, handleOfComm, optionalInfo } from "../handles.js";
 import * as K from "../kinds.js";
 import { type Arguments, routine } from "../routine.js";
@@ -50,10 +51,27 @@ function commandOf(
   };
 }
 
-function giveChildren(a: Arguments<typeof SPAWNED>, children: Intercomm): void {
-  a.intercomm.set(addChild(children, a.comm));
-  if (!a.array_of_errcodes.isNull)
-    a.array_of_errcodes.write(new Array<number>(children.remoteSize).fill(0));
+/** Runs a spawn. Only the root has `commands`, so after a failure only it knows how many codes to set. */
+function spawn(
+  a: Arguments<typeof SPAWNED>,
+  commands: SpawnCommand[] | null,
+  run: (comm: Intracomm) => Intercomm,
+): void {
+  const setCodes = (count: number, code: number): void => {
+    if (a.array_of_errcodes.isNull) return;
+    for (let index = 0; index < count; index++) a.array_of_errcodes.set(code, index);
+  };
+  try {
+    const children = run(intra(a.comm));
+    a.intercomm.set(addChild(children, a.comm));
+    setCodes(children.remoteSize, 0);
+  } catch (error) {
+    if (error instanceof MpiError && error.code === "MPI_ERR_SPAWN") {
+      const count = commands?.reduce((sum, command) => sum + command.count!, 0) ?? 0;
+      setCodes(count, ERROR_NUMBERS.get(error.code)!);
+    }
+    throw error;
+  }
 }
 
 function givePort(port: string, target: Text): void {
@@ -78,8 +96,10 @@ export const DYNAMIC = [
     (a) => {
       const given = isRoot(a)
         ? commandOf(a.command.get(), a.argv.words(), a.maxprocs, optionalInfo(a.info))
-        : undefined;
-      giveChildren(a, intra(a.comm).spawn(given?.program ?? null, { ...given, root: a.root }));
+        : null;
+      spawn(a, given && [given], (comm) =>
+        comm.spawn(given?.program ?? null, { ...given, root: a.root }),
+      );
     },
   ),
   routine(
@@ -105,7 +125,7 @@ export const DYNAMIC = [
               ),
             )
         : null;
-      giveChildren(a, intra(a.comm).spawnMultiple(commands, { root: a.root }));
+      spawn(a, commands, (comm) => comm.spawnMultiple(commands, { root: a.root }));
     },
   ),
   routine("Comm_get_parent", { parent: K.COMM_OUT }, (a) => {
