@@ -30,15 +30,17 @@ function checkCounts(t, passed, failed, output) {
   t.true(passed > 0, output);
 }
 
+/** The lowest limit on residuals in SEPR.dat. */
+const THRESHOLD = 20;
+
 /**
- * The failures in the first group of cases of `xdsyevr` or its relatives. Those cases compare
- * variables that were never set, so their verdict depends on what the stack held before.
+ * The cases of `xdsyevr` or its relatives that fail with good residuals. A case without subtests
+ * passes two bounds that were never set, and checks that they still equal their copies. So it fails
+ * whenever the stack happened to hold a NaN there.
  */
 function chanceFailures(output) {
-  return occurrences(
-    output.slice(output.indexOf("'TEST 1 "), output.indexOf("'TEST 2 ")),
-    /FAILED/g,
-  );
+  const failures = [...output.matchAll(/ N +\S+ +\S+ +(\S+) +(\S+) +FAILED/g)];
+  return failures.filter(([, ...residuals]) => residuals.every((each) => each < THRESHOLD)).length;
 }
 
 const SHORT_FORM = ["xdinv", "xzgblu", "PBLAS/dpb1tst", "BLACS/xCbtest"];
