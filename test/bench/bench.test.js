@@ -46,7 +46,12 @@ test("samples are compared only with those taken at the same distance of the cor
 test("the benchmark runs the cases that a filter names, and writes its results", async (t) => {
   const file = join(project(t, {}), "results.json");
   const options = ["--only", "actor-mpi", "--rounds", "2", "--sample", "1", "--json", file];
-  const args = [join(root, "bench/run.js"), ...options, "ranks, warm: barrier", "COLUMN"];
+  const args = [
+    join(root, "bench/run.js"),
+    ...options,
+    "ranks, warm: barrier",
+    "RANKS, warm: COLUMN",
+  ];
   await promisify(execFile)(process.execPath, args, { timeout: 80_000 });
   const { results } = JSON.parse(readFileSync(file, "utf8"));
   t.deepEqual(

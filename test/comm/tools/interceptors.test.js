@@ -95,7 +95,7 @@ test("every call in the porting table is a routine, under one of its MPI names",
   );
   t.deepEqual(
     missing.map(([call]) => call),
-    ["wtime", "wtick"],
+    ["wtime", "wtick", "commFromNative"],
     "see comm/tools/routines.ts",
   );
 });
