@@ -15,6 +15,7 @@ const WRONG_PROGRAMS = {
     "an awaited request settles when a blocking call completes it",
     "a handler sees each error of its communicator once",
     "large messages with late peers",
+    "the corners of statuses, keys and requests",
     "hints, datatypes, attributes, errors and the tool interface",
   ],
   "type mismatch": [

@@ -49,6 +49,9 @@ const slow = [
   "test/launcher/rank/signals.test.js",
   "test/launcher/rank/thread-stress.test.js",
   "test/launcher/stdio/stdio.test.js",
+  "test/libmpi/arguments.test.js",
+  "test/libmpi/fortran.test.js",
+  "test/libmpi/header.test.js",
 ].map(normalize);
 
 /** Tests that are run again on ranks under mpirun: see test/support/ranks.js. */
