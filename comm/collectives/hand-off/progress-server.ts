@@ -98,7 +98,9 @@ export class ProgressServer implements Goal {
   }
 
   get done(): boolean {
-    return this.rankEnded || this.hasCommand || this.isNeedless() || this.findDroppable() !== undefined;
+    return (
+      this.rankEnded || this.hasCommand || this.isNeedless() || this.findDroppable() !== undefined
+    );
   }
 
   endedPeer(): number {
