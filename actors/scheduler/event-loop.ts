@@ -152,6 +152,7 @@ export class EventLoopDriver {
   }
 
   private rest(): void {
+    this.idle.countWait();
     // An operation's owner may have replaced the listener that forgets it.
     for (const operation of this.driven) if (operation.done) this.forget(operation);
     const seen = this.scheduler.arm();

@@ -152,6 +152,11 @@ export class Idle {
     return this.yielding;
   }
 
+  /** Counts a wait towards the next that spins. The event loop's waits take no steps, but count too. */
+  countWait(): void {
+    if (this.waitsWithoutSpin > 0 && --this.waitsWithoutSpin === 0) this.spins = true;
+  }
+
   /** Adapts the yield time to how long the sleep was. */
   woke(): void {
     const now = performance.now();
@@ -168,7 +173,7 @@ export class Idle {
     this.yielding = !this.spins;
     this.waits++;
     this.spunInVain = this.spins && this.adapts;
-    if (this.waitsWithoutSpin > 0 && --this.waitsWithoutSpin === 0) this.spins = true;
+    this.countWait();
   }
 
   private advance(): boolean {
