@@ -4,6 +4,7 @@ import type { Datatype } from "../../datatypes/datatype.js";
 import { MpiError } from "../../datatypes/errors.js";
 import { PlanWalk } from "../../datatypes/plan-walk.js";
 import type { Span } from "../../datatypes/span.js";
+import { countUpTo } from "../window/ascending.js";
 import type { Exposure } from "../window/segment.js";
 import { lowestByte, spanOf } from "./buffers.js";
 import { anyViewOf, LOWEST_ADDRESS } from "./memory.js";
@@ -88,12 +89,12 @@ export class AttachedRanges extends ProgramMemory {
   }
 
   attach(start: number, bytes: number): void {
-    this.ascending.splice(this.countUpTo(start), 0, { start, end: start + bytes });
+    this.ascending.splice(countUpTo(this.ascending, start), 0, { start, end: start + bytes });
   }
 
   /** Removes the range that was last attached at `start`. */
   detach(start: number): void {
-    const index = this.countUpTo(start) - 1;
+    const index = countUpTo(this.ascending, start) - 1;
     if (this.ascending[index]?.start === start) return void this.ascending.splice(index, 1);
     const problem = `no memory is attached to this window at 0x${start.toString(16)}`;
     throw new MpiError("MPI_ERR_RMA_ATTACH", problem);
@@ -117,22 +118,11 @@ export class AttachedRanges extends ProgramMemory {
   private covers(low: number, high: number): boolean {
     const { ascending } = this;
     for (let next = low; next < high;) {
-      let index = this.countUpTo(next) - 1;
+      let index = countUpTo(ascending, next) - 1;
       while (index >= 0 && ascending[index].end <= next) index--;
       if (index < 0) return false;
       next = ascending[index].end;
     }
     return true;
-  }
-
-  /** How many ranges begin at `address` or before. */
-  private countUpTo(address: number): number {
-    let low = 0;
-    for (let high = this.ascending.length; low < high;) {
-      const middle = (low + high) >>> 1;
-      if (this.ascending[middle].start <= address) low = middle + 1;
-      else high = middle;
-    }
-    return low;
   }
 }

@@ -2,6 +2,7 @@ import { type ArrayKind, ELEMENT_SHIFTS, kindOf, type TypedArray } from "../../d
 import type { Datatype } from "../../datatypes/datatype.js";
 import { MpiError } from "../../datatypes/errors.js";
 import type { Span } from "../../datatypes/span.js";
+import { countUpTo } from "./ascending.js";
 import { type Exposure, Segment } from "./segment.js";
 
 const enum Spacing {
@@ -14,7 +15,7 @@ const enum Spacing {
 
 interface Attachment {
   /** The displacement of the array's first element. */
-  readonly first: number;
+  readonly start: number;
   readonly segment: Segment;
 }
 
@@ -32,11 +33,11 @@ export class Attachments implements Exposure {
     if (this.byArray.has(array))
       throw new MpiError("MPI_ERR_RMA_ATTACH", "the array is already attached to this window");
     const segment = Segment.of(array, 1 << ELEMENT_SHIFTS[kindOf(array)]);
-    const attachment = { first: this.next, segment };
+    const attachment = { start: this.next, segment };
     this.byArray.set(array, attachment);
     this.ascending.push(attachment);
     this.next += array.length + Spacing.Gap;
-    return attachment.first;
+    return attachment.start;
   }
 
   detach(array: TypedArray): void {
@@ -44,7 +45,7 @@ export class Attachments implements Exposure {
     if (attachment === undefined)
       throw new MpiError("MPI_ERR_RMA_ATTACH", "the array is not attached to this window");
     this.byArray.delete(array);
-    this.ascending.splice(this.countUpTo(attachment.first) - 1, 1);
+    this.ascending.splice(countUpTo(this.ascending, attachment.start) - 1, 1);
   }
 
   locate(
@@ -54,18 +55,8 @@ export class Attachments implements Exposure {
     count: number,
     kind: ArrayKind,
   ): boolean {
-    const found: Attachment | undefined = this.ascending[this.countUpTo(displacement) - 1];
-    return found?.segment.locate(place, displacement - found.first, type, count, kind) ?? false;
-  }
-
-  /** How many arrays begin at `displacement` or before. */
-  private countUpTo(displacement: number): number {
-    let low = 0;
-    for (let high = this.ascending.length; low < high;) {
-      const middle = (low + high) >>> 1;
-      if (this.ascending[middle].first <= displacement) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    const found: Attachment | undefined =
+      this.ascending[countUpTo(this.ascending, displacement) - 1];
+    return found?.segment.locate(place, displacement - found.start, type, count, kind) ?? false;
   }
 }
